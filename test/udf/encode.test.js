@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { encodeAttributeSpace } from '../../dist/udf/format/encode.js';
+import { encodeAttributeSpace } from '../../dist/udf/format/encode-entry.js';
 import { struct } from '../support/udf-descriptors.js';
 
 describe('the header of extended attributes', () => {

@@ -1,8 +1,8 @@
 // What the parts of one survey share.
 
 import type { Structure } from '../discovery.js';
-import { TAG } from '../format/tag.js';
 import type { Dialect } from '../format/encode.js';
+import { TAG } from '../format/tag.js';
 import { ACCESS_NAMES } from '../format/volume-layouts.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import type { PartitionDescriptor } from '../volume-descriptors.js';

@@ -6,14 +6,13 @@ import { Content } from '../content.js';
 import { scanDirectory, type Piece } from '../directory-scanner.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
+import { reseal } from '../format/encode.js';
+import { newEntry, roomIn, setEntryMode } from '../format/encode-entry.js';
 import {
   encodeIdentifier,
   identifierLength,
-  newEntry,
-  reseal,
-  setEntryMode,
   type IdentifierFields,
-} from '../format/encode.js';
+} from '../format/encode-names.js';
 import {
   AdType,
   FILE_IDENTIFIER,
@@ -25,7 +24,7 @@ import { parseIdentifier, type FileIdentifier } from '../format/identifier.js';
 import { readFileEntry } from '../icb.js';
 import { MAX_DIRECTORY_BYTES } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
-import { roomIn, type Mender } from './mender.js';
+import type { Mender } from './mender.js';
 import { isWithin, orDamage } from './usage.js';
 
 /** What an identifier points to. */

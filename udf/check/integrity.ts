@@ -1,9 +1,9 @@
 // Checks the logical volume integrity descriptor against what the survey counted (UDF 2.2.6).
 
-import { INTEGRITY, INTEGRITY_TABLES_OFFSET } from '../format/volume-layouts.js';
 import { reseal } from '../format/encode.js';
 import { encodeIntegrity, encodeTerminator, revisionsNeeded } from '../format/encode-volume.js';
 import { FIRST_UNIQUE_ID } from '../format/file-layouts.js';
+import { INTEGRITY, INTEGRITY_TABLES_OFFSET } from '../format/volume-layouts.js';
 import type { Integrity } from '../integrity.js';
 import type { Context } from './context.js';
 import type { Fix } from './findings.js';

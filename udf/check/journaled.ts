@@ -9,7 +9,8 @@ import { inspectJournal } from '../journal/inspect.js';
 import { replay, withJournalApplied } from '../journal/recovery.js';
 import type { JournalStore } from '../journal/store.js';
 import { openUdf } from '../open.js';
-import { checkVolume, type Fault, type VolumeCheckOptions } from './check.js';
+import { checkVolume, type VolumeCheckOptions } from './check.js';
+import type { Fault } from './findings.js';
 import { CACHE_BYTES } from './subject.js';
 
 export interface JournaledCheckOptions extends VolumeCheckOptions {

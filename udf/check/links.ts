@@ -1,12 +1,11 @@
 // Counts the names of files. Only those that do not add up yet are kept in memory.
 
-import type { FileEntry } from '../format/file-entry.js';
-import { entryLayoutOf, FILE_ENTRY_TAGS } from '../format/file-entry.js';
+import type { Address } from '../format/common.js';
+import { entryLayoutOf, FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { FILE_ENTRY } from '../format/file-layouts.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { addressOf, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import type { Address } from '../format/common.js';
 
 const MAX_LINKS = 0xffff;
 

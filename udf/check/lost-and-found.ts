@@ -2,7 +2,7 @@
 
 import { DamageError } from '../../image/errors.js';
 import type { Address } from '../format/common.js';
-import { encodeName, type IdentifierFields } from '../format/encode.js';
+import { encodeName, type IdentifierFields } from '../format/encode-names.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { FileType, FIRST_UNIQUE_ID, IdentifierFlag } from '../format/file-layouts.js';
 import { readFileEntry } from '../icb.js';

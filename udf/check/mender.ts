@@ -5,25 +5,16 @@ import { roundDown, roundUp } from '../../ccm/geometry.js';
 import { DamageError, DiscfsError } from '../../image/errors.js';
 import type { FileRun } from '../content.js';
 import {
+  DESCRIPTOR_SIZES,
   EXTENT_LENGTH_LIMIT,
   ExtentType,
-  DESCRIPTOR_SIZES,
   type AllocationDescriptor,
 } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import {
-  encodeDescriptorChain,
-  extentListCount,
-  sealEntry,
-  setEntryAreas,
-} from '../format/encode.js';
-import {
-  entryHeaderSize,
-  entryLayoutOf,
-  FILE_ENTRY_TAGS,
-  isExtendedEntry,
-} from '../format/file-entry.js';
-import { AdType, EXTENDED_FILE_ENTRY } from '../format/file-layouts.js';
+import { roomIn, sealEntry, setEntryBody } from '../format/encode-entry.js';
+import { encodeDescriptorChain, extentListCount } from '../format/encode-extents.js';
+import { entryLayoutOf, FILE_ENTRY_TAGS } from '../format/file-entry.js';
+import { AdType } from '../format/file-layouts.js';
 import { MetadataPartition } from '../partitions/metadata.js';
 import { keyOf } from './block-set.js';
 import { keysOf, type Context } from './context.js';
@@ -185,7 +176,7 @@ export class Mender {
     for (const [index, list] of lists.entries()) await this.write(places[index], list);
     await this.barrier();
     const recorded = descriptors.filter(({ type }) => type === ExtentType.recorded);
-    setBody(
+    setEntryBody(
       block,
       adType,
       body,
@@ -197,7 +188,7 @@ export class Mender {
 
   /** Likewise, for a file whose bytes fit in the entry. */
   async setEmbedded(address: Address, block: Buffer, bytes: Buffer): Promise<void> {
-    setBody(block, AdType.embedded, bytes, bytes.length, 0);
+    setEntryBody(block, AdType.embedded, bytes, bytes.length, 0);
     await this.writeEntry(address, block);
   }
 
@@ -223,34 +214,6 @@ export class Mender {
     const length = roundUp(bytes.length, this.context.volume.blockSize);
     return length === bytes.length ? bytes : Buffer.concat([bytes], length);
   }
-}
-
-/** Bytes that an entry has for descriptors or embedded data. */
-export function roomIn(block: Buffer): number {
-  return block.length - entryHeaderSize(block) - entryLayoutOf(block).attributeBytes.get(block);
-}
-
-function setBody(
-  block: Buffer,
-  adType: number,
-  body: Buffer,
-  size: number,
-  recordedBlocks: number,
-): void {
-  const layout = entryLayoutOf(block);
-  const start = entryHeaderSize(block);
-  setEntryAreas(
-    block,
-    Buffer.from(block.subarray(start, start + layout.attributeBytes.get(block))),
-    adType,
-    body,
-  );
-  if (isExtendedEntry(block)) {
-    const streamBytes = EXTENDED_FILE_ENTRY.objectSize.get(block) - layout.size.get(block);
-    EXTENDED_FILE_ENTRY.objectSize.set(block, size + Math.max(0, streamBytes));
-  }
-  layout.size.set(block, size);
-  layout.recordedBlocks.set(block, recordedBlocks);
 }
 
 /** The last extent ends with the file; whatever lies past it is dropped. */

@@ -6,7 +6,7 @@ import { damaged, DamageError } from '../../image/errors.js';
 import { Content, type FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET, type Address } from '../format/common.js';
-import { setEntryAreas } from '../format/encode.js';
+import { setEntryAreas } from '../format/encode-entry.js';
 import { AdType, FileType, ICB_TAG } from '../format/file-layouts.js';
 import { DUPLICATE_METADATA } from '../format/volume-layouts.js';
 import { readFileEntry } from '../icb.js';

@@ -3,14 +3,14 @@
 
 import { DamageError } from '../../image/errors.js';
 import type { Content } from '../content.js';
+import { ExtentType } from '../format/allocation-descriptors.js';
+import { parseIdentifier } from '../format/identifier.js';
 import { tagFault, TagId } from '../format/tag.js';
+import { MetadataPartition } from '../partitions/metadata.js';
 import { addressOf, BlockSet, keyOf, sizeOf, type Range } from './block-set.js';
 import { keysOf, type Context } from './context.js';
 import { plural } from './findings.js';
 import { orDamage, spansOf } from './usage.js';
-import { parseIdentifier } from '../format/identifier.js';
-import { MetadataPartition } from '../partitions/metadata.js';
-import { ExtentType } from '../format/allocation-descriptors.js';
 
 const STEP_BYTES = 256 * 1024;
 const WHOLE_BLOCK_TAGS = Object.values(TagId).filter((id) => id !== TagId.fileIdentifier);

@@ -4,7 +4,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DamageError } from '../../image/errors.js';
 import type { VolumeExtent } from '../format/common.js';
-import { reseal } from '../format/encode.js';
+import { relocated } from '../format/encode.js';
 import { isTag, TAG, tagFault, TagId } from '../format/tag.js';
 import { SPARING_ENTRIES_OFFSET, SPARING_TABLE } from '../format/volume-layouts.js';
 import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
@@ -115,12 +115,6 @@ function copying(
     }
     if (count < room) await mender.writeMedium(block, Buffer.alloc(medium.blockSize));
   };
-}
-
-function relocated(descriptor: Buffer, block: number): Buffer {
-  const bytes = Buffer.from(descriptor);
-  TAG.location.set(bytes, block);
-  return reseal(bytes);
 }
 
 export async function checkSparingTables({

@@ -11,13 +11,13 @@ import {
 } from '../format/allocation-descriptors.js';
 import { bitmapBytes, encodeBitmap } from '../format/bitmap.js';
 import { UNSET, type Address } from '../format/common.js';
+import { sealTag } from '../format/encode.js';
+import { newEntry } from '../format/encode-entry.js';
 import {
   contiguousDescriptors,
   encodeDescriptorChain,
   extentListCount,
-  newEntry,
-  sealTag,
-} from '../format/encode.js';
+} from '../format/encode-extents.js';
 import {
   AdType,
   ALLOCATION_EXTENT,

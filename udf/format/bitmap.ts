@@ -1,7 +1,9 @@
 // The space bitmap (ECMA-167 4/14.12): a set bit is a free block, lowest bit first.
 
-import { encodeBitmapHeader, type Dialect } from './encode.js';
-import { SPACE_BITMAP_SIZE } from './file-layouts.js';
+import { writeFields } from '../../image/layout.js';
+import { sealTag, type Dialect } from './encode.js';
+import { SPACE_BITMAP, SPACE_BITMAP_SIZE } from './file-layouts.js';
+import { TagId } from './tag.js';
 
 const PIECE_BYTES = 2 ** 20;
 
@@ -33,7 +35,7 @@ export function* encodeBitmap(
   let range = ranges.next();
   for (let offset = 0; offset < length; offset += PIECE_BYTES) {
     const bytes = Buffer.alloc(Math.min(PIECE_BYTES, length - offset));
-    if (offset === 0) encodeBitmapHeader(dialect, location, bitCount).copy(bytes);
+    if (offset === 0) encodeHeader(dialect, location, bitCount).copy(bytes);
     const firstBit = (offset - SPACE_BITMAP_SIZE) * 8;
     for (; !range.done; range = ranges.next()) {
       const [start, end] = range.value.map((bit) => bit - firstBit);
@@ -42,4 +44,11 @@ export function* encodeBitmap(
     }
     yield bytes;
   }
+}
+
+/** The CRC covers the header alone, so the bits can change without it (UDF 2.3.8.1). */
+function encodeHeader(dialect: Dialect, location: number, bitCount: number): Buffer {
+  const bytes = Buffer.alloc(SPACE_BITMAP_SIZE);
+  writeFields(SPACE_BITMAP, bytes, { bitCount, byteCount: Math.ceil(bitCount / 8) });
+  return sealTag(dialect, TagId.spaceBitmap, location, bytes);
 }

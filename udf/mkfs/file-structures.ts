@@ -2,18 +2,16 @@
 
 import { writeFields } from '../../image/layout.js';
 import { Identifier, type Address } from '../format/common.js';
+import { sealTag } from '../format/encode.js';
 import {
-  contiguousDescriptors,
   encodeAttributeSpace,
-  encodeDescriptorChain,
-  encodeIdentifier,
-  identifierLength,
   newEntry,
   sealEntry,
-  sealTag,
   setEntryAreas,
   setEntryMode,
-} from '../format/encode.js';
+} from '../format/encode-entry.js';
+import { contiguousDescriptors, encodeDescriptorChain } from '../format/encode-extents.js';
+import { encodeIdentifier, identifierLength } from '../format/encode-names.js';
 import { encodeTerminator } from '../format/encode-volume.js';
 import { AdType, FILE_SET, FILE_SET_REST, IdentifierFlag } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';

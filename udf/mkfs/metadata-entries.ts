@@ -2,13 +2,8 @@
 
 import { EXTENT_LENGTH_LIMIT } from '../format/allocation-descriptors.js';
 import { UNSET } from '../format/common.js';
-import {
-  contiguousDescriptors,
-  encodeDescriptors,
-  newEntry,
-  sealEntry,
-  setEntryAreas,
-} from '../format/encode.js';
+import { newEntry, sealEntry, setEntryAreas } from '../format/encode-entry.js';
+import { contiguousDescriptors, encodeDescriptors } from '../format/encode-extents.js';
 import { AdType } from '../format/file-layouts.js';
 import { UNIT_BLOCKS } from './geometry.js';
 import type { Plan } from './plan.js';

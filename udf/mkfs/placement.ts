@@ -7,12 +7,9 @@ import {
   EXTENDED_FILE_ENTRY_SIZE,
   FILE_ENTRY_SIZE,
 } from '../format/file-layouts.js';
-import {
-  extentListCount,
-  identifierLength,
-  maxExtentBytes,
-  type Dialect,
-} from '../format/encode.js';
+import type { Dialect } from '../format/encode.js';
+import { extentListCount, maxExtentBytes } from '../format/encode-extents.js';
+import { identifierLength } from '../format/encode-names.js';
 import { hasMetadataPartition } from './settings.js';
 import type { SourceFile } from './source-tree.js';
 

@@ -5,7 +5,8 @@ import { constants, type BigIntStats } from 'node:fs';
 import { lstat, readdir, readlink, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DiscfsError, failedTo } from '../../image/errors.js';
-import { encodeDeviceAttribute, encodeName, encodeSymlink } from '../format/encode.js';
+import { encodeDeviceAttribute } from '../format/encode-entry.js';
+import { encodeName, encodeSymlink } from '../format/encode-names.js';
 import { FileType, FIRST_UNIQUE_ID } from '../format/file-layouts.js';
 
 export interface SourceFile {

@@ -3,7 +3,12 @@
 import type { Attributes } from '../../fs/volume.js';
 import { Content, FILE_RUN_RULES } from '../content.js';
 import { UNSET, type Address } from '../format/common.js';
-import { encodeAttributeSpace, newEntry, setEntryAreas, setEntryMode } from '../format/encode.js';
+import {
+  encodeAttributeSpace,
+  newEntry,
+  setEntryAreas,
+  setEntryMode,
+} from '../format/encode-entry.js';
 import { entryLayoutOf, parseEntryHeader, type FileEntry } from '../format/file-entry.js';
 import { AdType, FILE_ENTRY } from '../format/file-layouts.js';
 import { RunList } from '../run-list.js';

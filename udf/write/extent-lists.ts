@@ -7,13 +7,9 @@ import {
   type AllocationDescriptor,
 } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import {
-  encodeDescriptors,
-  encodeExtentList,
-  maxExtentBytes,
-  setEntryAreas,
-  type Dialect,
-} from '../format/encode.js';
+import type { Dialect } from '../format/encode.js';
+import { setEntryAreas } from '../format/encode-entry.js';
+import { encodeDescriptors, encodeExtentList, maxExtentBytes } from '../format/encode-extents.js';
 import { entryHeaderSize, entryLayoutOf, isExtendedEntry } from '../format/file-entry.js';
 import { AdType, ALLOCATION_EXTENT_SIZE, EXTENDED_FILE_ENTRY } from '../format/file-layouts.js';
 import { RunList } from '../run-list.js';

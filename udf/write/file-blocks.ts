@@ -8,7 +8,7 @@ import type { Extent } from '../../fs/volume.js';
 import type { Content, FileRun } from '../content.js';
 import { DESCRIPTOR_SIZES, ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { maxExtentBytes } from '../format/encode.js';
+import { maxExtentBytes } from '../format/encode-extents.js';
 import { AdType } from '../format/file-layouts.js';
 import { MAX_EXTENTS_PER_FILE } from '../limits.js';
 import { extentOf } from '../nodes.js';

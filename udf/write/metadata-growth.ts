@@ -5,7 +5,7 @@ import { codeOf } from '../../image/errors.js';
 import { Content, FILE_RUN_RULES, type FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { maxExtentBytes } from '../format/encode.js';
+import { maxExtentBytes } from '../format/encode-extents.js';
 import { SPACE_BITMAP_SIZE } from '../format/file-layouts.js';
 import { readFileEntry } from '../icb.js';
 import type { LogicalVolume } from '../logical-volume.js';

@@ -13,7 +13,8 @@ import type {
 } from '../../fs/volume.js';
 import { DiscfsError } from '../../image/errors.js';
 import type { Address } from '../format/common.js';
-import { encodeDeviceAttribute, encodeSymlink } from '../format/encode.js';
+import { encodeDeviceAttribute } from '../format/encode-entry.js';
+import { encodeSymlink } from '../format/encode-names.js';
 import { entryLayoutOf } from '../format/file-entry.js';
 import { FILE_ENTRY, FileType, IdentifierFlag } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';

@@ -3,12 +3,8 @@
 import { roundUp } from '../../ccm/geometry.js';
 import { DiscfsError } from '../../image/errors.js';
 import { writeFields } from '../../image/layout.js';
-import {
-  encodeAttributeSpace,
-  encodeIdentifier,
-  encodeName,
-  identifierLength,
-} from '../format/encode.js';
+import { encodeAttributeSpace } from '../format/encode-entry.js';
+import { encodeIdentifier, encodeName, identifierLength } from '../format/encode-names.js';
 import type { Address } from '../format/common.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import {

@@ -5,7 +5,8 @@
 
 import { damaged, DiscfsError } from '../../image/errors.js';
 import { describeAddress, type Address } from '../format/common.js';
-import { sealEntry, type Dialect } from '../format/encode.js';
+import type { Dialect } from '../format/encode.js';
+import { sealEntry } from '../format/encode-entry.js';
 import { FILE_ENTRY_TAGS } from '../format/file-entry.js';
 import { ICB_TAG } from '../format/file-layouts.js';
 import { tagFault } from '../format/tag.js';
