@@ -1,7 +1,9 @@
+// What stat shows of a record, with or without Rock Ridge.
+
 import type { Attributes, NodeId, NodeType } from '../fs/volume.js';
-import { isDirectoryId } from './node-ids.js';
 import type { Entry } from './hierarchy.js';
 import { SECTOR_BYTES } from './layouts.js';
+import { isDirectoryId } from './node-ids.js';
 
 /** By the top bits of a POSIX mode. Whether it is a directory is the record's to say. */
 const SPECIAL_TYPES: Partial<Record<number, NodeType>> = {

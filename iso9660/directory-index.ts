@@ -15,6 +15,12 @@ import type { RockRidge } from './rock-ridge.js';
 const PIECE_SECTORS = 8;
 const PIECE_ENTRIES = 256;
 
+interface Found {
+  record: DirectoryRecord;
+  position: number;
+  rock: RockRidge | undefined;
+}
+
 export class DirectoryIndex {
   private readonly names: string[] = [];
   private readonly ids = new Map<string, NodeId>();
@@ -80,11 +86,16 @@ export class DirectoryIndex {
     }
   }
 
-  /** A failure that may pass, such as the network's, leaves the sector to be scanned again. */
+  /**
+   * Answers whether it held any record. A failure that may pass, such as the network's, leaves the
+   * sector to be scanned again.
+   */
   private async scanSector(): Promise<boolean> {
     const { hierarchy, position } = this;
-    const bytes = (await this.orLost(hierarchy.readRestOfSector(position))) ?? Buffer.alloc(0);
-    const found: [DirectoryRecord, number, RockRidge | undefined | 'lost'][] = [];
+    const sector = await hierarchy.readRestOfSector(position).catch(noneIfDamage);
+    if (!sector) this.noteDamage();
+    const bytes = sector ?? Buffer.alloc(0);
+    const found: Found[] = [];
     for (let at: number | undefined = 0; at !== undefined && position + at < this.end;) {
       const record = parseRecord(bytes, at);
       // A length that is too great would swallow the records that follow.
@@ -96,28 +107,23 @@ export class DirectoryIndex {
         at = next;
         continue;
       }
-      let rock: RockRidge | undefined | 'lost';
+      let rock: RockRidge | undefined;
       if (hierarchy.names === 'rock-ridge' && !isSelf(record) && !isParent(record))
-        rock = await hierarchy.rockRidgeOf(record, position + at).catch(lostIfDamage);
-      found.push([record, position + at, rock]);
+        rock = await hierarchy.rockRidgeOf(record, position + at).catch(noneIfDamage);
+      found.push({ record, position: position + at, rock });
       at = end;
     }
-    for (const [record, at, rock] of found) this.add(record, at, rock);
+    for (const entry of found) this.add(entry);
     this.position += SECTOR_BYTES - (position % SECTOR_BYTES);
     return found.length > 0;
   }
 
   /** A damaged record is listed under its own position, where loading it gives the error. */
-  private add(
-    record: DirectoryRecord,
-    position: number,
-    read: RockRidge | undefined | 'lost',
-  ): void {
+  private add({ record, position, rock }: Found): void {
     const { hierarchy } = this;
     const isContinuation = this.continued?.equals(record.name);
     this.continued = record.flags & RecordFlag.continues ? record.name : undefined;
     if (isContinuation || isSelf(record) || isParent(record)) return;
-    const rock = read === 'lost' ? undefined : read;
     if (record.flags & RecordFlag.associated || rock?.isRelocated) return;
 
     const block = rock?.child ?? (record.flags & RecordFlag.directory ? record.block : undefined);
@@ -137,13 +143,6 @@ export class DirectoryIndex {
     if (upper !== name && !this.folded.has(upper)) this.folded.set(upper, id);
   }
 
-  private async orLost(reading: Promise<Buffer>): Promise<Buffer | undefined> {
-    const bytes = await reading.catch(lostIfDamage);
-    if (bytes !== 'lost') return bytes;
-    this.noteDamage();
-    return undefined;
-  }
-
   private noteDamage(): void {
     if (!this.isDamaged)
       this.hierarchy.warn(`${this.describe()} is damaged; some of its entries are lost`);
@@ -155,8 +154,8 @@ export class DirectoryIndex {
   }
 }
 
-function lostIfDamage(error: unknown): 'lost' {
-  if (error instanceof DamageError) return 'lost';
+function noneIfDamage(error: unknown): undefined {
+  if (error instanceof DamageError) return undefined;
   throw error;
 }
 

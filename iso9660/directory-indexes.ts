@@ -1,3 +1,5 @@
+// Bounds the memory that directory indexes take.
+
 import { DirectoryIndex } from './directory-index.js';
 import type { Hierarchy } from './hierarchy.js';
 

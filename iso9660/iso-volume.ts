@@ -1,3 +1,5 @@
+// The Volume contract, over one hierarchy of an ISO 9660 session.
+
 import type {
   Attributes,
   DirectoryNode,
@@ -36,7 +38,6 @@ class IsoFile implements FileNode {
   }
 }
 
-/** An ISO 9660 volume, as one of its hierarchies shows it. */
 export class IsoVolume implements Volume {
   readonly writable = false;
   readonly rootId: NodeId;

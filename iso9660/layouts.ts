@@ -7,7 +7,7 @@ export const SECTOR_BYTES = 2048;
 export const FIRST_DESCRIPTOR = 16;
 export const STANDARD_IDENTIFIER = 'CD001';
 
-export const DescriptorType = { boot: 0, primary: 1, supplementary: 2, terminator: 255 } as const;
+export const DescriptorType = { primary: 1, supplementary: 2, terminator: 255 } as const;
 
 /** ECMA-119 8.4 and 8.5. */
 export const DESCRIPTOR = {

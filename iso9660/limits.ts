@@ -1,4 +1,4 @@
-// What an image may ask of us. Each limit is far above any real disc; past one is damage.
+// What an image may ask of us. Each limit is far above any real disc.
 
 export const MAX_VOLUME_DESCRIPTORS = 256;
 export const MAX_SESSIONS = 4096;

@@ -67,11 +67,11 @@ export async function openIso9660(
       const info = infoOf(session, hierarchy);
       return { volume: new IsoVolume(hierarchy, info.blocks, options.sectors), info };
     } catch (error) {
-      if (error instanceof DamageError) fault ??= error;
-      else {
+      if (!(error instanceof DamageError)) {
         await blocks.close();
         throw error;
       }
+      fault ??= error;
     }
   }
   await blocks.close();

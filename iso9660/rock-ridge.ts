@@ -27,13 +27,13 @@ const TIME_IS_LONG = 0x80;
 /** In the order of their flags. A writer with no change time puts it in the creation time. */
 const TIMES = ['changeTime', 'modifyTime', 'accessTime', 'changeTime'] as const;
 
-export interface Continuation {
+interface Continuation {
   block: number;
   offset: number;
   length: number;
 }
 
-export interface Compression {
+interface Compression {
   algorithm: string;
   /** Of the file once it is expanded. */
   size: number;

@@ -9,10 +9,17 @@ import { damaged, reasonOf } from '../image/errors.js';
 import type { ByteSource, Pace, ReadHint } from '../image/image.js';
 import type { Sections } from './sections.js';
 
-/** Offsets into the header, by its magic number. The second is zisofs2. */
-const VERSIONS: Partial<
-  Record<string, { size: number; words: number; shift: number; bytes: 4 | 8 }>
-> = {
+interface HeaderLayout {
+  /** Offsets of the file's size, the header's length in words, and the log of the block size. */
+  size: number;
+  words: number;
+  shift: number;
+  /** How wide the size and the table's pointers are. */
+  bytes: 4 | 8;
+}
+
+/** By magic number. The second is zisofs2. */
+const VERSIONS: Partial<Record<string, HeaderLayout>> = {
   '37e45396c9dbd607': { size: 8, words: 12, shift: 13, bytes: 4 },
   ef2255a1bc1b95a0: { size: 12, words: 9, shift: 11, bytes: 8 },
 };
