@@ -18,7 +18,7 @@ export interface Anchor {
   reserve: VolumeExtent;
 }
 
-export interface RawBlock {
+interface RawBlock {
   block: number;
   bytes: Buffer;
 }
@@ -77,7 +77,7 @@ export function tailAnchors(image: Image, blockSizes = BLOCK_SIZES): Promise<Anc
   return anchorsAt(image, places);
 }
 
-/** The blocks in [floor, end) that are not blank, last first, for as far as padding may reach. */
+/** The blocks in [floor, end) that may hold a tag, last first, for as far as padding may reach. */
 export async function* blocksBackward(
   image: Image,
   blockSize: number,

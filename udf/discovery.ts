@@ -21,7 +21,12 @@ import type { LogicalVolume } from './logical-volume.js';
 import { Medium } from './medium.js';
 import { loadPartitions } from './partitions/load.js';
 import { allSessions, laterSession, startOf } from './sessions.js';
-import { readVolumeDescriptors, type VolumeDescriptors } from './volume-descriptors.js';
+import {
+  hasVat,
+  partitionsEnd,
+  readVolumeDescriptors,
+  type VolumeDescriptors,
+} from './volume-descriptors.js';
 
 /** A volume's fixed structures, read and verified. */
 export interface Structure {
@@ -57,9 +62,12 @@ export function listUdfSessions(image: Image, cache: CacheManager): Promise<Sess
 }
 
 class Search {
+  /** By block size. */
   private readonly media = new Map<number, Medium>();
+  /** Those that end where a later session starts. */
   private readonly shortened: Medium[] = [];
   private readonly tried = new Set<string>();
+  /** The first thing that went wrong. */
   private failure: Error | undefined = undefined;
 
   constructor(
@@ -107,6 +115,7 @@ class Search {
     }
   }
 
+  /** Tries the anchors, the likeliest first, until `use` can make something of one. */
   private async search<T>(use: Use<T>): Promise<T | undefined> {
     const { image } = this;
     const atHead =
@@ -189,8 +198,7 @@ class Search {
   private loadAmong(sessions: VolumeDescriptors[], number: number): Promise<Structure> {
     const session = sessions[number - 1];
     const { blockSize } = session.anchor;
-    if (number === sessions.length || !session.maps.some(({ kind }) => kind === 'virtual'))
-      return this.load(session);
+    if (number === sessions.length || !hasVat(session)) return this.load(session);
     const image = sliceOf(this.image, 0, sessions[number].anchor.main.block * blockSize);
     const medium = new Medium(image, this.cache, blockSize, this.warn);
     this.shortened.push(medium);
@@ -216,14 +224,9 @@ class Search {
     };
   }
 
-  /** Write-once partitions are as long as the disc, whatever has been recorded. */
-  private warnIfCutShort({ maps, partitions, anchor }: VolumeDescriptors): void {
-    if (maps.some((map) => map.kind === 'virtual')) return;
-    const end = Math.max(
-      ...Array.from(partitions.values(), ({ start, blockCount }) => start + blockCount),
-    );
-    if (end * anchor.blockSize > this.image.size)
-      this.warn(cutShortWarning(this.image, end * anchor.blockSize));
+  private warnIfCutShort(descriptors: VolumeDescriptors): void {
+    const end = partitionsEnd(descriptors) * descriptors.anchor.blockSize;
+    if (end > this.image.size && !hasVat(descriptors)) this.warn(cutShortWarning(this.image, end));
   }
 
   private mediumFor({ blockSize }: Anchor): Medium {

@@ -3,7 +3,7 @@
 import type { VolumeUsage } from '../fs/volume.js';
 import type { Structure } from './discovery.js';
 import { revisionName, UNSET } from './format/common.js';
-import { ACCESS_NAMES } from './format/volume-layouts.js';
+import { ACCESS_NAMES, LATEST_REVISION } from './format/volume-layouts.js';
 import { VirtualPartition, type VatSummary } from './partitions/virtual.js';
 
 export interface UdfInfo {
@@ -23,8 +23,6 @@ export interface UdfInfo {
   created: string | null;
   writer: string;
 }
-
-const LATEST_REVISION = 0x0260;
 
 function virtualPartitionOf({ volume }: Structure): VirtualPartition | undefined {
   return volume.partitions.find((partition) => partition instanceof VirtualPartition);

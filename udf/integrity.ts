@@ -18,6 +18,7 @@ export interface Integrity extends ValuesOf<typeof INTEGRITY> {
   bytes: Buffer;
   /** By partition map; UNSET where not known. */
   freeBlocks: number[];
+  blockCounts: number[];
   use: ValuesOf<typeof INTEGRITY_USE> | undefined;
 }
 
@@ -32,13 +33,17 @@ export function parseIntegrity(bytes: Buffer, block: number): Integrity | undefi
   if (useOffset > bytes.length) return undefined;
   const hasUse =
     fields.useBytes >= INTEGRITY_USE_SIZE && useOffset + INTEGRITY_USE_SIZE <= bytes.length;
+  const { partitionCount } = fields;
+  const table = (number: number): number[] =>
+    Array.from({ length: partitionCount }, (_, index) =>
+      bytes.readUInt32LE(INTEGRITY_TABLES_OFFSET + 4 * (number * partitionCount + index)),
+    );
   return {
     ...fields,
     block,
     bytes,
-    freeBlocks: Array.from({ length: fields.partitionCount }, (_, index) =>
-      bytes.readUInt32LE(INTEGRITY_TABLES_OFFSET + 4 * index),
-    ),
+    freeBlocks: table(0),
+    blockCounts: table(1),
     use: hasUse ? readFields(INTEGRITY_USE, bytes, useOffset) : undefined,
   };
 }

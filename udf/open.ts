@@ -10,7 +10,7 @@ import { storeOf, withJournalApplied } from './journal/recovery.js';
 import type { JournalStore } from './journal/store.js';
 import { UdfVolume } from './udf-volume.js';
 
-export interface UdfOptions extends SearchOptions {
+interface UdfOptions extends SearchOptions {
   /** Where the journal is, or would be. Undefined where the image cannot have one. */
   journal: string | JournalStore | undefined;
 }

@@ -8,7 +8,13 @@ import { ANCHOR_BLOCK, RECOGNITION_OFFSET } from './format/volume-layouts.js';
 import { MAX_SESSIONS } from './limits.js';
 import type { Medium } from './medium.js';
 import { vatEntryLocation } from './partitions/virtual.js';
-import { readVolumeDescriptors, type VolumeDescriptors } from './volume-descriptors.js';
+import {
+  hasVat,
+  partitionsEnd,
+  partitionsStart,
+  readVolumeDescriptors,
+  type VolumeDescriptors,
+} from './volume-descriptors.js';
 
 /** How far before its partition a session's anchor may be, in blocks. */
 const ANCHOR_REACH = 4096;
@@ -18,7 +24,7 @@ export async function laterSession(
   medium: Medium,
   first: VolumeDescriptors,
 ): Promise<VolumeDescriptors | undefined> {
-  const start = firstBlockOf(first);
+  const start = partitionsStart(first);
   const anchor = await finalAnchor(medium, first, start);
   if (!anchor || anchor.main.block === first.anchor.main.block || anchor.main.block <= start)
     return undefined;
@@ -34,7 +40,7 @@ export async function allSessions(
   first: VolumeDescriptors,
 ): Promise<VolumeDescriptors[]> {
   const sessions: VolumeDescriptors[] = [];
-  const start = firstBlockOf(first);
+  const start = partitionsStart(first);
   for (let session = await laterSession(medium, first); session;) {
     if (sessions.push(session) > MAX_SESSIONS)
       throw damaged(`there are over ${MAX_SESSIONS} sessions`);
@@ -68,10 +74,6 @@ export async function startOf(
   return Math.max(0, from + at - RECOGNITION_OFFSET) / blockSize;
 }
 
-function firstBlockOf({ partitions }: VolumeDescriptors): number {
-  return Math.min(...Array.from(partitions.values(), (partition) => partition.start));
-}
-
 async function finalAnchor(
   medium: Medium,
   first: VolumeDescriptors,
@@ -80,12 +82,7 @@ async function finalAnchor(
   const atEnd = (await tailAnchors(medium.image, [medium.blockSize])).at(0);
   if (atEnd) return atEnd;
   // A virtual partition claims the whole disc; any other ends where the session does.
-  const isVirtual = first.maps.some((map) => map.kind === 'virtual');
-  const ends = Array.from(
-    first.partitions.values(),
-    (partition) => partition.start + partition.blockCount,
-  );
-  return anchorOfLastRecording(medium, start, isVirtual ? start : Math.max(...ends));
+  return anchorOfLastRecording(medium, start, hasVat(first) ? start : partitionsEnd(first));
 }
 
 /** Of what was recorded last in blocks [floor, end). The first session's partition is at `start`. */

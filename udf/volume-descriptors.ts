@@ -13,7 +13,7 @@ import {
   SEQUENCE_NUMBER,
   VOLUME_POINTER,
 } from './format/volume-layouts.js';
-import { MAX_SEQUENCE_DESCRIPTORS } from './limits.js';
+import { MAX_PARTITION_MAPS, MAX_SEQUENCE_DESCRIPTORS } from './limits.js';
 import type { Medium } from './medium.js';
 import { parsePartitionMaps, type PartitionMap } from './partitions/maps.js';
 
@@ -26,7 +26,7 @@ export interface VolumeDescriptors {
   maps: PartitionMap[];
   /** By partition number, which is not an index into the maps. */
   partitions: Map<number, PartitionDescriptor>;
-  /** Why the main sequence could not be used, if this is the reserve. */
+  /** What is wrong with the main sequence, if the reserve or only its sound part was used. */
   mainFault?: string;
 }
 
@@ -40,7 +40,25 @@ const SEQUENCE_TAGS = [
   TagId.unallocatedSpace,
   TagId.terminator,
 ];
-const MAX_MAP_BYTES = 64 * 64;
+/** No kind of map is longer than 64 bytes. */
+const MAX_MAP_BYTES = MAX_PARTITION_MAPS * 64;
+
+/** Such a volume is write-once, and its partition claims the whole disc whatever is recorded. */
+export function hasVat({ maps }: VolumeDescriptors): boolean {
+  return maps.some(({ kind }) => kind === 'virtual');
+}
+
+/** The block of the medium where the first partition starts. */
+export function partitionsStart({ partitions }: VolumeDescriptors): number {
+  return Math.min(...Array.from(partitions.values(), ({ start }) => start));
+}
+
+/** The block after the last partition. */
+export function partitionsEnd({ partitions }: VolumeDescriptors): number {
+  return Math.max(
+    ...Array.from(partitions.values(), ({ start, blockCount }) => start + blockCount),
+  );
+}
 
 export async function readVolumeDescriptors(
   medium: Medium,

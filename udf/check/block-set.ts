@@ -66,8 +66,11 @@ export class BlockSet {
   }
 
   private *runs(isMember: boolean, start: number, end: number): Generator<Range> {
-    while ((start = this.find(isMember, start, end)) < end)
-      yield [start, (start = this.find(!isMember, start, end))];
+    for (let from = this.find(isMember, start, end); from < end;) {
+      const to = this.find(!isMember, from, end);
+      yield [from, to];
+      from = this.find(isMember, to, end);
+    }
   }
 
   /** The first member, or non-member, from `block` on; `end` if there is none before it. */

@@ -4,16 +4,15 @@ import type { Structure } from '../discovery.js';
 import type { Dialect } from '../format/encode.js';
 import { TAG } from '../format/tag.js';
 import { ACCESS_NAMES } from '../format/volume-layouts.js';
-import type { LogicalVolume } from '../logical-volume.js';
-import type { PartitionDescriptor } from '../volume-descriptors.js';
-import { Findings } from './findings.js';
+import { hasVat, type PartitionDescriptor } from '../volume-descriptors.js';
+import { Findings, type Finding } from './findings.js';
 import { Usage, type Hindsight } from './usage.js';
 
 /**
  * Only a writable volume keeps account of its space and its links. A pressed one may share blocks
  * between files and leave the counts out, and it has no free space for a repair to use.
  */
-export type VolumeNature = 'writable' | 'pressed' | 'write-once';
+type VolumeNature = 'writable' | 'pressed' | 'write-once';
 
 export interface Controls {
   readonly signal?: AbortSignal;
@@ -51,22 +50,21 @@ export async function contextOf(
   };
 }
 
-function natureOf({ descriptors: { maps, partitions } }: Structure): VolumeNature {
-  const all = Array.from(partitions.values());
+function natureOf({ descriptors }: Structure): VolumeNature {
+  const all = Array.from(descriptors.partitions.values());
   const allAre = (...names: string[]): boolean =>
     all.every(({ access }) => names.includes(ACCESS_NAMES[access]));
-  if (
-    maps.some(({ kind }) => kind === 'virtual') ||
-    !allAre('read-only', 'rewritable', 'overwritable')
-  )
+  if (hasVat(descriptors) || !allAre('read-only', 'rewritable', 'overwritable'))
     return 'write-once';
   const keepsAccount = ({ spaceBitmap, spaceTable }: PartitionDescriptor): boolean =>
     spaceBitmap.length + spaceTable.length > 0;
   return allAre('rewritable', 'overwritable') && all.every(keepsAccount) ? 'writable' : 'pressed';
 }
 
-/** The keys of a partition's blocks. */
-export function keysOf(volume: LogicalVolume, partition: number): [start: number, end: number] {
-  const start = partition * 2 ** 32;
-  return [start, start + Math.min(volume.partition(partition).blockCount, 2 ** 32)];
+/**
+ * Reports a fault in the tree of files. Only on a writable volume is it mended: without a record of
+ * free space, what a repair cut off could never be found again.
+ */
+export function reportInTree({ findings, nature }: Context, finding: Finding): void {
+  findings.add(nature === 'writable' ? finding : { ...finding, fix: undefined });
 }

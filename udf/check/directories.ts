@@ -1,6 +1,6 @@
 // Reading what is sound of a directory, and writing one anew.
 
-import { roundDown } from '../../ccm/geometry.js';
+import { roundDown, roundUp } from '../../ccm/geometry.js';
 import { DamageError } from '../../image/errors.js';
 import { Content } from '../content.js';
 import { scanDirectory, type Piece } from '../directory-scanner.js';
@@ -24,8 +24,12 @@ import { parseIdentifier, type FileIdentifier } from '../format/identifier.js';
 import { readFileEntry } from '../icb.js';
 import { MAX_DIRECTORY_BYTES } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
+import { orDamage } from './damage.js';
 import type { Mender } from './mender.js';
-import { isWithin, orDamage } from './usage.js';
+import { isWithin } from './spans.js';
+
+/** The pointer to the file, which a deleted identifier has zeroed (UDF 2.3.4.2). */
+const ICB_BYTES = [20, 36] as const;
 
 /** What an identifier points to. */
 export interface Target {
@@ -46,26 +50,33 @@ export async function* piecesOf(
     content.embedded?.length ?? content.runs.end * blockSize,
   );
   for (let position = 0; position < size;) {
-    const run = content.runs.at(Math.floor(position / blockSize));
-    const isMissing =
-      run &&
-      (run.type !== ExtentType.recorded ||
-        !isWithin(volume, {
-          ...run,
-          block: run.block + Math.floor(position / blockSize) - run.start,
-          count: 1,
-        }));
-    const found = isMissing
-      ? undefined
-      : await orDamage(scanDirectory(volume, content, size, position));
-    const end = isMissing
-      ? (run.start + run.count) * blockSize
-      : roundDown(position, blockSize) + blockSize;
-    const piece =
-      !found || found instanceof DamageError ? { identifiers: [], end, isDamaged: true } : found;
+    const piece = await pieceAt(volume, content, size, position);
     yield piece;
     position = piece.end;
   }
+}
+
+/** Passes over the whole of an extent that is not there, and one block of anything unreadable. */
+async function pieceAt(
+  volume: LogicalVolume,
+  content: Content,
+  size: number,
+  position: number,
+): Promise<Piece> {
+  const lostUpTo = (block: number): Piece => ({
+    identifiers: [],
+    end: block * volume.blockSize,
+    isDamaged: true,
+  });
+  const index = Math.floor(position / volume.blockSize);
+  const run = content.runs.at(index);
+  if (run) {
+    const address = { partition: run.partition, block: run.block + index - run.start };
+    if (run.type !== ExtentType.recorded || !isWithin(volume, address, 1))
+      return lostUpTo(run.start + run.count);
+  }
+  const piece = await orDamage(scanDirectory(volume, content, size, position));
+  return piece instanceof DamageError ? lostUpTo(index + 1) : piece;
 }
 
 export function isName({ flags }: FileIdentifier): boolean {
@@ -110,7 +121,7 @@ export async function dropIdentifier(
     );
   }
   const start = roundDown(position, blockSize);
-  const end = Math.ceil((position + FILE_IDENTIFIER_SIZE) / blockSize) * blockSize;
+  const end = roundUp(position + FILE_IDENTIFIER_SIZE, blockSize);
   const blocks = await content.read(start, end - start);
   bytes.copy(blocks, position - start);
   await mender.writeRuns(
@@ -119,9 +130,6 @@ export async function dropIdentifier(
     blocks,
   );
 }
-
-/** The pointer to the file, which a deleted identifier has zeroed (UDF 2.3.4.2). */
-const ICB_BYTES = [20, 36] as const;
 
 /** The sound names of a directory, with `change` applied; it answers undefined to leave one out. */
 export async function readNames(
@@ -194,6 +202,17 @@ export async function writeDirectory(
     encode((position) => locations[Math.floor(position / blockSize)]),
   );
   await mender.setExtents(address, block, runs, size);
+}
+
+/** Makes a directory that is there already hold `names`, and no others. */
+export async function replaceNames(
+  mender: Mender,
+  directory: Address,
+  parent: Target,
+  names: readonly IdentifierFields[],
+): Promise<void> {
+  const { address } = await readFileEntry(mender.context.volume, directory);
+  await writeDirectory(mender, address, await mender.readEntry(address), parent, names);
 }
 
 /** The entry of a directory that a repair makes. Only its owner may look into it. */

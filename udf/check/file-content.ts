@@ -1,35 +1,25 @@
 // Checks one file's extents, and claims their blocks.
 
-import { damaged, DiscfsError } from '../../image/errors.js';
 import { FILE_RUN_RULES, type Content, type FileRun } from '../content.js';
 import { ExtentType, parseDescriptors } from '../format/allocation-descriptors.js';
-import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
-import {
-  AdType,
-  ALLOCATION_EXTENT,
-  ALLOCATION_EXTENT_SIZE,
-  FileType,
-  ICB_TAG,
-} from '../format/file-layouts.js';
-import { MAX_SYMLINK_BYTES, parseSymlink } from '../format/symlink.js';
+import type { FileEntry } from '../format/file-entry.js';
+import { AdType, ALLOCATION_EXTENT, ALLOCATION_EXTENT_SIZE } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';
 import type { LogicalVolume } from '../logical-volume.js';
-import { deviceOf } from '../nodes.js';
 import { keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { plural, type Finding } from './findings.js';
+import { contentOf } from './damage.js';
+import { plural, type Fix, type Flaw } from './findings.js';
 import type { Mender } from './mender.js';
-import { contentOf, isWithin, runsOf, type Span } from './usage.js';
+import { isWithin, listsOf, rangeOf, runsOf, type Span } from './spans.js';
 
-export type Flaw = Pick<Finding, 'kind' | 'message'>;
-
-export interface ContentCheck {
+interface ContentCheck {
   content: Content;
   /** As much of the file as its extents reach. */
   size: number;
   /** `mend` puts all of them right. */
   flaws: Flaw[];
-  mend: (mender: Mender) => Promise<void>;
+  mend: Fix;
 }
 
 export async function checkContent(
@@ -53,15 +43,14 @@ export async function checkContent(
 
   const lost = new Set<Span>();
   const yielding = new Set<Span>();
-  let [lostBlocks, isShared] = [0, false];
+  let lostBlocks = 0;
+  let isShared = false;
   const runs = runsOf(content);
-  const lists = content.continuations.map(({ partition, block }) => ({
-    partition,
-    block,
-    count: 1,
-  }));
-  for (const span of [...runs.filter(({ type }) => type !== ExtentType.hole), ...lists]) {
-    if (!isWithin(volume, span)) {
+  for (const span of [
+    ...runs.filter(({ type }) => type !== ExtentType.hole),
+    ...listsOf(content),
+  ]) {
+    if (!isWithin(volume, span, span.count)) {
       lost.add(span);
       lostBlocks += span.count;
     } else if (nature === 'writable') {
@@ -83,7 +72,8 @@ export async function checkContent(
       message: 'it shares blocks with something else, so its bytes may not be its own',
     });
 
-  const mend = async (mender: Mender): Promise<void> => {
+  const mend: Fix = async (mender) => {
+    // The other file moves; this one has nothing to do.
     if (flaws.every(({ kind }) => kind === 'cross-link') && yielding.size === 0) return;
     const block = await mender.readEntry(entry.address);
     if (isEmbedded) return mender.setEmbedded(entry.address, block, entry.descriptors);
@@ -152,7 +142,7 @@ async function moveSharedBlocks(mender: Mender, run: FileRun): Promise<FileRun[]
   const keepUpTo = (end: number): void => {
     if (end > done) runs.push(FILE_RUN_RULES.slice(run, done, end - done));
   };
-  for (const [from, to] of mender.context.usage.shared.ranges(keyOf(run), keyOf(run) + run.count)) {
+  for (const [from, to] of mender.context.usage.shared.ranges(...rangeOf(run))) {
     keepUpTo(from - base);
     const targets = mender.allocate(run.partition, from - base, to - from);
     await mender.copy(FILE_RUN_RULES.slice(run, from - base, to - from), targets);
@@ -161,57 +151,4 @@ async function moveSharedBlocks(mender: Mender, run: FileRun): Promise<FileRun[]
   }
   keepUpTo(run.start + run.count);
   return runs;
-}
-
-/** Linux may count blocks that are only set aside, or that list extents. In a closed volume that passes. */
-export function checkBlockCount(
-  { integrity }: Context,
-  entry: FileEntry,
-  content: Content,
-): Omit<Finding, 'path'> | undefined {
-  const blocksOf = (wanted: number): number =>
-    runsOf(content).reduce((sum, { type, count }) => sum + (type === wanted ? count : 0), 0);
-  const recorded = blocksOf(ExtentType.recorded);
-  const excess = entry.recordedBlocks - recorded;
-  const allowed = integrity?.isClosed
-    ? blocksOf(ExtentType.unrecorded) + content.continuations.length
-    : 0;
-  if (excess >= 0 && excess <= allowed) return undefined;
-  return {
-    kind: 'entry',
-    stage: 'counts',
-    message: `it counts ${plural(entry.recordedBlocks, 'block')}, but has ${recorded}`,
-    fix: (mender) =>
-      mender.changeEntry(entry.address, (block) =>
-        entryLayoutOf(block).recordedBlocks.set(block, recorded),
-      ),
-  };
-}
-
-/** A link without a target, or a device without numbers, becomes a plain file and keeps its bytes. */
-export async function checkSpecialFile(
-  { volume }: Context,
-  entry: FileEntry,
-  content: Content,
-): Promise<Omit<Finding, 'path'> | undefined> {
-  const { fileType, size } = entry;
-  try {
-    if (fileType === FileType.block || fileType === FileType.character)
-      await deviceOf(volume, entry);
-    if (fileType === FileType.symlink && size > MAX_SYMLINK_BYTES)
-      throw damaged(`a symbolic link claims ${size} bytes`);
-    if (fileType === FileType.symlink) parseSymlink(await content.read(0, size));
-    return undefined;
-  } catch (error) {
-    if (!(error instanceof DiscfsError)) throw error;
-    // Other systems have longer paths than Linux.
-    if (error.code === 'ENAMETOOLONG') return undefined;
-    return {
-      kind: 'entry',
-      stage: 'counts',
-      message: error.message,
-      fix: (mender) =>
-        mender.changeEntry(entry.address, (block) => ICB_TAG.fileType.set(block, FileType.regular)),
-    };
-  }
 }

@@ -53,6 +53,19 @@ export interface Finding {
   fix?: Fix;
 }
 
+/** What is wrong, before it is known where it is reported and how it is mended. */
+export type Flaw = Pick<Finding, 'kind' | 'message'>;
+
+/** For a fix that several findings share: only the first to be mended runs it. */
+export function once(fix: Fix): Fix {
+  let hasRun = false;
+  return async (mender) => {
+    if (hasRun) return;
+    hasRun = true;
+    await fix(mender);
+  };
+}
+
 const MAX_LISTED = 1000;
 /** The next survey finds the rest. */
 const MAX_FIXES_PER_STAGE = 100_000;
@@ -70,7 +83,6 @@ export class Findings {
     }
     this.counts.set(stage, this.countOf(stage) + 1);
     const fixes = this.fixesOf(stage);
-
     if (fix && fixes.length < MAX_FIXES_PER_STAGE) fixes.push(fix);
     this.fixes.set(stage, fixes);
   }

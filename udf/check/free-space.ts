@@ -1,9 +1,10 @@
 // Compares the space that a partition records as free with the space that nothing uses.
 
 import { sizeOf, type Range } from './block-set.js';
-import { keysOf, type Context } from './context.js';
+import type { Context } from './context.js';
 import { plural, type Fix } from './findings.js';
 import { readSpaceRecords, type SpaceRecord } from './space-records.js';
+import { keysOf } from './spans.js';
 
 /** Ranges here are of the partition's own block numbers. */
 export class PartitionSpace {

@@ -8,7 +8,7 @@ import { TAG, TagId } from '../format/tag.js';
 import { MAX_INDIRECTIONS } from '../limits.js';
 import { keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { orDamage } from './usage.js';
+import { orDamage } from './damage.js';
 
 const CHAINED_STRATEGY = 4096;
 const TAGS = [...FILE_ENTRY_TAGS, TagId.indirectEntry, TagId.terminalEntry];
@@ -23,21 +23,22 @@ export async function claimIcb(
   if (entry.strategy !== CHAINED_STRATEGY && keyOf(first) === keyOf(entry.address)) return;
   let address: Address | undefined = first;
   for (let steps = 0; address && steps <= 2 * MAX_INDIRECTIONS; steps++) {
-    const { partition, block }: Address = address;
-    const next: Address | DamageError | undefined = await orDamage(
-      volume.readDescriptor('file entry', address, TAGS, (bytes) => {
-        const id = TAG.id.get(bytes);
-        if (id === TagId.indirectEntry)
-          return INDIRECT_ENTRY.target.get(bytes).length > 0
-            ? INDIRECT_ENTRY.target.get(bytes)
-            : undefined;
-        const continues =
-          id !== TagId.terminalEntry && ICB_TAG.strategy.get(bytes) === CHAINED_STRATEGY;
-        return continues ? { partition, block: block + 1 } : undefined;
-      }),
+    const at: Address = address;
+    const next = await orDamage(
+      volume.readDescriptor('file entry', at, TAGS, (bytes) => nextInChain(bytes, at)),
     );
     if (next instanceof DamageError) return;
     usage.claimFixed(address);
     address = next;
   }
+}
+
+function nextInChain(bytes: Buffer, { partition, block }: Address): Address | undefined {
+  const id = TAG.id.get(bytes);
+  if (id === TagId.indirectEntry) {
+    const target = INDIRECT_ENTRY.target.get(bytes);
+    return target.length > 0 ? target : undefined;
+  }
+  const continues = id !== TagId.terminalEntry && ICB_TAG.strategy.get(bytes) === CHAINED_STRATEGY;
+  return continues ? { partition, block: block + 1 } : undefined;
 }

@@ -3,49 +3,40 @@
 import { reseal } from '../format/encode.js';
 import { encodeIntegrity, encodeTerminator, revisionsNeeded } from '../format/encode-volume.js';
 import { FIRST_UNIQUE_ID } from '../format/file-layouts.js';
-import { INTEGRITY, INTEGRITY_TABLES_OFFSET } from '../format/volume-layouts.js';
+import { INTEGRITY } from '../format/volume-layouts.js';
 import type { Integrity } from '../integrity.js';
+import { hasVat } from '../volume-descriptors.js';
 import type { Context } from './context.js';
-import type { Fix } from './findings.js';
+import { once } from './findings.js';
 import type { PartitionSpace } from './free-space.js';
 import type { Mender } from './mender.js';
-import type { Tree } from './tree.js';
+import type { Totals } from './tree.js';
 
 /** `spaces` is by partition map, for a writable volume. */
-export function checkIntegrity(
-  context: Context,
-  totals: Tree['totals'],
-  spaces: PartitionSpace[],
-): void {
+export function checkIntegrity(context: Context, totals: Totals, spaces: PartitionSpace[]): void {
   const { integrity, nature, findings, descriptors } = context;
-  if (nature === 'write-once' && descriptors.maps.some(({ kind }) => kind === 'virtual')) return;
-  const faults =
-    integrity?.isClosed === 0 ? ['the volume was not closed: its last writer did not finish'] : [];
-  if (nature === 'writable')
-    faults.push(
-      ...(integrity
-        ? wrongCounts(integrity, totals, spaces)
-        : ['the integrity descriptor is missing or damaged']),
-    );
-  let isDone = false;
-  const close: Fix = async (mender) => {
-    if (!isDone)
-      await (nature === 'writable' ? rewrite(mender, totals, spaces) : setClosed(mender, true));
-    isDone = true;
-  };
+  // There the descriptor stays open, and the VAT closes the volume.
+  if (hasVat(descriptors)) return;
+  const faults: string[] = [];
+  // The counts of an open volume are stale by nature, and say nothing more.
+  if (integrity && !integrity.isClosed)
+    faults.push('the volume was not closed: its last writer did not finish');
+  else if (nature === 'writable') faults.push(...wrongCounts(integrity, totals, spaces));
+  const close = once((mender) =>
+    nature === 'writable' ? rewrite(mender, totals, spaces) : setClosed(mender, true),
+  );
   const hasPlace = descriptors.logical.integrity.length > 0;
   for (const message of faults)
     findings.add({ kind: 'integrity', stage: 'close', message, fix: hasPlace ? close : undefined });
 }
 
-/** The counts of an open volume are stale by nature, and say nothing more. */
 function wrongCounts(
-  integrity: Integrity,
-  totals: Tree['totals'],
+  integrity: Integrity | undefined,
+  totals: Totals,
   spaces: PartitionSpace[],
 ): string[] {
-  const { use, freeBlocks, nextUniqueId, bytes, partitionCount } = integrity;
-  if (!integrity.isClosed) return [];
+  if (!integrity) return ['the integrity descriptor is missing or damaged'];
+  const { use, freeBlocks, blockCounts, nextUniqueId, partitionCount } = integrity;
   if (!use || partitionCount < spaces.length)
     return ['the integrity descriptor lacks some of its counts'];
   const faults: string[] = [];
@@ -53,17 +44,14 @@ function wrongCounts(
     if (recorded < least || recorded > counted)
       faults.push(`the integrity descriptor counts ${recorded} ${what}, but there are ${counted}`);
   };
-  // UDF counts a file once for each name, and Linux once.
+  // UDF counts a file once for each name, and Linux once. A volume that both kinds of writer have
+  // added to lies between.
   expect('files', use.files, totals.fileNames, totals.files);
   expect('directories', use.directories, totals.directories);
   for (const { partition, isRecorded, unusedBlocks, blockCount } of spaces) {
     if (isRecorded)
       expect(`free blocks in partition ${partition}`, freeBlocks[partition], unusedBlocks);
-    expect(
-      `blocks in partition ${partition}`,
-      bytes.readUInt32LE(INTEGRITY_TABLES_OFFSET + 4 * (partitionCount + partition)),
-      blockCount,
-    );
+    expect(`blocks in partition ${partition}`, blockCounts[partition], blockCount);
   }
   if (nextUniqueId <= totals.maxUniqueId && totals.maxUniqueId >= FIRST_UNIQUE_ID)
     faults.push(`the next unique ID is ${nextUniqueId}, but ${totals.maxUniqueId} is in use`);
@@ -80,11 +68,7 @@ export async function setClosed(mender: Mender, isClosed: boolean): Promise<void
   await mender.barrier();
 }
 
-async function rewrite(
-  mender: Mender,
-  totals: Tree['totals'],
-  spaces: PartitionSpace[],
-): Promise<void> {
+async function rewrite(mender: Mender, totals: Totals, spaces: PartitionSpace[]): Promise<void> {
   const { integrity, dialect, descriptors, volume } = mender.context;
   const extent = descriptors.logical.integrity;
   const block = integrity?.block ?? extent.block;

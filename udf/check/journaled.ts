@@ -13,7 +13,7 @@ import { checkVolume, type VolumeCheckOptions } from './check.js';
 import type { Fault } from './findings.js';
 import { CACHE_BYTES } from './subject.js';
 
-export interface JournaledCheckOptions extends VolumeCheckOptions {
+interface JournaledCheckOptions extends VolumeCheckOptions {
   journal: JournalStore | undefined;
   /** The journal's name was given by hand, and so may be that of any file. */
   isNamed: boolean;

@@ -2,14 +2,20 @@
 
 import { DamageError } from '../../image/errors.js';
 import type { Address } from '../format/common.js';
-import { encodeName, type IdentifierFields } from '../format/encode-names.js';
+import { encodeName } from '../format/encode-names.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { FileType, FIRST_UNIQUE_ID, IdentifierFlag } from '../format/file-layouts.js';
 import { readFileEntry } from '../icb.js';
-import { newDirectoryEntry, readNames, writeDirectory, type Target } from './directories.js';
+import { orDamage } from './damage.js';
+import {
+  newDirectoryEntry,
+  readNames,
+  replaceNames,
+  writeDirectory,
+  type Target,
+} from './directories.js';
 import type { Fix } from './findings.js';
 import type { Mender } from './mender.js';
-import { orDamage } from './usage.js';
 
 const NAME = 'lost+found';
 /** The next survey finds the rest. */
@@ -85,14 +91,4 @@ export class LostAndFound {
 
 function numbered(name: string, number: number): string {
   return number === 0 ? name : `${name}.${number}`;
-}
-
-async function replaceNames(
-  mender: Mender,
-  directory: Address,
-  parent: Target,
-  names: IdentifierFields[],
-): Promise<void> {
-  const { address } = await readFileEntry(mender.context.volume, directory);
-  await writeDirectory(mender, address, await mender.readEntry(address), parent, names);
 }

@@ -16,10 +16,10 @@ import { encodeDescriptorChain, extentListCount } from '../format/encode-extents
 import { entryLayoutOf, FILE_ENTRY_TAGS } from '../format/file-entry.js';
 import { AdType } from '../format/file-layouts.js';
 import { MetadataPartition } from '../partitions/metadata.js';
-import { keyOf } from './block-set.js';
-import { keysOf, type Context } from './context.js';
-import { isWithin, runsOf, type Span } from './usage.js';
+import type { Context } from './context.js';
+import { isWithin, keysOf, rangeOf, runsOf, type Span } from './spans.js';
 
+/** Large things are read and written in pieces of this size. */
 export const COPY_BYTES = 2 ** 20;
 
 /** Space comes in multiples of `size` blocks, that start at multiples of `alignment`. */
@@ -29,6 +29,7 @@ export interface Unit {
 }
 const ANY_BLOCK: Unit = { size: 1, alignment: 1 };
 
+/** `count` is the blocks that were wanted: 0 where it is an entry that is full. */
 export class NoRoomError extends DiscfsError {
   constructor(
     readonly partition: number,
@@ -61,13 +62,12 @@ export class Mender {
       try {
         for (let done = 0; done * blockSize < bytes.length;) {
           const run = volume.locate({ partition, block: block + done }, copy);
-          await this.writeMedium(
-            run.block,
-            bytes.subarray(done * blockSize, (done += run.count) * blockSize),
-          );
+          const end = done + run.count;
+          await this.writeMedium(run.block, bytes.subarray(done * blockSize, end * blockSize));
+          done = end;
         }
       } catch (error) {
-        const isElsewhere = isWithin(volume, { partition, block, count: bytes.length / blockSize });
+        const isElsewhere = isWithin(volume, { partition, block }, bytes.length / blockSize);
         if (!(error instanceof DamageError && isElsewhere)) throw error;
       }
     }
@@ -90,25 +90,13 @@ export class Mender {
 
   /** Unused blocks for a file's blocks from `start` on: in one piece, if there is one. */
   allocate(partition: number, start: number, count: number, unit = ANY_BLOCK): FileRun[] {
-    const { usage, nature } = this.context;
-    let spans: Span[] = [];
-    let missing = count;
-    for (const span of nature === 'writable' && count > 0
-      ? this.unusedSpans(partition, unit)
-      : []) {
-      if (span.count >= count) {
-        [spans, missing] = [[{ ...span, count }], 0];
-        break;
-      }
-      if (missing > 0) spans.push({ ...span, count: Math.min(missing, span.count) });
-      missing = Math.max(0, missing - span.count);
-    }
-    if (missing > 0) throw new NoRoomError(partition, count);
-    return spans.map((span) => {
-      usage.used.add(keyOf(span), keyOf(span) + span.count);
+    const runs: FileRun[] = [];
+    for (const span of this.findRoom(partition, count, unit)) {
+      this.context.usage.used.add(...rangeOf(span));
+      runs.push({ ...span, type: ExtentType.recorded, start });
       start += span.count;
-      return { ...span, type: ExtentType.recorded, start: start - span.count };
-    });
+    }
+    return runs;
   }
 
   allocateBlocks(partition: number, count: number): Address[] {
@@ -190,6 +178,21 @@ export class Mender {
   async setEmbedded(address: Address, block: Buffer, bytes: Buffer): Promise<void> {
     setEntryBody(block, AdType.embedded, bytes, bytes.length, 0);
     await this.writeEntry(address, block);
+  }
+
+  private findRoom(partition: number, count: number, unit: Unit): Span[] {
+    if (count === 0) return [];
+    if (this.context.nature !== 'writable') throw new NoRoomError(partition, count);
+    const pieces: Span[] = [];
+    let missing = count;
+    for (const span of this.unusedSpans(partition, unit)) {
+      if (span.count >= count) return [{ ...span, count }];
+      const taken = Math.min(missing, span.count);
+      if (taken > 0) pieces.push({ ...span, count: taken });
+      missing -= taken;
+    }
+    if (missing > 0) throw new NoRoomError(partition, count);
+    return pieces;
   }
 
   private *unusedSpans(partition: number, { size, alignment }: Unit): Generator<Span> {

@@ -1,9 +1,10 @@
-// Checks the entries of the metadata file and its mirror (UDF 2.2.13). Either is rebuilt from the other.
+// Checks the entries of the metadata file and its mirror (UDF 2.2.13). Either can be rebuilt from
+// the other.
 
 import { isDeepStrictEqual } from 'node:util';
 import { roundUp } from '../../ccm/geometry.js';
 import { damaged, DamageError } from '../../image/errors.js';
-import { Content, type FileRun } from '../content.js';
+import { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET, type Address } from '../format/common.js';
 import { setEntryAreas } from '../format/encode-entry.js';
@@ -13,9 +14,10 @@ import { readFileEntry } from '../icb.js';
 import { baseIndexOf } from '../partitions/load.js';
 import type { MetadataMap } from '../partitions/maps.js';
 import type { Context } from './context.js';
+import { orDamage } from './damage.js';
 import { plural } from './findings.js';
 import { COPY_BYTES, type Mender, type Unit } from './mender.js';
-import { isWithin, orDamage, runsOf, spansOf } from './usage.js';
+import { isWithin, runsOf, spansOf } from './spans.js';
 
 interface Copy {
   name: string;
@@ -30,19 +32,20 @@ export async function readOwnFile(
   address: Address,
   fileType: number,
 ): Promise<{ content: Content; size: number }> {
-  if (isWithin(volume, { ...address, count: 1 })) usage.claimFixed(address);
+  if (isWithin(volume, address, 1)) usage.claimFixed(address);
   const entry = await readFileEntry(volume, address);
   if (entry.fileType !== fileType)
     throw damaged(`block ${address.block} holds another kind of file`);
   const content = await Content.of(volume, entry);
   if (content.damage) throw content.damage;
+  const spans = spansOf(content);
   if (
-    !spansOf(content).every(
-      (span) => span.partition === address.partition && isWithin(volume, span),
+    spans.some(
+      (span) => span.partition !== address.partition || !isWithin(volume, span, span.count),
     )
   )
     throw damaged('an extent lies outside the volume');
-  usage.claimFixedContent(volume, content);
+  for (const span of spans) usage.claimFixed(span, span.count);
   return { content, size: entry.size };
 }
 
@@ -133,7 +136,7 @@ export async function growMetadataFile(
   const unit = unitOf(map);
   const start = content.runs.end;
   const end = start + roundUp(count, unit.size);
-  const added: FileRun[] = mender.allocate(address.partition, start, end - start, unit);
+  const added = mender.allocate(address.partition, start, end - start, unit);
   for (let block = start; block < end; block += COPY_BYTES / volume.blockSize)
     await mender.writeRuns(added, block, Buffer.alloc(COPY_BYTES));
   await mender.setExtents(

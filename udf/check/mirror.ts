@@ -7,17 +7,18 @@ import { ExtentType } from '../format/allocation-descriptors.js';
 import { parseIdentifier } from '../format/identifier.js';
 import { tagFault, TagId } from '../format/tag.js';
 import { MetadataPartition } from '../partitions/metadata.js';
-import { addressOf, BlockSet, keyOf, sizeOf, type Range } from './block-set.js';
-import { keysOf, type Context } from './context.js';
+import { addressOf, BlockSet, keyOf, sizeOf } from './block-set.js';
+import type { Context } from './context.js';
+import { orDamage } from './damage.js';
 import { plural } from './findings.js';
-import { orDamage, spansOf } from './usage.js';
+import { keysOf, rangeOf, spansOf } from './spans.js';
 
 const STEP_BYTES = 256 * 1024;
 const WHOLE_BLOCK_TAGS = Object.values(TagId).filter((id) => id !== TagId.fileIdentifier);
 
 export class MirrorComparison {
   private readonly differing = new BlockSet();
-  /** Blocks of directories, which cannot be judged one by one. */
+  /** By copy: the blocks of directories that are whole in it. They cannot be judged one by one. */
   private readonly goodIn = [new BlockSet(), new BlockSet()];
 
   constructor(private readonly context: Context) {}
@@ -46,9 +47,7 @@ export class MirrorComparison {
 
   /** Chooses between a directory's two copies. False if they differ and neither is whole. */
   async judgeDirectory(content: Content, size: number): Promise<boolean> {
-    const ranges = content.embedded
-      ? []
-      : spansOf(content).map((span): Range => [keyOf(span), keyOf(span) + span.count]);
+    const ranges = spansOf(content).map(rangeOf);
     if (!ranges.some((range) => this.differing.hasAny(...range))) return true;
     for (const copy of [0, 1]) {
       if (!(await this.isWhole(content, size, copy))) continue;

@@ -8,13 +8,15 @@ import { FileType } from '../format/file-layouts.js';
 import { tagFault } from '../format/tag.js';
 import { readFileEntry } from '../icb.js';
 import { addressOf, BlockSet, keyOf } from './block-set.js';
-import { keysOf, type Context } from './context.js';
+import type { Context } from './context.js';
+import { orDamage } from './damage.js';
 import { isName, piecesOf } from './directories.js';
 import type { PartitionSpace } from './free-space.js';
 import { recordedLinks } from './links.js';
 import { LostAndFound } from './lost-and-found.js';
-import { isNameable, type Tree } from './tree.js';
-import { isWithin, orDamage, spansOf } from './usage.js';
+import { isNameable } from './pointers.js';
+import { isWithin, keysOf, rangeOf, spansOf, type Span } from './spans.js';
+import type { Tree } from './tree.js';
 
 const STEP_BYTES = 256 * 1024;
 
@@ -33,13 +35,9 @@ export async function checkOrphans(
     }
     const content = await Content.of(volume, entry);
     // Blocks that have since gone to another directory would give that one's files a second name.
-    if (
-      spansOf(content).some(
-        (span) =>
-          isWithin(volume, span) && usage.used.hasAny(keyOf(span), keyOf(span) + span.count),
-      )
-    )
-      continue;
+    const isTaken = (span: Span): boolean =>
+      isWithin(volume, span, span.count) && usage.used.hasAny(...rangeOf(span));
+    if (spansOf(content).some(isTaken)) continue;
     directories.add(keyOf(entry.address));
     for await (const { identifiers } of piecesOf(volume, content, entry.size)) {
       for (const identifier of identifiers.filter(isName)) named.add(keyOf(identifier));
@@ -90,12 +88,8 @@ async function* unclaimedEntries(
       for (const [copy, bytes] of copies.entries())
         await orDamage(volume.read({ partition, block: first }, bytes, copy));
       for (let block = first; block < first + count; block++) {
-        if (
-          copies.every((bytes) =>
-            tagFault(bytes, FILE_ENTRY_TAGS, block, (block - first) * blockSize),
-          )
-        )
-          continue;
+        const at = (block - first) * blockSize;
+        if (copies.every((bytes) => tagFault(bytes, FILE_ENTRY_TAGS, block, at))) continue;
         const entry = await orDamage(readFileEntry(volume, { partition, block }));
         if (entry instanceof DamageError || entry.address.block !== block || !isNameable(entry))
           continue;

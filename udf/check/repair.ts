@@ -3,6 +3,7 @@
 // which is why a repair that was cut off can simply be run again.
 
 import { revisionName } from '../format/common.js';
+import { LATEST_REVISION } from '../format/volume-layouts.js';
 import type { Context } from './context.js';
 import { STAGES, type Stage } from './findings.js';
 import { setClosed } from './integrity.js';
@@ -11,7 +12,8 @@ import { growMetadataFile } from './metadata-files.js';
 
 /** After these, the survey still holds. */
 const HARMLESS = new Set<Stage>(['reserve', 'counts', 'release', 'close']);
-const LATEST_REVISION = 0x260;
+/** Orphans are named, space is freed and the volume is closed only once all before is right. */
+const NEED_SOUND = new Set<Stage>(['orphans', 'release', 'close']);
 /** The hard and soft write-protect flags of a domain identifier (UDF 2.1.5.3). */
 const PROTECTED = 3;
 /** Tries of a stage that leave it with no fewer faults. One fix may uncover the next. */
@@ -53,12 +55,11 @@ export class Repair {
     let isSound = true;
     for (const stage of STAGES) {
       const count = findings.countOf(stage);
-      if (count === 0) continue;
-      // Space is freed, and the volume closed, only once all else is right.
-      if (!isSound && (stage === 'orphans' || stage === 'release' || stage === 'close')) continue;
+      if (count === 0 || (!isSound && NEED_SOUND.has(stage))) continue;
       const fixes = findings.fixesOf(stage);
       if (fixes.length === 0 || !this.mayTry(stage, count)) {
-        isSound &&= stage === 'descriptors';
+        // A spare descriptor that stays bad puts no file at risk.
+        if (stage !== 'descriptors') isSound = false;
         continue;
       }
       if (!isOpen && stage !== 'descriptors' && stage !== 'close') {
@@ -81,6 +82,7 @@ export class Repair {
     return tries.fruitless <= MAX_FRUITLESS_TRIES;
   }
 
+  /** False if some fix found no room. */
   private async apply(mender: Mender, stage: Stage): Promise<boolean> {
     let isComplete = true;
     for (const fix of mender.context.findings.fixesOf(stage)) {

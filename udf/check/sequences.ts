@@ -1,18 +1,16 @@
-// Checks what the volume records twice outside its partitions: the descriptor sequence, and the
-// sparing table. A bad copy is rewritten from a good one.
+// Checks the main and reserve volume descriptor sequences. A bad one is rewritten from the other.
 
 import { isDeepStrictEqual } from 'node:util';
 import { DamageError } from '../../image/errors.js';
 import type { VolumeExtent } from '../format/common.js';
 import { relocated } from '../format/encode.js';
-import { isTag, TAG, tagFault, TagId } from '../format/tag.js';
-import { SPARING_ENTRIES_OFFSET, SPARING_TABLE } from '../format/volume-layouts.js';
+import { isTag, TAG, TagId } from '../format/tag.js';
 import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import type { Medium } from '../medium.js';
 import { readSequence } from '../volume-descriptors.js';
 import type { Context } from './context.js';
+import { orDamage } from './damage.js';
 import type { Fix } from './findings.js';
-import { orDamage } from './usage.js';
 
 interface Sequence {
   name: string;
@@ -93,6 +91,7 @@ async function sequenceAt(
   return { name, extent, meaning, descriptors };
 }
 
+/** Undefined where the copy would not fit, or would land on something else. */
 function copying(
   { volume: { medium }, descriptors: { partitions } }: Context,
   good: Sequence,
@@ -115,34 +114,4 @@ function copying(
     }
     if (count < room) await mender.writeMedium(block, Buffer.alloc(medium.blockSize));
   };
-}
-
-export async function checkSparingTables({
-  volume: { medium },
-  descriptors,
-  findings,
-}: Context): Promise<void> {
-  const read = async (block: number): Promise<Buffer | undefined> => {
-    const head = await orDamage(medium.readDescriptor(block));
-    if (head instanceof DamageError || tagFault(head, [TagId.sparingTable], block))
-      return undefined;
-    const length = SPARING_ENTRIES_OFFSET + 8 * SPARING_TABLE.entryCount.get(head);
-    return medium.read(block, medium.blocksFor(Math.max(length, head.length)));
-  };
-  for (const map of descriptors.maps) {
-    if (map.kind !== 'sparable') continue;
-    const tables = await Promise.all(map.tableBlocks.map(read));
-    const numbers = tables.map((table) => (table ? SPARING_TABLE.sequence.get(table) : -1));
-    const newestNumber = Math.max(...numbers);
-    const newest = tables[numbers.indexOf(newestNumber)];
-    for (const [index, block] of map.tableBlocks.entries()) {
-      if (!newest || numbers[index] === newestNumber) continue;
-      findings.add({
-        kind: 'descriptor',
-        stage: 'descriptors',
-        message: `the sparing table in block ${block} is ${tables[index] ? 'out of date' : 'damaged'}`,
-        fix: (mender) => mender.writeMedium(block, relocated(newest, block)),
-      });
-    }
-  }
 }

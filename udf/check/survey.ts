@@ -8,14 +8,16 @@ import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import { checkAnchors, checkRecognition, sequenceRanges } from './anchors.js';
 import type { Range } from './block-set.js';
 import { contextOf, type Context, type Controls } from './context.js';
+import { orDamage } from './damage.js';
 import { PartitionSpace } from './free-space.js';
 import { checkIntegrity } from './integrity.js';
 import { checkMetadataFiles } from './metadata-files.js';
 import { MirrorComparison } from './mirror.js';
 import { checkOrphans } from './orphans.js';
-import { checkSequences, checkSparingTables } from './sequences.js';
+import { checkSequences } from './sequences.js';
+import { isWithin } from './spans.js';
+import { checkSparingTables } from './sparing-tables.js';
 import { Tree } from './tree.js';
-import { isWithin, orDamage } from './usage.js';
 
 export async function survey(structure: Structure, controls: Controls): Promise<Context> {
   const first = await examine(await contextOf(structure, undefined, controls));
@@ -82,8 +84,7 @@ async function claimFileSets({ volume, usage, descriptors }: Context): Promise<v
   for (let steps = 0, index = 0; steps < MAX_SEQUENCE_DESCRIPTORS; steps++) {
     const { partition, block } = extent;
     const count = Math.max(1, volume.medium.blocksFor(extent.length));
-    if (index === 0 && isWithin(volume, { partition, block, count }))
-      usage.claimFixed(extent, count);
+    if (index === 0 && isWithin(volume, extent, count)) usage.claimFixed(extent, count);
     const next = await orDamage(
       volume.readDescriptor(
         'file set descriptor',

@@ -1,64 +1,37 @@
 // Walks the directories, and the stream directories and attribute files that hang on their files.
 
-import { DamageError } from '../../image/errors.js';
-import { writeFields } from '../../image/layout.js';
-import { describeAddress, type Address } from '../format/common.js';
-import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
-import { EXTENDED_FILE_ENTRY, FileType, IcbFlag, IdentifierFlag } from '../format/file-layouts.js';
-import type { FileIdentifier } from '../format/identifier.js';
-import { readFileEntry, tryReadFileEntry } from '../icb.js';
+import type { Address } from '../format/common.js';
+import type { FileEntry } from '../format/file-entry.js';
+import { FileType } from '../format/file-layouts.js';
+import { readFileEntry } from '../icb.js';
 import { BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import {
-  dropIdentifier,
-  isName,
-  newDirectoryEntry,
-  piecesOf,
-  readNames,
-  writeDirectory,
-  type Target,
-} from './directories.js';
-import { checkBlockCount, checkContent, checkSpecialFile, type Flaw } from './file-content.js';
-import type { Finding, Fix } from './findings.js';
+import { isName, piecesOf, type Target } from './directories.js';
+import { DirectoryFlaws, type Directory } from './directory-flaws.js';
+import { checkBlockCount, checkFile } from './file.js';
+import { checkContent } from './file-content.js';
 import { claimIcb } from './icb-chain.js';
-import { LinkCounts, recordedLinks } from './links.js';
+import { LinkCounts } from './links.js';
 import type { MirrorComparison } from './mirror.js';
-import { isWithin, orDamage } from './usage.js';
+import { followAttachment, followName, followRoot, hasNamedType } from './pointers.js';
 
-const NAMED_TYPES = new Set<number>([
-  FileType.unspecified,
-  FileType.directory,
-  FileType.regular,
-  FileType.block,
-  FileType.character,
-  FileType.fifo,
-  FileType.socket,
-  FileType.symlink,
-  FileType.realTime,
-]);
-const NO_POINTER = { length: 0, block: 0, partition: 0, flags: 0, uniqueId: 0 };
 const MAX_PATH_LENGTH = 1024;
 
-/** A directory that has been found, but not yet read. */
-interface Pending {
-  /** What names point to. */
-  address: Address;
-  path: string;
-  /** Undefined where any parent will do. */
-  parent: Target | undefined;
-}
-
-/** Whether an ordinary directory may name such a file. */
-export function isNameable({ fileType, flags }: FileEntry): boolean {
-  return NAMED_TYPES.has(fileType) && !(flags & IcbFlag.stream);
+export interface Totals {
+  /** A file with several names is one of `files`, and several of `fileNames`. */
+  files: number;
+  fileNames: number;
+  directories: number;
+  maxUniqueId: number;
 }
 
 export class Tree {
-  /** A file with several names is one of `files`, and several of `fileNames`. */
-  readonly totals = { files: 0, fileNames: 0, directories: 0, maxUniqueId: 0 };
+  readonly totals: Totals = { files: 0, fileNames: 0, directories: 0, maxUniqueId: 0 };
   readonly links: LinkCounts;
+  /** The entries that have been seen. */
   private readonly visited = new BlockSet();
-  private readonly pending: Pending[] = [];
+  /** Found, but not yet read. */
+  private readonly pending: Directory[] = [];
 
   constructor(
     private readonly context: Context,
@@ -81,35 +54,13 @@ export class Tree {
   }
 
   private async walkRoot(address: Address, path: string, fileType: number): Promise<void> {
-    const { volume, usage } = this.context;
-    const entry = await this.readEntry(address);
-    const parent = { address, uniqueId: 0 };
-    if (!(entry instanceof DamageError) && entry.fileType === fileType) {
-      if (fileType === FileType.directory) await this.visitNamed(address, entry, path, parent);
-      else if (await this.enter(address, entry, path))
-        this.pending.push({ address, path, parent: undefined });
-      return this.drain();
-    }
-    const reason =
-      entry instanceof DamageError ? entry.message : 'its entry is that of another kind of file';
-    const canRemake = entry instanceof DamageError && isWithin(volume, { ...address, count: 1 });
-    if (canRemake) usage.claimFixed(address);
-    const owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
-    const fix: Fix = (mender) =>
-      writeDirectory(
-        mender,
-        address,
-        newDirectoryEntry(mender, { fileType, ...owner }),
-        parent,
-        [],
-      );
-    this.report({
-      kind: 'directory',
-      stage: 'directories',
-      path,
-      message: reason,
-      fix: canRemake ? fix : undefined,
-    });
+    const entry = await followRoot(this.context, address, path, fileType);
+    if (!entry) return;
+    if (fileType === FileType.directory)
+      await this.visitNamed(address, entry, path, { address, uniqueId: 0 });
+    else if (await this.enter(address, entry, path))
+      this.pending.push({ address, path, parent: undefined });
+    await this.drain();
   }
 
   private async drain(): Promise<void> {
@@ -117,44 +68,31 @@ export class Tree {
       await this.checkDirectory(next);
   }
 
-  private async checkDirectory({ address, path, parent }: Pending): Promise<void> {
-    const { volume, signal, nature } = this.context;
-    const entry = await readFileEntry(volume, address);
+  private async checkDirectory(directory: Directory): Promise<void> {
+    const { context } = this;
+    const { address, path } = directory;
+    const entry = await readFileEntry(context.volume, address);
     const holdsStreams = entry.fileType === FileType.streamDirectory;
     const self = { address, uniqueId: entry.uniqueId };
-    const { content, size, flaws } = await checkContent(this.context, entry);
-    const names = new Set<string>();
-    /** By position: the identifiers that must go, and those that are wrong about being a directory. */
-    const [dropped, mistyped] = [new Set<number>(), new Set<number>()];
-    const drops: (Flaw & { path: string; identifier: FileIdentifier })[] = [];
-    let recordedParent: FileIdentifier | undefined;
-    let isDamaged = !(await this.mirror.judgeDirectory(content, size));
+    const { content, size, flaws: extentFlaws } = await checkContent(context, entry);
+    const isWhole = await this.mirror.judgeDirectory(content, size);
+    const flaws = new DirectoryFlaws(context, directory, self, !isWhole);
     let subdirectories = 0;
 
-    for await (const piece of piecesOf(volume, content, size)) {
-      signal?.throwIfAborted();
-      isDamaged ||= piece.isDamaged;
-      for (const identifier of piece.identifiers) {
-        if (identifier.position === 0 && identifier.flags & IdentifierFlag.parent)
-          recordedParent = identifier;
-        if (!isName(identifier)) continue;
+    for await (const piece of piecesOf(context.volume, content, size)) {
+      context.signal?.throwIfAborted();
+      flaws.notePiece(piece);
+      for (const identifier of piece.identifiers.filter(isName)) {
         const childPath = pathOf(path, holdsStreams ? ':' : '/', identifier.name);
-        const drop = (flaw: Flaw): void => {
-          dropped.add(identifier.position);
-          drops.push({ ...flaw, path: childPath, identifier });
-        };
-        const child = await this.readNamed(identifier, holdsStreams);
+        const child = await followName(context, this.visited, identifier, holdsStreams);
         if ('message' in child) {
-          drop(child);
+          flaws.drop(identifier, childPath, child);
           continue;
         }
-        // The file is still walked, so that its blocks are kept until it has a name in lost+found.
-        if (nature === 'writable' && names.size === names.add(identifier.name).size)
-          drop({ kind: 'directory', message: 'an earlier file has the same name' });
         const isDirectory = child.fileType === FileType.directory;
         if (isDirectory) subdirectories++;
-        if (isDirectory !== Boolean(identifier.flags & IdentifierFlag.directory))
-          mistyped.add(identifier.position);
+        // A file whose name is taken is still walked, which keeps its blocks for lost+found.
+        flaws.noteName(identifier, childPath, isDirectory);
         this.noteUniqueId(identifier.uniqueId);
         if (holdsStreams) await this.visitLinked(identifier, child, childPath);
         else await this.visitNamed(identifier, child, childPath, self);
@@ -162,72 +100,12 @@ export class Tree {
       this.tellProgress();
     }
 
-    const flaw = (message: string): unknown => flaws.push({ kind: 'directory', message });
-    if (isDamaged) flaw('some of its entries are damaged');
-    else if (!recordedParent) flaw('it has no entry for its parent');
-    else if (parent && keyOf(recordedParent) !== keyOf(parent.address))
-      flaw(`its parent entry points to ${describeAddress(recordedParent)}, not to its parent`);
-    if (mistyped.size > 0) flaw('an entry takes a directory for a file, or a file for a directory');
-
-    const needsRewrite = flaws.length > 0;
-    const newParent =
-      parent ??
-      (recordedParent ? { address: recordedParent, uniqueId: recordedParent.uniqueId } : self);
-    const rewrite: Fix = async (mender) => {
-      const kept = await readNames(volume, address, (identifier) => {
-        if (dropped.has(identifier.position)) return undefined;
-        return mistyped.has(identifier.position)
-          ? { ...identifier, flags: identifier.flags ^ IdentifierFlag.directory }
-          : identifier;
-      });
-      await writeDirectory(
-        mender,
-        entry.address,
-        await mender.readEntry(entry.address),
-        newParent,
-        kept,
-      );
-    };
-    this.reportAll(flaws, path, 'directories', rewrite);
-    for (const { identifier, ...drop } of drops)
-      this.report({
-        ...drop,
-        stage: 'directories',
-        fix: needsRewrite ? DONE_ABOVE : (mender) => dropIdentifier(mender, address, identifier),
-      });
-    if (!needsRewrite) this.reportIfWritable(checkBlockCount(this.context, entry, content), path);
+    const needsRewrite = flaws.report(extentFlaws);
+    if (!needsRewrite) checkBlockCount(context, entry, content, path);
     if (!holdsStreams) await this.links.settleDirectory(entry, path, subdirectories);
   }
 
-  /** The file that an identifier names, or why the identifier must go. */
-  private async readNamed(
-    identifier: FileIdentifier,
-    isStream: boolean,
-  ): Promise<FileEntry | Flaw> {
-    const { usage, nature } = this.context;
-    const entry = await this.readEntry(identifier);
-    if (entry instanceof DamageError) return { kind: 'entry', message: entry.message };
-    const isDirectory = entry.fileType === FileType.directory;
-    const isMisplaced = isStream ? isDirectory : nature === 'writable' && !isNameable(entry);
-    if (isMisplaced || !NAMED_TYPES.has(entry.fileType))
-      return {
-        kind: 'entry',
-        message: 'it names something that does not belong in this directory',
-      };
-    if (isDirectory && this.visited.has(keyOf(entry.address)))
-      return { kind: 'directory', message: 'it is a second name of a directory' };
-    // Unique IDs only grow, so such a name is of the file that had the block before (UDF 3.2.1.1).
-    const isOlder =
-      identifier.uniqueId > 0 && identifier.uniqueId < entry.uniqueId && entry.uniqueId < 2 ** 32;
-    if (
-      isOlder &&
-      this.context.dialect.revision >= 0x200 &&
-      usage.hindsight?.overNamed.has(keyOf(entry.address))
-    )
-      return { kind: 'entry', message: 'it names a deleted file, whose block another now has' };
-    return entry;
-  }
-
+  /** A file or directory that counts in the volume's totals, as streams do not. */
   private async visitNamed(
     address: Address,
     entry: FileEntry,
@@ -258,77 +136,33 @@ export class Tree {
 
   /** False if it has been seen before. */
   private async visitFile(address: Address, entry: FileEntry, path: string): Promise<boolean> {
-    if (!(await this.enter(address, entry, path))) return false;
-    const { content, flaws, mend } = await checkContent(this.context, entry);
-    this.reportAll(flaws, path, 'extents', mend);
-    if (flaws.length > 0) return true;
-    this.reportIfWritable(checkBlockCount(this.context, entry, content), path);
-    const special = await checkSpecialFile(this.context, entry, content);
-    if (special) this.report({ ...special, path });
-    return true;
+    const isFirst = await this.enter(address, entry, path);
+    if (isFirst) await checkFile(this.context, entry, path);
+    return isFirst;
   }
 
-  /** Claims an entry and follows its two pointers. False if it has been seen before. */
+  /** Claims an entry and what hangs on it. False if it has been seen before. */
   private async enter(address: Address, entry: FileEntry, path: string): Promise<boolean> {
     if (this.visited.has(keyOf(entry.address))) return false;
     this.visited.add(keyOf(entry.address));
     await claimIcb(this.context, address, entry);
     this.noteUniqueId(entry.uniqueId);
-    if (!NAMED_TYPES.has(entry.fileType)) return true;
-    const { attributeFile, streams } = entry;
-    const attributes =
-      attributeFile &&
-      (await this.readAttached(entry, path, attributeFile, FileType.extendedAttributes));
-    if (attributes) await this.visitFile(attributeFile, attributes, `${path} (attributes)`);
-    const directory =
-      streams && (await this.readAttached(entry, path, streams, FileType.streamDirectory));
-    if (directory && (await this.enter(streams, directory, path))) {
-      const parent =
-        this.context.nature === 'writable' ? { address, uniqueId: entry.uniqueId } : undefined;
-      this.pending.push({ address: streams, path: `${path} (streams)`, parent });
-    }
+    if (hasNamedType(entry) && (entry.attributeFile ?? entry.streams))
+      await this.visitAttachments(address, entry, path);
     return true;
   }
 
-  /** A file's attribute file or stream directory. A pointer to anything else is cleared. */
-  private async readAttached(
-    owner: FileEntry,
-    path: string,
-    address: Address,
-    fileType: number,
-  ): Promise<FileEntry | undefined> {
-    const { volume, nature } = this.context;
-    const entry = await this.readEntry(address);
-    const isStreams = fileType === FileType.streamDirectory;
-    let reason = entry instanceof DamageError ? entry.message : 'it is another kind of file';
-    if (!(entry instanceof DamageError) && entry.fileType === fileType) {
-      if (nature !== 'writable' || !this.visited.has(keyOf(entry.address))) return entry;
-      reason = "it is another file's";
+  private async visitAttachments(address: Address, owner: FileEntry, path: string): Promise<void> {
+    const { attributeFile, streams, uniqueId } = owner;
+    const follow = (pointer: Address, fileType: number): Promise<FileEntry | undefined> =>
+      followAttachment(this.context, this.visited, owner, path, pointer, fileType);
+    const attributes = attributeFile && (await follow(attributeFile, FileType.extendedAttributes));
+    if (attributes) await this.visitFile(attributeFile, attributes, `${path} (attributes)`);
+    const directory = streams && (await follow(streams, FileType.streamDirectory));
+    if (directory && (await this.enter(streams, directory, path))) {
+      const parent = this.context.nature === 'writable' ? { address, uniqueId } : undefined;
+      this.pending.push({ address: streams, path: `${path} (streams)`, parent });
     }
-    const links = await recordedLinks(volume, owner);
-    this.report({
-      kind: 'entry',
-      stage: 'directories',
-      path,
-      message: `its ${isStreams ? 'stream directory' : 'attribute file'} is unusable: ${reason}`,
-      fix: (mender) =>
-        mender.changeEntry(owner.address, (block) => {
-          if (!isStreams) entryLayoutOf(block).attributeFile.set(block, NO_POINTER);
-          else
-            writeFields(EXTENDED_FILE_ENTRY, block, {
-              streams: NO_POINTER,
-              objectSize: EXTENDED_FILE_ENTRY.size.get(block),
-              links: Math.max(1, links - 1),
-            });
-        }),
-    });
-    return undefined;
-  }
-
-  private readEntry(address: Address): FileEntry | Promise<FileEntry | DamageError> {
-    const { volume } = this.context;
-    const at = { partition: address.partition, block: address.block };
-    return tryReadFileEntry(volume, at) ?? orDamage(readFileEntry(volume, at));
   }
 
   private tellProgress(): void {
@@ -340,31 +174,12 @@ export class Tree {
     );
   }
 
+  /** One too large to count on from is passed over. */
   private noteUniqueId(uniqueId: number): void {
     if (Number.isSafeInteger(uniqueId + 2))
       this.totals.maxUniqueId = Math.max(this.totals.maxUniqueId, uniqueId);
   }
-
-  /** One fix for all the flaws. */
-  private reportAll(flaws: Flaw[], path: string, stage: Finding['stage'], fix: Fix): void {
-    flaws.forEach((flaw, index) =>
-      this.report({ ...flaw, path, stage, fix: index === 0 ? fix : DONE_ABOVE }),
-    );
-  }
-
-  private reportIfWritable(finding: Omit<Finding, 'path'> | undefined, path: string): void {
-    if (finding && this.context.nature === 'writable') this.report({ ...finding, path });
-  }
-
-  /** Without a record of free space, what a repair cut off could never be found again. */
-  private report(finding: Finding): void {
-    this.context.findings.add(
-      this.context.nature === 'writable' ? finding : { ...finding, fix: undefined },
-    );
-  }
 }
-
-const DONE_ABOVE: Fix = () => Promise.resolve();
 
 function pathOf(parent: string, separator: string, name: string): string {
   const path = (parent === '/' ? '' : parent) + separator + name;

@@ -41,7 +41,7 @@ export function encodeTerminator(dialect: Dialect, location: number): Buffer {
   return sealTag(dialect, TagId.terminator, location, Buffer.alloc(VOLUME_DESCRIPTOR_SIZE));
 }
 
-export interface IntegrityFields {
+interface IntegrityFields {
   time: number;
   isClosed: boolean;
   nextUniqueId: number;

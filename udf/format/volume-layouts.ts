@@ -5,6 +5,7 @@ import { ENTITY_ID, LONG_AD, SHORT_AD, VOLUME_EXTENT } from './common.js';
 import { dstring } from './cs0.js';
 import { timestamp } from './timestamp.js';
 
+export const LATEST_REVISION = 0x260;
 export const BLOCK_SIZES = [512, 1024, 2048, 4096];
 export const ANCHOR_BLOCK = 256;
 /** The recognition sequence starts here, one descriptor per 2048 bytes or per block (2/8.3). */

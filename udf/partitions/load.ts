@@ -1,3 +1,5 @@
+// From a volume's partition maps to the partitions that they describe.
+
 import { damaged } from '../../image/errors.js';
 import { LogicalVolume } from '../logical-volume.js';
 import type { Medium } from '../medium.js';

@@ -20,6 +20,7 @@ export type MetadataMap = { kind: 'metadata'; number: number } & ValuesOf<typeof
 export type PartitionMap =
   { kind: 'physical' | 'virtual'; number: number } | SparableMap | MetadataMap;
 
+/** By type. */
 const MAP_SIZES: Partial<Record<number, number>> = { 1: 6, 2: 64 };
 const MAX_SPARING_TABLES = 4;
 
@@ -33,7 +34,8 @@ export function parsePartitionMaps(bytes: Buffer, count: number): PartitionMap[]
     if (length < (MAP_SIZES[type] ?? Infinity) || at + length > bytes.length) {
       throw damaged(`partition map ${maps.length} is malformed`);
     }
-    const map = bytes.subarray(at, (at += length));
+    const map = bytes.subarray(at, at + length);
+    at += length;
     maps.push(
       type === 1 ? { kind: 'physical', number: PHYSICAL_MAP.number.get(map) } : parseUdfMap(map),
     );

@@ -1,3 +1,5 @@
+// What every kind of partition does, and the plain kind.
+
 import { damaged } from '../../image/errors.js';
 import type { PartitionDescriptor } from '../volume-descriptors.js';
 

@@ -1,0 +1,83 @@
+// Checks one file that is not a directory.
+
+import { damaged, DiscfsError } from '../../image/errors.js';
+import type { Content } from '../content.js';
+import { ExtentType } from '../format/allocation-descriptors.js';
+import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
+import { FileType, ICB_TAG } from '../format/file-layouts.js';
+import { MAX_SYMLINK_BYTES, parseSymlink } from '../format/symlink.js';
+import { deviceOf } from '../nodes.js';
+import { reportInTree, type Context } from './context.js';
+import { checkContent } from './file-content.js';
+import { once, plural } from './findings.js';
+import { runsOf } from './spans.js';
+
+export async function checkFile(context: Context, entry: FileEntry, path: string): Promise<void> {
+  const { content, flaws, mend } = await checkContent(context, entry);
+  if (flaws.length > 0) {
+    const fix = once(mend);
+    for (const flaw of flaws) reportInTree(context, { ...flaw, path, stage: 'extents', fix });
+    return;
+  }
+  checkBlockCount(context, entry, content, path);
+  await checkSpecialFile(context, entry, content, path);
+}
+
+/** Linux may count blocks that are only set aside, or that list extents. That passes once closed. */
+export function checkBlockCount(
+  context: Context,
+  entry: FileEntry,
+  content: Content,
+  path: string,
+): void {
+  if (context.nature !== 'writable') return;
+  const runs = runsOf(content);
+  const blocksOf = (wanted: number): number =>
+    runs.reduce((sum, { type, count }) => sum + (type === wanted ? count : 0), 0);
+  const recorded = blocksOf(ExtentType.recorded);
+  const excess = entry.recordedBlocks - recorded;
+  const allowed = context.integrity?.isClosed
+    ? blocksOf(ExtentType.unrecorded) + content.continuations.length
+    : 0;
+  if (excess >= 0 && excess <= allowed) return;
+  reportInTree(context, {
+    kind: 'entry',
+    stage: 'counts',
+    path,
+    message: `it counts ${plural(entry.recordedBlocks, 'block')}, but has ${recorded}`,
+    fix: (mender) =>
+      mender.changeEntry(entry.address, (block) =>
+        entryLayoutOf(block).recordedBlocks.set(block, recorded),
+      ),
+  });
+}
+
+/** A link without a target, or a device without numbers, becomes a plain file and keeps its bytes. */
+async function checkSpecialFile(
+  context: Context,
+  entry: FileEntry,
+  content: Content,
+  path: string,
+): Promise<void> {
+  const { fileType, size } = entry;
+  try {
+    if (fileType === FileType.block || fileType === FileType.character) {
+      await deviceOf(context.volume, entry);
+    } else if (fileType === FileType.symlink) {
+      if (size > MAX_SYMLINK_BYTES) throw damaged(`a symbolic link claims ${size} bytes`);
+      parseSymlink(await content.read(0, size));
+    }
+  } catch (error) {
+    if (!(error instanceof DiscfsError)) throw error;
+    // Other systems have longer paths than Linux.
+    if (error.code === 'ENAMETOOLONG') return;
+    reportInTree(context, {
+      kind: 'entry',
+      stage: 'counts',
+      path,
+      message: error.message,
+      fix: (mender) =>
+        mender.changeEntry(entry.address, (block) => ICB_TAG.fileType.set(block, FileType.regular)),
+    });
+  }
+}

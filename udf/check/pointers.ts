@@ -1,0 +1,138 @@
+// Judges what a pointer leads to: the root, a name, or a file's attribute file or stream directory.
+
+import { DamageError } from '../../image/errors.js';
+import { writeFields } from '../../image/layout.js';
+import type { Address } from '../format/common.js';
+import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
+import { EXTENDED_FILE_ENTRY, FileType, IcbFlag } from '../format/file-layouts.js';
+import type { FileIdentifier } from '../format/identifier.js';
+import { keyOf, type BlockSet } from './block-set.js';
+import { reportInTree, type Context } from './context.js';
+import { entryOrDamage } from './damage.js';
+import { newDirectoryEntry, writeDirectory } from './directories.js';
+import type { Fix, Flaw } from './findings.js';
+import { recordedLinks } from './links.js';
+import { isWithin } from './spans.js';
+
+const NAMED_TYPES = new Set<number>([
+  FileType.unspecified,
+  FileType.directory,
+  FileType.regular,
+  FileType.block,
+  FileType.character,
+  FileType.fifo,
+  FileType.socket,
+  FileType.symlink,
+  FileType.realTime,
+]);
+const NO_POINTER = { length: 0, block: 0, partition: 0, flags: 0, uniqueId: 0 };
+
+/** As against an attribute file, a stream directory or a file of the volume's own. */
+export function hasNamedType({ fileType }: FileEntry): boolean {
+  return NAMED_TYPES.has(fileType);
+}
+
+/** Whether an ordinary directory may name such a file. */
+export function isNameable(entry: FileEntry): boolean {
+  return hasNamedType(entry) && !(entry.flags & IcbFlag.stream);
+}
+
+/** The root, or the system stream directory. One whose entry is damaged is made anew, empty. */
+export async function followRoot(
+  context: Context,
+  address: Address,
+  path: string,
+  fileType: number,
+): Promise<FileEntry | undefined> {
+  const { volume, usage } = context;
+  const entry = await entryOrDamage(volume, address);
+  const isDamaged = entry instanceof DamageError;
+  if (!isDamaged && entry.fileType === fileType) return entry;
+  const canRemake = isDamaged && isWithin(volume, address, 1);
+  if (canRemake) usage.claimFixed(address);
+  const remake: Fix = (mender) => {
+    const owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
+    const block = newDirectoryEntry(mender, { fileType, ...owner });
+    return writeDirectory(mender, address, block, { address, uniqueId: 0 }, []);
+  };
+  reportInTree(context, {
+    kind: 'directory',
+    stage: 'directories',
+    path,
+    message: isDamaged ? entry.message : 'its entry is that of another kind of file',
+    fix: canRemake ? remake : undefined,
+  });
+  return undefined;
+}
+
+/** The file that an identifier names, or why the identifier must go. */
+export async function followName(
+  context: Context,
+  visited: BlockSet,
+  identifier: FileIdentifier,
+  isStream: boolean,
+): Promise<FileEntry | Flaw> {
+  const entry = await entryOrDamage(context.volume, identifier);
+  if (entry instanceof DamageError) return { kind: 'entry', message: entry.message };
+  const isDirectory = entry.fileType === FileType.directory;
+  const isMisplaced = isStream ? isDirectory : context.nature === 'writable' && !isNameable(entry);
+  if (isMisplaced || !hasNamedType(entry))
+    return { kind: 'entry', message: 'it names something that does not belong in this directory' };
+  if (isDirectory && visited.has(keyOf(entry.address)))
+    return { kind: 'directory', message: 'it is a second name of a directory' };
+  if (isStale(context, identifier, entry))
+    return { kind: 'entry', message: 'it names a deleted file, whose block another now has' };
+  return entry;
+}
+
+/** Unique IDs only grow, so a name with a lower one is of an earlier file (UDF 3.2.1.1). */
+function isStale(
+  { dialect, usage }: Context,
+  { uniqueId }: FileIdentifier,
+  entry: FileEntry,
+): boolean {
+  if (dialect.revision < 0x200 || !usage.hindsight?.overNamed.has(keyOf(entry.address)))
+    return false;
+  return uniqueId > 0 && uniqueId < entry.uniqueId && entry.uniqueId < 2 ** 32;
+}
+
+/** A file's attribute file or stream directory. A pointer to anything else is cleared. */
+export async function followAttachment(
+  context: Context,
+  visited: BlockSet,
+  owner: FileEntry,
+  path: string,
+  address: Address,
+  fileType: number,
+): Promise<FileEntry | undefined> {
+  const { volume, nature } = context;
+  const entry = await entryOrDamage(volume, address);
+  let reason: string;
+  if (entry instanceof DamageError) reason = entry.message;
+  else if (entry.fileType !== fileType) reason = 'it is another kind of file';
+  else if (nature === 'writable' && visited.has(keyOf(entry.address)))
+    reason = "it is another file's";
+  else return entry;
+
+  const isStreams = fileType === FileType.streamDirectory;
+  const links = await recordedLinks(volume, owner);
+  const detach = (block: Buffer): void => {
+    if (isStreams) {
+      writeFields(EXTENDED_FILE_ENTRY, block, {
+        streams: NO_POINTER,
+        objectSize: EXTENDED_FILE_ENTRY.size.get(block),
+        links: Math.max(1, links - 1),
+      });
+    } else {
+      entryLayoutOf(block).attributeFile.set(block, NO_POINTER);
+    }
+  };
+  reportInTree(context, {
+    kind: 'entry',
+    stage: 'directories',
+    path,
+    message: `its ${isStreams ? 'stream directory' : 'attribute file'} is unusable: ${reason}`,
+    fix: (mender) => mender.changeEntry(owner.address, detach),
+  });
+  return undefined;
+}
