@@ -41,6 +41,11 @@ export interface SearchOptions {
   session?: number;
   /** Hears of what is often damage, but may be how the volume was made. */
   onNotice?: Warn;
+  /**
+   * Hears, in place of `warn`, of damage that costs nothing because the volume records the thing
+   * twice: in the descriptor sequence, a sparing table or the metadata.
+   */
+  onCopyUsed?: Warn;
 }
 
 /** Makes what is wanted of a volume, given its first session. */
@@ -59,6 +64,21 @@ export function findVolume(
 /** Empty where they cannot be told. */
 export function listUdfSessions(image: Image, cache: CacheManager): Promise<SessionInfo[]> {
   return new Search(image, cache, () => undefined, {}).sessions();
+}
+
+/** Reads the volume that `descriptors` describe, as far as the pointer to its root. */
+export async function loadStructure(
+  medium: Medium,
+  descriptors: VolumeDescriptors,
+  onCopyUsed: Warn,
+): Promise<Structure> {
+  const volume = await loadPartitions(medium, descriptors, onCopyUsed);
+  return {
+    descriptors,
+    volume,
+    fileSet: await readFileSet(volume, descriptors.logical.fileSet),
+    integrity: await readIntegrity(medium, descriptors.logical.integrity),
+  };
 }
 
 class Search {
@@ -209,19 +229,14 @@ class Search {
     descriptors: VolumeDescriptors,
     medium = this.mediumFor(descriptors.anchor),
   ): Promise<Structure> {
+    const { onCopyUsed = this.warn } = this.options;
     this.warnIfCutShort(descriptors);
-    const volume = await loadPartitions(medium, descriptors);
-    const fileSet = await readFileSet(volume, descriptors.logical.fileSet);
-    const root = await readFileEntry(volume, fileSet.root);
+    const structure = await loadStructure(medium, descriptors, onCopyUsed);
+    const root = await readFileEntry(structure.volume, structure.fileSet.root);
     if (root.fileType !== FileType.directory) throw damaged('the root is not a directory');
     if (descriptors.mainFault)
-      this.warn(`${descriptors.mainFault}; using the descriptors that are sound`);
-    return {
-      descriptors,
-      volume,
-      fileSet,
-      integrity: await readIntegrity(medium, descriptors.logical.integrity),
-    };
+      onCopyUsed(`${descriptors.mainFault}; using the descriptors that are sound`);
+    return structure;
   }
 
   private warnIfCutShort(descriptors: VolumeDescriptors): void {

@@ -1,7 +1,7 @@
 // The logical volume: partitions addressed by map index, and the reading of their blocks.
 
 import type { MappedBlock } from '../ccm/blocks/block-cache.js';
-import { damaged, reasonOf } from '../image/errors.js';
+import { damaged, reasonOf, type Warn } from '../image/errors.js';
 import { describeAddress, type Address } from './format/common.js';
 import { tagFault } from './format/tag.js';
 import type { Medium } from './medium.js';
@@ -13,7 +13,10 @@ export class LogicalVolume {
   readonly partitions: (Partition | undefined)[] = [];
   private hasUsedMirror = false;
 
-  constructor(readonly medium: Medium) {
+  constructor(
+    readonly medium: Medium,
+    private readonly onCopyUsed: Warn,
+  ) {
     this.blockSize = medium.blockSize;
   }
 
@@ -90,7 +93,7 @@ export class LogicalVolume {
 
   /** Warns the first time only. */
   noteMirrorUse(reason: string): void {
-    if (!this.hasUsedMirror) this.medium.warn(`${reason}; reading the metadata mirror instead`);
+    if (!this.hasUsedMirror) this.onCopyUsed(`${reason}; reading the metadata mirror instead`);
     this.hasUsedMirror = true;
   }
 }

@@ -5,19 +5,16 @@ import { CacheManager } from '../../ccm/cache-manager.js';
 import { asError, DamageError, DiscfsError, type Warn } from '../../image/errors.js';
 import type { Image } from '../../image/image.js';
 import { headAnchors } from '../anchors.js';
-import { findVolume, type Structure } from '../discovery.js';
-import { readFileSet } from '../file-set.js';
-import { readIntegrity } from '../integrity.js';
+import { findVolume, loadStructure, type Structure } from '../discovery.js';
 import { Medium } from '../medium.js';
-import { loadPartitions } from '../partitions/load.js';
-import { readVolumeDescriptors } from '../volume-descriptors.js';
+import { partitionsEnd, readVolumeDescriptors } from '../volume-descriptors.js';
 
 export const CACHE_BYTES = 32 * 2 ** 20;
 const MIN_CACHE_BYTES = 2 ** 20;
-/** The reader's warnings that the survey looks into itself. */
-const SURVEYED = /reading the metadata mirror|using the descriptors that are sound|using its copy/;
+/** The survey compares the copies itself, and knows how to mend them. */
+const onCopyUsed: Warn = () => undefined;
 
-export interface Subject {
+interface Subject {
   /** Undefined if the volume cannot be read at all. */
   structure: Structure | undefined;
   /** What is wrong with the volume as a whole. No repair is safe while there is any. */
@@ -31,41 +28,22 @@ export async function withSubject<T>(
   source: Image,
   work: (subject: Subject) => Promise<T>,
 ): Promise<T> {
-  let readFailure: Error | undefined;
-  const image: Image = {
-    name: source.name,
-    size: source.size,
-    writable: source.writable,
-    read: (buffers, offset) =>
-      source.read(buffers, offset).catch((error: unknown) => {
-        if (!(error instanceof DamageError)) readFailure ??= asError(error);
-        throw error;
-      }),
-    write: (buffers, offset) =>
-      readFailure ? Promise.reject(readFailure) : source.write(buffers, offset),
-    sync: () => source.sync(),
-    seek: (offset, kind) => source.seek(offset, kind),
-    close: () => Promise.resolve(),
-  };
-  const checkReads = (): void => {
-    if (readFailure) throw readFailure;
-  };
+  const { image, checkReads } = watchReads(source);
   const obstacles: string[] = [];
-  const warn: Warn = (message) => {
-    if (!SURVEYED.test(message)) obstacles.push(message);
-  };
-
+  const warn: Warn = (message) => obstacles.push(message);
   const cache = new CacheManager({
     size: Math.min(CACHE_BYTES, Math.max(MIN_CACHE_BYTES, image.size)),
   });
   let structure: Structure | undefined;
   try {
-    structure = await findVolume(image, cache, warn).catch(async (error: unknown) => {
-      if (!(error instanceof DiscfsError) || error.code !== 'EIO') throw error;
-      const rootless = await loadWithoutRoot(image, cache, warn).catch(() => undefined);
-      if (!rootless) obstacles.push(error.message);
-      return rootless;
-    });
+    structure = await findVolume(image, cache, warn, { onCopyUsed }).catch(
+      async (error: unknown) => {
+        if (!(error instanceof DiscfsError) || error.code !== 'EIO') throw error;
+        const rootless = await loadWithoutRoot(image, cache, warn).catch(() => undefined);
+        if (!rootless) obstacles.push(error.message);
+        return rootless;
+      },
+    );
     checkReads();
     if (!structure && obstacles.length === 0)
       throw new DiscfsError('EINVAL', `${image.name} holds no UDF volume`);
@@ -80,6 +58,29 @@ export async function withSubject<T>(
   }
 }
 
+/** The image, which takes no more writes once a read has failed. It leaves `source` open. */
+function watchReads(source: Image): { image: Image; checkReads: () => void } {
+  let failure: Error | undefined;
+  const image: Image = {
+    name: source.name,
+    size: source.size,
+    writable: source.writable,
+    read: (buffers, offset, hint) =>
+      source.read(buffers, offset, hint).catch((error: unknown) => {
+        if (!(error instanceof DamageError)) failure ??= asError(error);
+        throw error;
+      }),
+    write: (buffers, offset) => (failure ? Promise.reject(failure) : source.write(buffers, offset)),
+    sync: () => source.sync(),
+    seek: (offset, kind) => source.seek(offset, kind),
+    close: () => Promise.resolve(),
+  };
+  const checkReads = (): void => {
+    if (failure) throw failure;
+  };
+  return { image, checkReads };
+}
+
 /** Only where there is no doubt which volume is meant. */
 async function loadWithoutRoot(
   image: Image,
@@ -89,20 +90,13 @@ async function loadWithoutRoot(
   const anchors = await headAnchors(image, 256);
   if (anchors.length !== 1) return undefined;
   const medium = new Medium(image, cache, anchors[0].blockSize, warn);
-  const descriptors = await readVolumeDescriptors(medium, anchors[0]);
-  const { logical, partitions } = descriptors;
-  if (
-    Array.from(partitions.values()).some(
-      ({ start, blockCount }) => start + blockCount > medium.blockCount,
-    )
-  )
-    return undefined;
-  const volume = await loadPartitions(medium, descriptors);
-  const fileSet = await readFileSet(volume, logical.fileSet);
-  return {
-    descriptors,
-    volume,
-    fileSet,
-    integrity: await readIntegrity(medium, logical.integrity),
-  };
+  let structure: Structure | undefined;
+  try {
+    const descriptors = await readVolumeDescriptors(medium, anchors[0]);
+    if (partitionsEnd(descriptors) <= medium.blockCount)
+      structure = await loadStructure(medium, descriptors, onCopyUsed);
+    return structure;
+  } finally {
+    if (!structure) await medium.blocks.close();
+  }
 }

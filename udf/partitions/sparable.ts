@@ -1,6 +1,6 @@
 // A sparable partition: a table moves worn packets elsewhere on the medium (UDF 2.2.9, 2.2.12).
 
-import { damaged } from '../../image/errors.js';
+import { damaged, type Warn } from '../../image/errors.js';
 import { readFields } from '../../image/layout.js';
 import { Identifier } from '../format/common.js';
 import { tagFault, TagId } from '../format/tag.js';
@@ -48,6 +48,7 @@ export class SparablePartition extends PhysicalPartition {
     medium: Medium,
     descriptor: PartitionDescriptor,
     map: SparableMap,
+    onCopyUsed: Warn,
   ): Promise<SparablePartition> {
     if (map.packetBlocks === 0) throw damaged('the sparable partition has no packet length');
     const read = await Promise.all(
@@ -55,7 +56,7 @@ export class SparablePartition extends PhysicalPartition {
     );
     const tables = read.filter((table) => table !== undefined);
     if (tables.length === 0) throw damaged('every sparing table is damaged');
-    if (tables.length < read.length) medium.warn('a sparing table is damaged; using its copy');
+    if (tables.length < read.length) onCopyUsed('a sparing table is damaged; using its copy');
     tables.sort((a, b) => SPARING_TABLE.sequence.get(b) - SPARING_TABLE.sequence.get(a));
     return new SparablePartition(descriptor, map.packetBlocks, tables[0]);
   }
