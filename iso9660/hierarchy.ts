@@ -48,7 +48,7 @@ export class Hierarchy {
     const { record } = await hierarchy.directoryAt(descriptor.root);
     hierarchy.keepsBothOrders = record.agrees;
     if (descriptor.kind !== 'primary') return hierarchy;
-    hierarchy.skip = declaredSkip(hierarchy.areaOf(record));
+    hierarchy.skip = declaredSkip(hierarchy.areaOf(record, descriptor.root));
     if (!(await hierarchy.rockRidgeOf(record, descriptor.root))?.isPresent)
       hierarchy.skip = undefined;
     return hierarchy;
@@ -93,7 +93,7 @@ export class Hierarchy {
       const record = mapped && parseRecord(mapped.bytes, position % SECTOR_BYTES);
       if (!record || !this.isSound(record)) return undefined;
       const rock = this.skip === undefined ? undefined : new RockRidge();
-      return rock?.add(this.areaOf(record)) ? undefined : use({ position, record, rock });
+      return rock?.add(this.areaOf(record, position)) ? undefined : use({ position, record, rock });
     } catch {
       return undefined;
     }
@@ -118,8 +118,7 @@ export class Hierarchy {
   async rockRidgeOf(record: DirectoryRecord, position: number): Promise<RockRidge | undefined> {
     if (this.skip === undefined) return undefined;
     const rock = new RockRidge();
-    // The root's own record holds the declaration, and so skips nothing.
-    let next = rock.add(this.areaOf(record, position === this.descriptor.root ? 0 : this.skip));
+    let next = rock.add(this.areaOf(record, position));
     for (let count = 1, bytes = 0; next; count++) {
       if (count > MAX_CONTINUATIONS || (bytes += next.length) > MAX_CONTINUATION_BYTES)
         throw damaged(`the Rock Ridge entries of the record at byte ${position} never end`);
@@ -139,7 +138,9 @@ export class Hierarchy {
     );
   }
 
-  private areaOf(record: DirectoryRecord, skip = this.skip ?? 0): Buffer {
+  private areaOf(record: DirectoryRecord, position: number): Buffer {
+    // The root's own record holds the declaration, and so skips nothing.
+    const skip = position === this.descriptor.root ? 0 : (this.skip ?? 0);
     const start = Math.max(skip, xaFlagsOf(record) === undefined ? 0 : XA_BYTES);
     return start === 0 ? record.systemUse : record.systemUse.subarray(start);
   }

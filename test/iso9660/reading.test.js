@@ -106,6 +106,17 @@ describe('ISO 9660', () => {
     await assertReads(await xorriso(tree), tree);
   });
 
+  it('skips no bytes in the record that declares the skip, cached or not', async () => {
+    const image = await genisoimage({}, '-R', '-dir-mode', '0750');
+    image[image.indexOf('SP\x07\x01\xbe\xef', 'latin1') + 6] = 3;
+    const cache = new CacheManager({ size: 2 ** 20 });
+    const { volume } = await openIso9660(new MemoryImage(image), cache, {}, assert.fail);
+    const loaded = await volume.load(volume.rootId);
+    const cached = volume.tryLoad(volume.rootId) ?? loaded;
+    await volume.close();
+    assert.deepEqual([loaded.attributes.mode, cached.attributes.mode], [0o750, 0o750]);
+  });
+
   for (const version of ['off', 'on']) {
     it(`expands zisofs, with version 2 ${version}`, async () => {
       const tree = {
