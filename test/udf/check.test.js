@@ -5,6 +5,7 @@ import { MemoryImage } from '../support/memory-image.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';
 import { buildUdf } from '../support/udf-builder.js';
 import { Patient, writeTree } from '../support/udf-damage.js';
+import { reseal } from '../support/udf-descriptors.js';
 import { openUdf } from '../support/volume.js';
 import { useWorkspace } from '../support/workspace.js';
 import { CASES, FILES, LAYOUTS, METADATA_CASES, soundVolume } from './damage-cases.js';
@@ -14,10 +15,17 @@ const writable = (bytes) => new MemoryImage(Buffer.from(bytes), { writable: true
 const messagesOf = (faults) => faults.map(({ message }) => message).join('\n');
 const faultsIn = async (bytes) => messagesOf(await checkVolume(new MemoryImage(bytes)));
 
+/** Repairs a copy as far as it can be. */
+async function tryRepair(bytes) {
+  const image = writable(bytes);
+  const warnings = [];
+  const warn = (message) => warnings.push(message);
+  return { image, warnings, faults: await checkVolume(image, { repair: true, warn }) };
+}
+
 /** Repairs a copy, which must then be clean and read without a warning. Answers its tree. */
 async function repaired(bytes) {
-  const image = writable(bytes);
-  const faults = await checkVolume(image, { repair: true });
+  const { image, faults } = await tryRepair(bytes);
   assert.equal(messagesOf(faults.filter((fault) => !fault.repaired)), '');
   assert.equal(await faultsIn(image.bytes), '');
   const volume = await openUdf(image.bytes);
@@ -136,12 +144,7 @@ describe('check', () => {
     };
     const patient = await fill((await fill(0)).integrity.freeBlocks[0] * 512);
     await patient.forget('big');
-    const image = writable(patient.bytes);
-    const warnings = [];
-    const faults = await checkVolume(image, {
-      repair: true,
-      warn: (message) => warnings.push(message),
-    });
+    const { image, faults, warnings } = await tryRepair(patient.bytes);
     assert.ok(faults.some(({ kind, repaired }) => kind === 'orphan' && !repaired));
     assert.match(warnings.join(), /too little free space/);
     assertBytes(image.bytes.subarray(256 * 512), patient.bytes.subarray(256 * 512));
@@ -191,16 +194,38 @@ describe('check', () => {
       [guarded, /has no name.*write-protected/s],
       [headless, /file set/],
     ]) {
-      const image = writable(patient.bytes);
-      const warnings = [];
-      const faults = await checkVolume(image, {
-        repair: true,
-        warn: (message) => warnings.push(message),
-      });
+      const { image, faults, warnings } = await tryRepair(patient.bytes);
       assert.match(messagesOf(faults) + warnings.join(), finds);
       assert.match(warnings.join(), /no repair was made/);
       assert.deepEqual(image.ranges('write'), []);
     }
+  });
+
+  it('reports a nameless directory whose list of extents is cut off', async () => {
+    const patient = await patientOf(PLAIN);
+    await patient.forget('dir');
+    await patient.editEntry('dir', (entry) => {
+      entry.writeUInt32LE(3 * 2 ** 30 + 512, 216);
+      entry.writeUInt32LE(600, 220);
+    });
+    assert.match(
+      await faultsIn(patient.bytes.subarray(0, 800 * 512)),
+      /cut short.*a directory has no name/s,
+    );
+  });
+
+  it('lets a file with two names count once or twice, and no other way', async () => {
+    const faultsWith = async (change) => {
+      const patient = await patientOf(PLAIN);
+      patient.editIntegrity((block) =>
+        block.writeUInt32LE(patient.integrity.use.files + change, 120),
+      );
+      return faultsIn(patient.bytes);
+    };
+    assert.equal(await faultsWith(0), '');
+    assert.equal(await faultsWith(-1), '');
+    assert.match(await faultsWith(-2), /counts 61 files, but there are 63/);
+    assert.match(await faultsWith(1), /counts 64 files, but there are 63/);
   });
 
   describe('on pressed and write-once discs', () => {
@@ -210,8 +235,7 @@ describe('check', () => {
         assert.equal(await faultsIn(disc.bytes), '');
         const patient = await Patient.of(disc.bytes);
         patient.wipe((await patient.find('a/b/leaf')).address);
-        const image = writable(patient.bytes);
-        const faults = await checkVolume(image, { repair: true });
+        const { image, faults } = await tryRepair(patient.bytes);
         assert.deepEqual(
           faults.map(({ path, repaired }) => [path, repaired]),
           [['/a/b/leaf', false]],
@@ -231,16 +255,57 @@ describe('check', () => {
       assert.equal(await faultsIn(patient.bytes), '');
     });
 
-    it('restores a sparing table from its copy', async () => {
-      const { bytes } = buildUdf(awkwardTree(), RARE_LAYOUTS['remapped sparing']);
-      const patient = await Patient.of(bytes);
-      patient.blocks(patient.descriptors.maps[0].tableBlocks[0]).fill(0);
-      const image = writable(patient.bytes);
-      assert.match(
-        messagesOf(await checkVolume(image, { repair: true })),
-        /sparing table .* is damaged/,
-      );
-      assertBytes(image.bytes, bytes);
-    });
+    const SPARING_FAULTS = {
+      blank: (table) => table.fill(0),
+      'of another kind, and numbered higher': (table) => {
+        table.write('*Other', 17);
+        table.writeUInt32LE(9, 52);
+        reseal(table);
+      },
+      'longer than the image': (table) => {
+        table.writeUInt16LE(0xffff, 48);
+        reseal(table);
+      },
+    };
+    for (const [fault, spoil] of Object.entries(SPARING_FAULTS)) {
+      it(`restores from its copy a sparing table that is ${fault}`, async () => {
+        const options = { ...RARE_LAYOUTS['remapped sparing'], blockSize: 512 };
+        const { bytes } = buildUdf([], options);
+        const patient = await Patient.of(bytes);
+        spoil(patient.blocks(patient.descriptors.maps[0].tableBlocks[0]));
+        const { image, faults } = await tryRepair(patient.bytes);
+        assert.equal(messagesOf(faults), 'the sparing table in block 128 is damaged');
+        assertBytes(image.bytes, bytes);
+      });
+    }
+  });
+
+  describe('where a structure has no place to be written', () => {
+    const FAR = 2 ** 20;
+    /** Sets a number in the logical volume descriptor of both sequences. */
+    function misdirect(patient, offset) {
+      const { main, reserve } = patient.descriptors.anchor;
+      for (let block of [main.block, reserve.block]) {
+        while (patient.blocks(block).readUInt16LE(0) !== 6) block++;
+        patient.blocks(block).writeUInt32LE(FAR, offset);
+        reseal(patient.blocks(block));
+      }
+    }
+    const sparable = () => Patient.of(buildUdf([], RARE_LAYOUTS['remapped sparing']).bytes);
+    const [INTEGRITY, FIRST_MAP, SECOND_MAP] = [436, 440, 446];
+
+    for (const [name, patientWith, offset, finds] of [
+      ['a sparing table', sparable, FIRST_MAP + 52, /sparing table in block 1048576/],
+      ['the integrity descriptor', () => patientOf(PLAIN), INTEGRITY, /integrity .* missing/],
+      ['the metadata mirror', () => patientOf(MIRRORED), SECOND_MAP + 44, /mirror is unusable/],
+      ['the metadata bitmap', () => patientOf(MIRRORED), SECOND_MAP + 48, /bitmap .* is faulty/],
+    ]) {
+      it(`reports ${name}, and leaves it`, async () => {
+        const patient = await patientWith();
+        misdirect(patient, offset);
+        const { faults } = await tryRepair(patient.bytes);
+        assert.match(messagesOf(faults.filter((fault) => !fault.repaired)), finds);
+      });
+    }
   });
 });

@@ -15,6 +15,7 @@ import type { Totals } from './tree.js';
 /** `spaces` is by partition map, for a writable volume. */
 export function checkIntegrity(context: Context, totals: Totals, spaces: PartitionSpace[]): void {
   const { integrity, nature, findings, descriptors } = context;
+  const { medium } = context.volume;
   // There the descriptor stays open, and the VAT closes the volume.
   if (hasVat(descriptors)) return;
   const faults: string[] = [];
@@ -25,7 +26,10 @@ export function checkIntegrity(context: Context, totals: Totals, spaces: Partiti
   const close = once((mender) =>
     nature === 'writable' ? rewrite(mender, totals, spaces) : setClosed(mender, true),
   );
-  const hasPlace = descriptors.logical.integrity.length > 0;
+  const { block, length } = descriptors.logical.integrity;
+  const hasPlace =
+    integrity !== undefined ||
+    (length > 0 && block + medium.blocksFor(length) <= medium.blockCount);
   for (const message of faults)
     findings.add({ kind: 'integrity', stage: 'close', message, fix: hasPlace ? close : undefined });
 }

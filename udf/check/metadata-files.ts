@@ -70,7 +70,7 @@ export async function checkMetadataFiles(context: Context, map: MetadataMap): Pr
       stage: 'metadata',
       message: `the metadata ${bad.name} ${what}`,
       fix:
-        good && source instanceof Content
+        good && source instanceof Content && isWithin(context.volume, bad.address, 1)
           ? (mender) => rebuild(mender, map, bad, good.address, source)
           : undefined,
     });

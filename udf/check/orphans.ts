@@ -2,14 +2,13 @@
 // An entry in a free block, or one without links, is that of a deleted file.
 
 import { DamageError } from '../../image/errors.js';
-import { Content } from '../content.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';
 import { tagFault } from '../format/tag.js';
 import { readFileEntry } from '../icb.js';
 import { addressOf, BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { orDamage } from './damage.js';
+import { contentOf, orDamage } from './damage.js';
 import { isName, piecesOf } from './directories.js';
 import type { PartitionSpace } from './free-space.js';
 import { recordedLinks } from './links.js';
@@ -33,7 +32,7 @@ export async function checkOrphans(
       files.add(keyOf(entry.address));
       continue;
     }
-    const content = await Content.of(volume, entry);
+    const content = await contentOf(volume, entry);
     // Blocks that have since gone to another directory would give that one's files a second name.
     const isTaken = (span: Span): boolean =>
       isWithin(volume, span, span.count) && usage.used.hasAny(...rangeOf(span));

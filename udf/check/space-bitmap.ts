@@ -17,7 +17,7 @@ import { orDamage } from './damage.js';
 import { COPY_BYTES, type Mender } from './mender.js';
 import { readOwnFile } from './metadata-files.js';
 import type { SpaceRecord } from './space-records.js';
-import { runsOf } from './spans.js';
+import { isWithin, runsOf } from './spans.js';
 
 export async function readBitmap(
   { volume, usage }: Context,
@@ -102,6 +102,7 @@ export async function readBitmapFile(
     }),
   );
   if (file instanceof DamageError) record.fault = file.message;
+  if (!isWithin(volume, address, 1)) return;
   const old = file instanceof DamageError || record.fault ? [] : runsOf(file.content);
   record.save = async (mender, ranges) => {
     if (old.length > 0 && old.every(({ type }) => type === ExtentType.recorded))

@@ -13,6 +13,7 @@ import { PhysicalPartition, type PhysicalRun } from './partition.js';
 
 /** From here up, an entry is a spare packet that is free or bad. */
 const FIRST_UNUSED = 0xfffffff0;
+const ENTRY_BYTES = 8;
 
 interface MovedPacket extends Run {
   readonly movedTo: number;
@@ -34,7 +35,7 @@ export class SparablePartition extends PhysicalPartition {
       const { packet, movedTo } = readFields(
         SPARING_ENTRY,
         table,
-        SPARING_ENTRIES_OFFSET + 8 * index,
+        SPARING_ENTRIES_OFFSET + ENTRY_BYTES * index,
       );
       if (packet >= FIRST_UNUSED) continue;
       if (packet % packetBlocks !== 0 || this.moved.at(packet))
@@ -51,9 +52,7 @@ export class SparablePartition extends PhysicalPartition {
     onCopyUsed: Warn,
   ): Promise<SparablePartition> {
     if (map.packetBlocks === 0) throw damaged('the sparable partition has no packet length');
-    const read = await Promise.all(
-      map.tableBlocks.map((block) => readTable(medium, block).catch(() => undefined)),
-    );
+    const read = await Promise.all(map.tableBlocks.map((block) => readSparingTable(medium, block)));
     const tables = read.filter((table) => table !== undefined);
     if (tables.length === 0) throw damaged('every sparing table is damaged');
     if (tables.length < read.length) onCopyUsed('a sparing table is damaged; using its copy');
@@ -75,13 +74,13 @@ export class SparablePartition extends PhysicalPartition {
   }
 }
 
-async function readTable(medium: Medium, block: number): Promise<Buffer | undefined> {
-  const bytes = await medium.readDescriptor(block);
-  if (tagFault(bytes, [TagId.sparingTable], block)) return undefined;
-  if (!SPARING_TABLE.kind.get(bytes).identifier.startsWith(Identifier.sparingTable))
-    return undefined;
-  return medium.read(
-    block,
-    medium.blocksFor(SPARING_ENTRIES_OFFSET + 8 * SPARING_TABLE.entryCount.get(bytes)),
-  );
+/** Undefined if it is damaged or cannot be read. */
+export async function readSparingTable(medium: Medium, block: number): Promise<Buffer | undefined> {
+  const head = await medium.readDescriptor(block).catch(() => undefined);
+  if (!head || tagFault(head, [TagId.sparingTable], block)) return undefined;
+  const { kind, entryCount } = readFields(SPARING_TABLE, head);
+  if (!kind.identifier.startsWith(Identifier.sparingTable)) return undefined;
+  const length = SPARING_ENTRIES_OFFSET + ENTRY_BYTES * entryCount;
+  if (length <= head.length) return head;
+  return medium.read(block, medium.blocksFor(length)).catch(() => undefined);
 }
