@@ -111,8 +111,9 @@ export class CacheManager {
    * still dirty.
    */
   async close(): Promise<void> {
-    const { lazyWriter, readAhead, dirty, instruments } = this.core;
+    const { lazyWriter, writeBehind, readAhead, dirty, instruments } = this.core;
     await lazyWriter.stop();
+    await writeBehind.stop();
     await readAhead.idle();
     instruments.tracer?.record({ call: 'close' });
     if (dirty.count > 0) {

@@ -7,6 +7,7 @@ import { LockedPages } from './locked-pages.js';
 import { PagePool, type CachePolicy } from './page-pool.js';
 import { ReadAhead } from './read-ahead.js';
 import { Throttle } from './throttle.js';
+import { WriteBehind } from './write-behind.js';
 
 /** The parts that all streams of one cache share. */
 export class Core {
@@ -15,6 +16,7 @@ export class Core {
   readonly throttle: Throttle;
   readonly lazyWriter: LazyWriter;
   readonly readAhead: ReadAhead;
+  readonly writeBehind = new WriteBehind();
   /** For calls that lock and unlock without yielding. */
   readonly scratch: LockedPages;
   /** The longest range that one MDL or pin may lock. */

@@ -7,11 +7,10 @@
 import { asError } from '../image/errors.js';
 import type { Core } from './core.js';
 import { MAX_TRANSFER_PAGES } from './geometry.js';
-import { newOwner } from './resource.js';
-import { inParallel } from './settle.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
 import { Signal } from './signal.js';
-import { CONCURRENT_WRITES, writableRun, writeRun } from './write-back.js';
+import { tryLazyWrite, writableRun } from './write-back.js';
+import { WriteWindow } from './write-window.js';
 
 const PERIOD_MS = 1000;
 /** The wait under pressure after a pass that pins or locks kept from writing anything. */
@@ -98,28 +97,35 @@ export class LazyWriter {
     let written = 0;
     let failure: Error | undefined;
 
-    await inParallel(CONCURRENT_WRITES, async () => {
-      while (taken < quota && !this.isStopped) {
-        if (candidates.length === 0)
-          candidates = dirty.oldestWritable(quota - taken, isWanted).reverse();
-        const frame = candidates.pop();
-        if (frame === undefined) return;
-        if (!dirty.isWritable(frame) || !isWanted(frame)) continue;
+    const write = async (stream: SharedCacheMap, frames: number[]): Promise<void> => {
+      taken += frames.length;
+      try {
+        if (await tryLazyWrite(stream, frames)) {
+          written += frames.length;
+          return;
+        }
+      } catch (error) {
+        stream.recordWriteFailure((failure = asError(error)));
+      }
+      taken -= frames.length;
+      passedOver.add(stream);
+    };
+
+    const window = new WriteWindow();
+    for (;;) {
+      const mayStart = taken < quota && !this.isStopped && !window.isFull;
+      if (mayStart && candidates.length === 0)
+        candidates = dirty.oldestWritable(quota - taken, isWanted).reverse();
+      const frame = mayStart ? candidates.pop() : undefined;
+      if (frame === undefined) {
+        if (window.isEmpty) break;
+        await window.writeEnded.wait();
+      } else if (dirty.isWritable(frame) && isWanted(frame)) {
         const { stream } = pool.viewOf(frame).table;
         const frames = this.runAround(stream, pool.pageOf(frame));
-        taken += frames.length;
-        try {
-          if (await this.writeUnderLock(stream, frames)) {
-            written += frames.length;
-            continue;
-          }
-        } catch (error) {
-          stream.recordWriteFailure((failure = asError(error)));
-        }
-        taken -= frames.length;
-        passedOver.add(stream);
+        window.add(frames.length, write(stream, frames));
       }
-    });
+    }
     this.concludePass(written > 0 ? undefined : failure, written);
   }
 
@@ -129,19 +135,6 @@ export class LazyWriter {
       this.core.dirty.isWritable(stream.table.frameAt(at));
     while (first > 0 && page - first < MAX_TRANSFER_PAGES - 1 && isWritable(first - 1)) first--;
     return writableRun(stream, first, Infinity);
-  }
-
-  private async writeUnderLock(stream: SharedCacheMap, frames: number[]): Promise<boolean> {
-    const owner = newOwner();
-    if (!stream.callbacks.acquireForLazyWrite(owner)) return false;
-    try {
-      this.core.instruments.tracer?.record({ call: 'lazyWrite', owner, stream: stream.id });
-      await writeRun(stream, owner, frames);
-      this.core.instruments.counters.lazyWrites++;
-      return true;
-    } finally {
-      stream.callbacks.releaseFromLazyWrite(owner);
-    }
   }
 
   private concludePass(failure: Error | undefined, written: number): void {

@@ -187,10 +187,17 @@ export class SharedCacheMap {
     return 'purged';
   }
 
-  /** @internal Gives back the pages of a stream that is clean and no longer wanted. */
-  dropCleanPages(): void {
+  /** @internal Gives back the pages in [firstPage, endPage) that are clean and not in use. */
+  dropCleanPages(firstPage = 0, endPage = Infinity): void {
     const { locks } = this.core.pool;
-    this.discard(this.table.framesIn(0, Infinity).filter((frame) => locks[frame] === 0));
+    const frames = this.table.framesIn(firstPage, endPage).filter((frame) => locks[frame] === 0);
+    // The last one freed is the first taken, so neighbouring pages get neighbouring memory again.
+    this.discard(frames.reverse());
+  }
+
+  /** @internal Tells of a write to the cache, so that a long run of them need not stay there. */
+  noteWrite(offset: number, length: number): void {
+    this.core.writeBehind.observe(this, offset, length);
   }
 
   /** @internal A flush that leaves an earlier failure for fsync or close to report. */

@@ -3,11 +3,9 @@
 import { asError } from '../image/errors.js';
 import { MAX_TRANSFER_PAGES, PAGE_SIZE } from './geometry.js';
 import { FILLING, UNCLEAN, WRITING } from './page-pool.js';
-import type { Owner } from './resource.js';
-import { inParallel } from './settle.js';
+import { newOwner, type Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
-
-export const CONCURRENT_WRITES = 4;
+import { WriteWindow } from './write-window.js';
 
 /** The writable frames from `page` on, up to `endPage`, that make one transfer. */
 export function writableRun(map: SharedCacheMap, page: number, endPage: number): number[] {
@@ -24,7 +22,7 @@ export function writableRun(map: SharedCacheMap, page: number, endPage: number):
  * Writes one run, after the log. The frames are marked as being written before this returns, which
  * keeps pins off them, so their LSNs stand still. If it fails they stay dirty.
  */
-export async function writeRun(map: SharedCacheMap, owner: Owner, frames: number[]): Promise<void> {
+async function writeRun(map: SharedCacheMap, owner: Owner, frames: number[]): Promise<void> {
   const { pool, dirty, instruments, throttle } = map.core;
   const offset = pool.pageOf(frames[0]) * PAGE_SIZE;
   const length = Math.min(frames.length * PAGE_SIZE, map.fileSize - offset);
@@ -53,6 +51,20 @@ export async function writeRun(map: SharedCacheMap, owner: Owner, frames: number
   map.advanceFlushedValidData();
 }
 
+/** Writes one run in the background. False if the file system's lock was not free. */
+export async function tryLazyWrite(map: SharedCacheMap, frames: number[]): Promise<boolean> {
+  const owner = newOwner();
+  if (!map.callbacks.acquireForLazyWrite(owner)) return false;
+  try {
+    map.core.instruments.tracer?.record({ call: 'lazyWrite', owner, stream: map.id });
+    await writeRun(map, owner, frames);
+    map.core.instruments.counters.lazyWrites++;
+    return true;
+  } finally {
+    map.callbacks.releaseFromLazyWrite(owner);
+  }
+}
+
 /**
  * Writes what is unclean now in pages [firstPage, endPage). A failure does not stop the other
  * runs. Answers false if pinned pages had to be left.
@@ -65,27 +77,29 @@ export async function writeBack(
 ): Promise<boolean> {
   const { pool, dirty } = map.core;
   const pages = map.uncleanFrames(firstPage, endPage).map((frame) => pool.pageOf(frame));
-  let next = 0;
+  const window = new WriteWindow();
   let isComplete = true;
   let failure: Error | undefined;
+  const noteFailure = (error: unknown): Error => (failure ??= asError(error));
 
-  await inParallel(Math.min(CONCURRENT_WRITES, pages.length), async () => {
-    while (next < pages.length) {
-      const page = pages[next];
-      const frame = map.table.frameAt(page);
+  for (let next = 0; next < pages.length; ) {
+    const page = pages[next];
+    const frame = map.table.frameAt(page);
+    if (window.isFull) {
+      await window.writeEnded.wait();
+    } else if (pool.flags[frame] & UNCLEAN && pool.flags[frame] & (WRITING | FILLING)) {
       // A write in flight may fail, or may have begun before the page's last change.
-      if (pool.flags[frame] & UNCLEAN && pool.flags[frame] & (WRITING | FILLING)) {
-        await map.transferEnded.wait();
-      } else if (dirty.isWritable(frame)) {
-        const frames = writableRun(map, page, endPage);
-        while (pages[next] < page + frames.length) next++;
-        await writeRun(map, owner, frames).catch((error: unknown) => (failure ??= asError(error)));
-      } else {
-        if (pool.flags[frame] & UNCLEAN) isComplete = false;
-        next++;
-      }
+      await map.transferEnded.wait();
+    } else if (dirty.isWritable(frame)) {
+      const frames = writableRun(map, page, endPage);
+      while (pages[next] < page + frames.length) next++;
+      window.add(frames.length, writeRun(map, owner, frames).catch(noteFailure));
+    } else {
+      if (pool.flags[frame] & UNCLEAN) isComplete = false;
+      next++;
     }
-  });
+  }
+  await window.drain();
   if (failure) throw failure;
   return isComplete;
 }

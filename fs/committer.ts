@@ -10,7 +10,8 @@ const PERIOD_MS = 5000;
 /** Changed files stay in memory. From the first number on they are recorded at once, and from the second new ones wait. */
 const MANY_FILES = 2048;
 const MAX_FILES = 8192;
-const CONCURRENT_FILES = 16;
+const CONCURRENT_FILES = 64;
+const SMALL_FILE_BYTES = 64 * 1024;
 
 /** Needs MainResource, which keeps writers out. */
 export async function commitFile(fcb: Fcb, owner: Owner): Promise<void> {
@@ -21,6 +22,8 @@ export async function commitFile(fcb: Fcb, owner: Owner): Promise<void> {
 export class Committer {
   /** Each is retained. */
   private readonly changed = new Set<Fcb>();
+  /** Those of them that are small, and that their writers have closed. */
+  private readonly finished = new Set<Fcb>();
   private cancelTimer: (() => void) | undefined = undefined;
   private round: Promise<void> | undefined = undefined;
   private isStopped = false;
@@ -34,8 +37,24 @@ export class Committer {
     else this.schedule();
   }
 
-  /** For a file that is about to be freed. */
+  noteClosed(fcb: Fcb): void {
+    if (this.changed.has(fcb) && fcb.size <= SMALL_FILE_BYTES) this.finished.add(fcb);
+  }
+
+  /**
+   * Whoever syncs a file after closing it has most likely written many, and will sync each. So
+   * they share one commit. A failure is left for each file's own fsync to report.
+   */
+  async commitAlongWith(fcb: Fcb): Promise<void> {
+    if (!this.finished.has(fcb)) return;
+    const others = [...this.finished].filter(({ size }) => size <= SMALL_FILE_BYTES);
+    this.finished.clear();
+    await this.commitEach(others).catch(() => undefined);
+  }
+
+  /** For a file that is recorded, or about to be freed. */
   drop(fcb: Fcb): void {
+    this.finished.delete(fcb);
     if (this.changed.delete(fcb)) fcb[Symbol.dispose]();
   }
 
@@ -44,9 +63,19 @@ export class Committer {
     if (this.changed.size >= MAX_FILES) await (this.round ?? this.commitAll());
   }
 
+  commitAll(): Promise<void> {
+    return this.commitEach([...this.changed]);
+  }
+
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    this.cancelTimer?.();
+    await this.round;
+  }
+
   /** Goes on past a failure, and throws the first. */
-  async commitAll(): Promise<void> {
-    const queue = [...this.changed].reverse();
+  private async commitEach(fcbs: Fcb[]): Promise<void> {
+    const queue = fcbs.reverse();
     let failure: Error | undefined;
     await inParallel(Math.min(CONCURRENT_FILES, queue.length), async () => {
       for (let fcb = queue.pop(); fcb; fcb = queue.pop()) {
@@ -54,12 +83,6 @@ export class Committer {
       }
     });
     if (failure) throw failure;
-  }
-
-  async stop(): Promise<void> {
-    this.isStopped = true;
-    this.cancelTimer?.();
-    await this.round;
   }
 
   private async commit(fcb: Fcb): Promise<void> {

@@ -63,7 +63,10 @@ export function fastWrite(
     if (!checkIfPossible(ccb, owner, 'write', offset, data.length)) return false;
     committer.note(fcb);
     noteSizeChange(fcb, owner);
-    return ccb.cacheMap(owner).tryCopyWrite(owner, offset, data);
+    const file = ccb.cacheMap(owner);
+    if (!file.tryCopyWrite(owner, offset, data)) return false;
+    file.sharedCacheMap.noteWrite(offset, data.length);
+    return true;
   } finally {
     fcb.mainResource.release(owner);
   }

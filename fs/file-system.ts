@@ -179,6 +179,7 @@ export class FileSystem {
 
   async fsync(id: NodeId): Promise<void> {
     using fcb = await this.fcbs.acquire(id);
+    await this.committer.commitAlongWith(fcb);
     await this.flush(fcb);
     await this.volume.sync();
   }
@@ -249,5 +250,8 @@ export class FileSystem {
     );
   }
 
-  private readonly onClosed = (fcb: Fcb): void => this.lifetimes.destroyIfUnused(fcb.id);
+  private readonly onClosed = (fcb: Fcb): void => {
+    this.committer.noteClosed(fcb);
+    this.lifetimes.destroyIfUnused(fcb.id);
+  };
 }

@@ -65,6 +65,7 @@ export async function cachedWrite(
     await mdl.complete();
   }
   if (file.writeThrough) await commitFile(ccb.fcb, owner);
+  else file.sharedCacheMap.noteWrite(offset, data.length);
 }
 
 /**

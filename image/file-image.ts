@@ -5,12 +5,15 @@ import { access, open, stat, statfs, type FileHandle } from 'node:fs/promises';
 import { findAddon } from '../native/addon.js';
 import { sliceBuffers, totalLength } from './buffers.js';
 import { codeOf, damaged, DiscfsError, failedTo } from './errors.js';
+import { HostWriter } from './host-writer.js';
 import type { Image } from './image.js';
 import { lockImage } from './lock.js';
 import { MmapTier, type Loan } from './mmap-tier.js';
 
 /** Up to this size, copying from the host's cache costs less than a trip to the thread pool. */
 const INLINE_READ_BYTES = 64 * 1024;
+/** Up to this size, so does a write. */
+const SMALL_WRITE_BYTES = 32 * 1024;
 
 /** statfs types whose page faults never wait for a network or another process. */
 const LOCAL_FILE_SYSTEMS = new Set([
@@ -51,6 +54,7 @@ export interface FileImageOptions {
 
 export class FileImage implements Image {
   private readonly addon = findAddon();
+  private readonly hostWriter: HostWriter | undefined;
   private syncFailure: DiscfsError | undefined = undefined;
 
   private constructor(
@@ -60,7 +64,9 @@ export class FileImage implements Image {
     readonly storage: Storage,
     private readonly file: FileHandle,
     private readonly tier: MmapTier | undefined,
-  ) {}
+  ) {
+    this.hostWriter = this.addon && writable ? new HostWriter(this.addon, file.fd) : undefined;
+  }
 
   /** Readers share an image; a writer has it alone. */
   static async open(path: string, { writable = false }: FileImageOptions = {}): Promise<FileImage> {
@@ -112,6 +118,9 @@ export class FileImage implements Image {
     if (offset + remaining > this.size) {
       throw new DiscfsError('ENOSPC', `a write would pass the end of ${this.name}`);
     }
+    this.hostWriter?.noteWritten(remaining);
+    // One that fails among others is tried alone, which names the cause.
+    if (remaining <= SMALL_WRITE_BYTES && (await this.hostWriter?.writeWithOthers(buffers, offset))) return;
     while (remaining > 0) {
       const { bytesWritten } = await this.file.writev(buffers, offset).catch((error: unknown) => {
         throw failedTo(`write ${this.name} at byte ${offset}`, error);
@@ -156,9 +165,10 @@ export class FileImage implements Image {
     });
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.tier?.close();
-    return this.file.close();
+    await this.hostWriter?.close();
+    await this.file.close();
   }
 
   private readCached(buffers: readonly Uint8Array[], offset: number): boolean {

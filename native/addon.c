@@ -142,6 +142,8 @@ NAPI_MODULE_INIT() {
       EXPORT("unmap", job_unmap),
       EXPORT("unmount", job_unmount),
       EXPORT("seek", job_seek),
+      EXPORT("writePieces", job_write_pieces),
+      EXPORT("startWriteBack", job_write_back),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;

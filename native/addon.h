@@ -32,3 +32,5 @@ napi_value job_populate(napi_env env, napi_callback_info info);
 napi_value job_unmap(napi_env env, napi_callback_info info);
 napi_value job_unmount(napi_env env, napi_callback_info info);
 napi_value job_seek(napi_env env, napi_callback_info info);
+napi_value job_write_pieces(napi_env env, napi_callback_info info);
+napi_value job_write_back(napi_env env, napi_callback_info info);

@@ -31,6 +31,8 @@ interface Binding {
   unmap(address: number, length: number): Promise<number>;
   unmount(path: string, detach: number): Promise<number>;
   seek(fd: number, offset: number, whence: number): Promise<number>;
+  writePieces(fd: number, table: Float64Array): Promise<number>;
+  startWriteBack(fd: number): Promise<number>;
 }
 
 export interface MountRequest {
@@ -104,6 +106,16 @@ export class Addon {
   /** Fills `target` if the host's page cache holds all of it. Never waits for a disk. */
   readCached(fd: number, target: Uint8Array, position: number): boolean {
     return this.binding.readCached(fd, target, position) === target.length;
+  }
+
+  /** Writes up to 128 (position, address, length) triples in turn. Answers how many went whole. */
+  async writePieces(fd: number, table: Float64Array): Promise<number> {
+    return Math.max(0, await this.binding.writePieces(fd, table));
+  }
+
+  /** Only advice: has the host begin to write the file's dirty pages. */
+  async startWriteBack(fd: number): Promise<void> {
+    await this.binding.startWriteBack(fd);
   }
 
   /** Takes an advisory lock that lasts until `fd` closes; throws EAGAIN if another holds it. */

@@ -1,8 +1,10 @@
 // System calls that may block. Each runs on the thread pool and answers a promise.
 #include "addon.h"
 
+#include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <unistd.h>
@@ -11,10 +13,13 @@
 #define MADV_POPULATE_READ 22
 #endif
 
+enum { MAX_PIECES = 128 };
+
 typedef struct job {
   int64_t (*call)(const struct job *);
-  int64_t argument[3], result;
+  int64_t argument[3], pieces, result;
   char path[PATH_MAX];
+  double table[3 * MAX_PIECES];  // The second argument, if that is a Float64Array.
   napi_deferred deferred;
   napi_async_work work;
 } job;
@@ -39,6 +44,12 @@ static napi_value start(napi_env env, napi_callback_info info, int64_t (*call)(c
   self->call = call;
   for (int i = 0; i < 3; i++) self->argument[i] = integer_of(env, argv[i]);
   napi_get_value_string_utf8(env, argv[0], self->path, sizeof self->path, NULL);
+  void *table;
+  size_t length;
+  if (napi_get_typedarray_info(env, argv[1], NULL, &length, &table, NULL, NULL) == napi_ok) {
+    self->pieces = length / 3 < MAX_PIECES ? length / 3 : MAX_PIECES;
+    memcpy(self->table, table, self->pieces * 3 * sizeof *self->table);
+  }
   napi_value promise, name;
   napi_create_promise(env, &self->deferred, &promise);
   napi_create_string_utf8(env, "discfs:job", NAPI_AUTO_LENGTH, &name);
@@ -70,7 +81,24 @@ static int64_t seek(const job *self) {
   return lseek(self->argument[0], self->argument[1], self->argument[2]);
 }
 
+// writePieces(fd, Float64Array of position, address and length): how many were written whole.
+static int64_t write_pieces(const job *self) {
+  int64_t done = 0;
+  for (const double *piece = self->table; done < self->pieces; done++, piece += 3) {
+    void *bytes = (void *)(uintptr_t)piece[1];
+    if (pwrite(self->argument[0], bytes, piece[2], piece[0]) != piece[2]) break;
+  }
+  return done;
+}
+
+// startWriteBack(fd): it waits for nothing, so a failure is still there for the next sync to find.
+static int64_t write_back(const job *self) {
+  return sync_file_range(self->argument[0], 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
 napi_value job_populate(napi_env env, napi_callback_info i) { return start(env, i, populate); }
 napi_value job_unmap(napi_env env, napi_callback_info i) { return start(env, i, unmap); }
 napi_value job_unmount(napi_env env, napi_callback_info i) { return start(env, i, unmount); }
 napi_value job_seek(napi_env env, napi_callback_info i) { return start(env, i, seek); }
+napi_value job_write_pieces(napi_env env, napi_callback_info i) { return start(env, i, write_pieces); }
+napi_value job_write_back(napi_env env, napi_callback_info i) { return start(env, i, write_back); }

@@ -12,30 +12,15 @@ export interface RunRules<T extends Run> {
   join(first: T, second: T): T | undefined;
 }
 
-const MAX_CHUNK = 256;
-
-/** The last index whose run starts at or before `position`, or -1. */
-function lastAtOrBefore<T>(
-  items: readonly T[],
-  position: number,
-  startOf: (item: T) => number,
-): number {
-  let low = -1;
-  for (let high = items.length - 1; low < high;) {
-    const middle = (low + high + 1) >> 1;
-    if (startOf(items[middle]) <= position) low = middle;
-    else high = middle - 1;
-  }
-  return low;
-}
-
-const startOfRun = (run: Run): number => run.start;
-const startOfChunk = (chunk: readonly Run[]): number => chunk[0].start;
+const MAX_CHUNK = 64;
 
 /** Runs that do not overlap, in order. Kept in chunks, so a change is quick however many there are. */
 export class RunList<T extends Run> {
   size = 0;
   private readonly chunks: T[][] = [];
+  /** Where the last search ended, since the next is most often for the same place. */
+  private chunkIndex = 0;
+  private runIndex = 0;
 
   constructor(private readonly rules: RunRules<T>) {}
 
@@ -47,10 +32,16 @@ export class RunList<T extends Run> {
 
   /** The last run that starts at or before `position`. */
   atOrBefore(position: number): T | undefined {
-    const index = lastAtOrBefore(this.chunks, position, startOfChunk);
-    if (index < 0) return undefined;
-    const chunk = this.chunks[index];
-    return chunk[lastAtOrBefore(chunk, position, startOfRun)];
+    const { chunks } = this;
+    if (chunks.length === 0 || position < chunks[0][0].start) {
+      this.chunkIndex = 0;
+      this.runIndex = -1;
+      return undefined;
+    }
+    if (!this.isChunkFor(this.chunkIndex, position)) this.chunkIndex = this.findChunk(position);
+    const chunk = chunks[this.chunkIndex];
+    if (!isRunFor(chunk, this.runIndex, position)) this.runIndex = findRun(chunk, position);
+    return chunk[this.runIndex];
   }
 
   /** The run that holds `position`. */
@@ -61,24 +52,28 @@ export class RunList<T extends Run> {
 
   /** The runs that end after `position`, whole. The list must not change meanwhile. */
   *from(position: number): Generator<T> {
-    const first = Math.max(0, lastAtOrBefore(this.chunks, position, startOfChunk));
-    for (let index = first; index < this.chunks.length; index++) {
-      const chunk = this.chunks[index];
-      const start = index === first ? Math.max(0, lastAtOrBefore(chunk, position, startOfRun)) : 0;
-      for (let at = start; at < chunk.length; at++) {
-        if (chunk[at].start + chunk[at].count > position) yield chunk[at];
-      }
-    }
+    for (let run = this.firstAfter(position); run; run = this.firstAfter(run.start + run.count))
+      yield run;
+  }
+
+  /** The first run that ends after `position`. */
+  firstAfter(position: number): T | undefined {
+    const holder = this.at(position);
+    if (holder || this.chunks.length === 0) return holder;
+    if (this.runIndex + 1 < this.chunks[this.chunkIndex].length)
+      return this.chunks[this.chunkIndex][++this.runIndex];
+    return this.chunkIndex + 1 < this.chunks.length ? this.chunks[this.chunkIndex + 1][0] : undefined;
   }
 
   /** The runs within [start, end), cut to it. */
   within(start: number, end: number): T[] {
     const runs: T[] = [];
-    for (const run of start < end ? this.from(start) : []) {
-      if (run.start >= end) break;
+    while (start < end) {
+      const run = this.firstAfter(start);
+      if (!run || run.start >= end) break;
       const first = Math.max(start, run.start);
-      const count = Math.min(end, run.start + run.count) - first;
-      runs.push(count === run.count ? run : this.rules.slice(run, first, count));
+      start = Math.min(end, run.start + run.count);
+      runs.push(start - first === run.count ? run : this.rules.slice(run, first, start - first));
     }
     return runs;
   }
@@ -86,14 +81,14 @@ export class RunList<T extends Run> {
   /** Adds a run where there is none, joined to its neighbours if it continues them. */
   add(run: T): void {
     if (run.count === 0) return;
-    const before = this.at(run.start - 1);
-    const withBefore = before && this.rules.join(before, run);
-    if (withBefore) this.delete(before);
-    run = withBefore ?? run;
     const after = this.at(run.start + run.count);
     const withAfter = after && this.rules.join(run, after);
-    if (withAfter) this.delete(after);
-    this.insert(withAfter ?? run);
+    if (withAfter) this.deleteFound();
+    run = withAfter ?? run;
+    const before = this.at(run.start - 1);
+    const withBefore = before && this.rules.join(before, run);
+    if (withBefore) this.chunks[this.chunkIndex][this.runIndex] = withBefore;
+    else this.insertAfterFound(run);
   }
 
   /** Takes [start, end) out, and answers what was there. */
@@ -102,31 +97,61 @@ export class RunList<T extends Run> {
     for (const part of removed) {
       const whole = this.atOrBefore(part.start) ?? part;
       const wholeEnd = whole.start + whole.count;
-      this.delete(whole);
-      if (whole.start < start)
-        this.insert(this.rules.slice(whole, whole.start, start - whole.start));
-      if (wholeEnd > end) this.insert(this.rules.slice(whole, end, wholeEnd - end));
+      const head = whole.start < start && this.rules.slice(whole, whole.start, start - whole.start);
+      const tail = wholeEnd > end && this.rules.slice(whole, end, wholeEnd - end);
+      const kept = head || tail;
+      if (kept) this.chunks[this.chunkIndex][this.runIndex] = kept;
+      else this.deleteFound();
+      if (head && tail) this.insertAfterFound(tail);
     }
     return removed;
   }
 
-  private insert(run: T): void {
-    this.size++;
-    if (this.chunks.length === 0) {
+  private insertAfterFound(run: T): void {
+    if (this.size++ === 0) {
       this.chunks.push([run]);
       return;
     }
-    const index = Math.max(0, lastAtOrBefore(this.chunks, run.start, startOfChunk));
-    const chunk = this.chunks[index];
-    chunk.splice(lastAtOrBefore(chunk, run.start, startOfRun) + 1, 0, run);
-    if (chunk.length > MAX_CHUNK) this.chunks.splice(index + 1, 0, chunk.splice(MAX_CHUNK / 2));
+    const chunk = this.chunks[this.chunkIndex];
+    chunk.splice(++this.runIndex, 0, run);
+    if (chunk.length > MAX_CHUNK) this.chunks.splice(this.chunkIndex + 1, 0, chunk.splice(MAX_CHUNK / 2));
   }
 
-  private delete(run: T): void {
+  private deleteFound(): void {
     this.size--;
-    const index = lastAtOrBefore(this.chunks, run.start, startOfChunk);
-    const chunk = this.chunks[index];
-    chunk.splice(lastAtOrBefore(chunk, run.start, startOfRun), 1);
-    if (chunk.length === 0) this.chunks.splice(index, 1);
+    const chunk = this.chunks[this.chunkIndex];
+    chunk.splice(this.runIndex--, 1);
+    if (chunk.length === 0) this.chunks.splice(this.chunkIndex, 1);
   }
+
+  private isChunkFor(index: number, position: number): boolean {
+    const { chunks } = this;
+    if (index >= chunks.length || chunks[index][0].start > position) return false;
+    return index + 1 === chunks.length || chunks[index + 1][0].start > position;
+  }
+
+  private findChunk(position: number): number {
+    let low = 0;
+    for (let high = this.chunks.length - 1; low < high; ) {
+      const middle = (low + high + 1) >> 1;
+      if (this.chunks[middle][0].start <= position) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+}
+
+function isRunFor(runs: readonly Run[], index: number, position: number): boolean {
+  if (index < 0 || index >= runs.length || runs[index].start > position) return false;
+  return index + 1 === runs.length || runs[index + 1].start > position;
+}
+
+function findRun(runs: readonly Run[], position: number): number {
+  let low = 0;
+  for (let high = runs.length - 1; low < high; ) {
+    const middle = (low + high + 1) >> 1;
+    if (runs[middle].start <= position) low = middle;
+    else high = middle - 1;
+  }
+  return low;
 }

@@ -60,8 +60,8 @@ export class FileBlocks {
     const { blockSize } = this.context.dialect;
     const block = Math.floor(offset / blockSize);
     if (this.runs.at(block)) return extentOf(this.context.logical, this.content, offset);
-    const next = this.runs.from(block).next();
-    const end = next.done ? Number.MAX_SAFE_INTEGER : next.value.start * blockSize;
+    const next = this.runs.firstAfter(block);
+    const end = next ? next.start * blockSize : Number.MAX_SAFE_INTEGER;
     return { offset, length: end - offset, source: undefined, sourceOffset: 0 };
   }
 
@@ -162,9 +162,7 @@ export class FileBlocks {
   private place(start: number, count: number, type: number, fresh: FileRun[]): boolean {
     const { data, dialect } = this.context;
     const { blockSize } = dialect;
-    const before = fresh.at(-1) ?? this.runs.atOrBefore(start);
-    const after = before ? undefined : this.runs.from(start).next();
-    const neighbour = before ?? (after?.done === false ? after.value : undefined);
+    const neighbour = fresh.at(-1) ?? this.runs.atOrBefore(start) ?? this.runs.firstAfter(start);
     const isNear =
       neighbour && Math.abs(start - neighbour.start - neighbour.count) * blockSize <= MAX_GAP_BYTES;
     const isGrowing =

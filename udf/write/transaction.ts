@@ -38,8 +38,8 @@ export interface BlockWrite {
 interface Draft {
   address: Address;
   bytes: Buffer;
-  /** Undefined for a block whose old contents do not matter. */
-  original: Buffer | undefined;
+  /** The block's old contents do not matter. */
+  isReplaced: boolean;
   /** It is a file entry, and gets its tag at the end. */
   isEntry: boolean;
 }
@@ -80,7 +80,7 @@ export class Transaction {
 
   /** Zeros, in place of whatever the block holds. */
   replace(address: Address): Buffer {
-    return this.addDraft(address, Buffer.alloc(this.context.dialect.blockSize), undefined).bytes;
+    return this.addDraft(address, Buffer.alloc(this.context.dialect.blockSize), true).bytes;
   }
 
   /** A file entry, verified, to be changed. */
@@ -104,7 +104,7 @@ export class Transaction {
   /** Gives a new file entry a block. */
   addEntry(bytes: Buffer): Address {
     const address = this.allocateDescriptor(this.context.metadata);
-    this.addDraft(address, bytes, undefined).isEntry = true;
+    this.addDraft(address, bytes, true).isEntry = true;
     return address;
   }
 
@@ -172,18 +172,19 @@ export class Transaction {
   /** Brings the space records up to date, and answers what to log and what to write. */
   async finish(): Promise<{ record: LogRecord; writes: BlockWrite[] }> {
     const { logical, dialect } = this.context;
+    const { blocks } = logical.medium;
     for (const [space, changes] of this.changes) await space.record.store(this, changes);
     const record: LogRecord = { counts: this.counts, patches: [], orphans: this.orphans };
     const writes: BlockWrite[] = [];
-    for (const { address, bytes, original, isEntry } of this.drafts.values()) {
+    for (const { address, bytes, isReplaced, isEntry } of this.drafts.values()) {
       if (isEntry) sealEntry(dialect, address.block, bytes);
       const main = logical.locate(address, 0).block;
       const mirror = logical.locate(address, 1).block;
       for (const block of main === mirror ? [main] : [main, mirror]) {
         // Reading now, even what will be replaced, leaves little that can fail after the log has it.
-        const before = block === main && original ? original : await this.readBlock(block);
+        using before = blocks.tryMap(block) ?? (await blocks.map(block));
         const earlier = record.patches.length;
-        addPatches(record.patches, block, original && before, bytes);
+        addPatches(record.patches, block, isReplaced ? undefined : before.bytes, bytes);
         if (record.patches.length > earlier) writes.push({ block, bytes });
       }
     }
@@ -211,20 +212,16 @@ export class Transaction {
   private async draftOf(address: Address): Promise<Draft> {
     const known = this.drafts.get(keyOf(address));
     if (known) return known;
-    const original = await this.readBlock(this.context.logical.locate(address).block);
-    return this.addDraft(address, Buffer.from(original), original);
+    const { logical } = this.context;
+    const { block } = logical.locate(address);
+    using mapped = logical.medium.blocks.tryMap(block) ?? (await logical.medium.blocks.map(block));
+    return this.addDraft(address, Buffer.from(mapped.bytes), false);
   }
 
-  private addDraft(address: Address, bytes: Buffer, original: Buffer | undefined): Draft {
-    const draft = { address, bytes, original, isEntry: false };
+  private addDraft(address: Address, bytes: Buffer, isReplaced: boolean): Draft {
+    const draft = { address, bytes, isReplaced, isEntry: false };
     this.drafts.set(keyOf(address), draft);
     return draft;
-  }
-
-  private async readBlock(block: number): Promise<Buffer> {
-    const { blocks } = this.context.logical.medium;
-    using mapped = blocks.tryMap(block) ?? (await blocks.map(block));
-    return Buffer.from(mapped.bytes);
   }
 }
 
