@@ -6,9 +6,9 @@ import type { StreamOptions } from './callbacks.js';
 import { systemClock, type Clock } from './clock.js';
 import { Core } from './core.js';
 import type { Counters } from './counters.js';
+import { FastMdl } from './fast-mdl.js';
 import { PAGE_SIZE, pageAt } from './geometry.js';
 import { Instruments } from './instruments.js';
-import { ReadMdl } from './mdl.js';
 import type { CachePolicy } from './page-pool.js';
 import type { ArcStatistics } from './policy/policy.js';
 import { Resource } from './resource.js';
@@ -77,9 +77,9 @@ export class CacheManager {
     return new SharedCacheMap(this.core, options);
   }
 
-  /** @internal An MDL for `tryMdlReadInto`. */
-  createReusableMdl(): ReadMdl {
-    return new ReadMdl(this.core);
+  /** @internal */
+  createFastMdl(): FastMdl {
+    return new FastMdl(this.core);
   }
 
   /** Resolves after the lazy writer has made a whole pass that began after this call. */

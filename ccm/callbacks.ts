@@ -26,8 +26,7 @@ export interface CacheCallbacks {
    */
   lendPages?(owner: Owner, offset: number, length: number): Promise<Loan | undefined>;
   /**
-   * Serves a small miss if that needs no waiting: by filling `target` and answering true, or where
-   * `mayLend`, with a loan.
+   * Fills `target` if that needs no waiting. Where `mayLend`, it may answer a loan of the same bytes.
    * @internal
    */
   tryPageIn?(owner: Owner, offset: number, target: Uint8Array, mayLend: boolean): Loan | boolean;

@@ -53,6 +53,15 @@ export class LockedPages {
     this.spanCount = last + 1;
   }
 
+  /** Describes a range that is in `memory`, and in no frame. */
+  describeAs(offset: number, length: number, memory: Buffer, start: number): void {
+    this.offset = offset;
+    this.length = this.lengths[0] = length;
+    this.memories[0] = memory;
+    this.starts[0] = start;
+    this.spanCount = 1;
+  }
+
   /** Whether every lent page can still be read, and without blocking. */
   areLoansUsable(): boolean {
     for (let span = 0; span < this.spanCount; span++) {

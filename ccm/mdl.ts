@@ -7,6 +7,7 @@ import { PREPARE_WRITE, READ, tryLockPages } from './page-access.js';
 import { DIRTY, FILLING, VALID } from './page-pool.js';
 import type { Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
+import { tryReadPages } from './staging.js';
 
 export abstract class Mdl {
   /** @internal */
@@ -58,6 +59,11 @@ export class ReadMdl extends Mdl implements Disposable {
     if (!tryLockPages(map, offset, length, READ, this.pages)) return false;
     this.handOut();
     return true;
+  }
+
+  /** @internal */
+  tryReadAndLock(map: SharedCacheMap, owner: Owner, offset: number, length: number): boolean {
+    return tryReadPages(map, owner, offset, length) && this.tryLock(map, offset, length);
   }
 
   complete(): void {

@@ -72,6 +72,11 @@ export class PagePool implements FrameFacts {
     return this.lastFrame - this.freeFrames.length;
   }
 
+  /** Whether that many frames may go to pages that nobody is yet waiting for. */
+  canSpare(count: number): boolean {
+    return this.availableFrames - count >= this.capacity / 4;
+  }
+
   /** Undefined for a free frame or an orphan. */
   findView(frame: number): View | undefined {
     return this.frameViews[frame];

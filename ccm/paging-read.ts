@@ -6,19 +6,13 @@ import {
   PAGE_SIZE,
   pageAfter,
   pageAt,
-  roundDown,
-  roundUp,
 } from './geometry.js';
 import { NONE } from './node-list.js';
 import { FILLING, VALID } from './page-pool.js';
 import type { Owner } from './resource.js';
 import { allFinished } from './settle.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
-
-/** Fewer pages than this are not worth a trip to the thread pool to be faulted in. */
-const MIN_LOAN_PAGES = 17;
-const staging = Buffer.allocUnsafeSlow((MIN_LOAN_PAGES - 1) * PAGE_SIZE);
-const stagedPage = staging.subarray(0, PAGE_SIZE);
+import { MAX_STAGED_PAGES } from './staging.js';
 
 /**
  * Reads locked frames that are not valid, given in page order, each run of neighbours in one
@@ -56,7 +50,8 @@ async function readRun(
   instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
   for (const frame of frames) pool.flags[frame] |= FILLING;
   try {
-    const isWorthLending = mayBorrow && map.mayBorrow && frames.length >= MIN_LOAN_PAGES;
+    // A few pages are not worth a trip to the thread pool to be faulted in.
+    const isWorthLending = mayBorrow && map.mayBorrow && frames.length > MAX_STAGED_PAGES;
     const loan = isWorthLending && (await map.callbacks.lendPages?.(owner, offset, length));
     if (loan) {
       frames.forEach((frame, index) => {
@@ -98,59 +93,10 @@ export async function prefetch(
     if (map.table.frameAt(page) === NONE) absent.push(page);
   }
   if (absent.length === 0) return true;
-  if (pool.availableFrames - absent.length < pool.capacity / 4) return false;
+  if (!pool.canSpare(absent.length)) return false;
   const frames = absent.map((page) => pool.allocate(map.table, page));
   if (isReadAhead) for (const frame of frames) pool.markReadAhead(frame);
   await readPages(map, owner, frames, true, speculation).catch(() => undefined);
   for (const frame of frames) pool.unlock(frame);
-  return true;
-}
-
-/**
- * Brings in a few absent pages without yielding, where the file system can supply them at once.
- * They are staged, so that no frame is taken unless it does.
- */
-export function tryReadPages(
-  map: SharedCacheMap,
-  owner: Owner,
-  offset: number,
-  length: number,
-): boolean {
-  if (!map.callbacks.tryPageIn) return false;
-  const { pool, instruments } = map.core;
-  let first = pageAt(roundDown(offset, map.clusterSize));
-  const end = pageAfter(Math.min(roundUp(offset + length, map.clusterSize), map.validDataLength));
-  while (first < end && map.table.frameAt(first) !== NONE) first++;
-  const start = first * PAGE_SIZE;
-  const bytes = Math.min(end * PAGE_SIZE, map.validDataLength) - start;
-  if (
-    first >= end ||
-    bytes > staging.length ||
-    pool.availableFrames - (end - first) < pool.capacity / 4
-  )
-    return false;
-
-  instruments.tracer?.record({
-    call: 'pagingRead',
-    owner,
-    stream: map.id,
-    offset: start,
-    length: bytes,
-  });
-  const target = bytes === PAGE_SIZE ? stagedPage : staging.subarray(0, bytes);
-  const loan = map.callbacks.tryPageIn(owner, start, target, map.mayBorrow);
-  if (loan === false) return false;
-  if (loan === true && bytes % PAGE_SIZE !== 0) staging.fill(0, bytes, roundUp(bytes, PAGE_SIZE));
-  for (let page = first, at = 0; page < end; page++, at += PAGE_SIZE) {
-    if (map.table.frameAt(page) !== NONE) continue;
-    const frame = pool.allocate(map.table, page);
-    if (loan === true) pool.memory.fill(frame, staging, at);
-    else pool.memory.borrow(frame, loan.mapping, loan.start + at);
-    pool.flags[frame] |= VALID;
-    pool.unlock(frame);
-    if (loan === true) instruments.counters.pagesRead++;
-    else instruments.counters.pagesMapped++;
-  }
-  if (loan !== true) loan.mapping.release();
   return true;
 }

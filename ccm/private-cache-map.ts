@@ -7,12 +7,13 @@
 import { DiscfsError } from '../image/errors.js';
 import { Bcb } from './bcb.js';
 import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './copy.js';
+import type { FastMdl } from './fast-mdl.js';
 import { isPowerOfTwo, PAGE_SIZE, roundDown, VIEW_SIZE } from './geometry.js';
-import { ReadMdl, WriteMdl } from './mdl.js';
+import { ReadMdl, WriteMdl, type Mdl } from './mdl.js';
 import { checkRange, PIN, PREPARE_WRITE, READ, whenReady, type Intent } from './page-access.js';
-import { tryReadPages } from './paging-read.js';
 import type { Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
+import { tryReadPages } from './staging.js';
 import { StreamDetector } from './stream-detector.js';
 import type { PostRoutine } from './throttle.js';
 import type { RangeCall } from './trace/events.js';
@@ -176,23 +177,22 @@ export class PrivateCacheMap {
   // The MDL interface. It needs MainResource.
 
   tryMdlRead(owner: Owner, offset: number, length: number): ReadMdl | undefined {
-    const mdl = new ReadMdl(this.sharedCacheMap.core);
-    return this.tryMdlReadInto(owner, offset, length, mdl) ? mdl : undefined;
-  }
-
-  /** @internal The fast path's form: it reuses a completed MDL. */
-  tryMdlReadInto(owner: Owner, offset: number, length: number, mdl: ReadMdl): boolean {
     this.enter('mdlRead', owner, offset, length);
     const map = this.sharedCacheMap;
-    const isHit = this.tryLockForRead(owner, offset, length, mdl);
-    if (
-      !isHit &&
-      !(tryReadPages(map, owner, offset, length) && this.tryLockForRead(owner, offset, length, mdl))
-    ) {
-      return false;
-    }
-    map.core.instruments.counters[isHit ? 'hits' : 'misses']++;
-    this.observeRead(offset, length);
+    const mdl = new ReadMdl(map.core);
+    const isHit = mdl.tryLock(map, offset, length);
+    if (!isHit && !mdl.tryReadAndLock(map, owner, offset, length)) return undefined;
+    this.noteQuickRead(owner, mdl, isHit);
+    return mdl;
+  }
+
+  /** @internal */
+  tryFastMdlRead(owner: Owner, offset: number, length: number, mdl: FastMdl): boolean {
+    this.enter('mdlRead', owner, offset, length);
+    const map = this.sharedCacheMap;
+    const isHit = mdl.tryLock(map, offset, length);
+    if (!isHit && !mdl.tryStage(map, owner, offset, length) && !mdl.tryReadAndLock(map, owner, offset, length)) return false;
+    this.noteQuickRead(owner, mdl, isHit);
     return true;
   }
 
@@ -200,7 +200,7 @@ export class PrivateCacheMap {
     this.enter('mdlRead', owner, offset, length);
     const mdl = new ReadMdl(this.sharedCacheMap.core);
     const read = whenReady(this.sharedCacheMap, owner, { offset, length }, READ, () =>
-      this.tryLockForRead(owner, offset, length, mdl) ? mdl : undefined,
+      mdl.tryLock(this.sharedCacheMap, offset, length) ? this.traced(owner, mdl) : undefined,
     );
     this.observeRead(offset, length);
     return read;
@@ -213,19 +213,9 @@ export class PrivateCacheMap {
     checkRange(map, offset, length);
     if (length > 0) await zeroUpTo(map, owner, offset);
     const mdl = new WriteMdl(map, owner, this.writeThrough);
-    return whenReady(map, owner, { offset, length }, PREPARE_WRITE, () => {
-      if (!mdl.tryLock(offset, length)) return undefined;
-      map.core.instruments.tracer?.record({
-        call: 'mdlLocked',
-        owner,
-        file: this.id,
-        mdl: mdl.id,
-        write: true,
-        offset,
-        length,
-      });
-      return mdl;
-    });
+    return whenReady(map, owner, { offset, length }, PREPARE_WRITE, () =>
+      mdl.tryLock(offset, length) ? this.traced(owner, mdl) : undefined,
+    );
   }
 
   // The pin interface. A range may not cross a view boundary.
@@ -314,19 +304,25 @@ export class PrivateCacheMap {
     return bcb;
   }
 
-  private tryLockForRead(owner: Owner, offset: number, length: number, mdl: ReadMdl): boolean {
-    if (!mdl.tryLock(this.sharedCacheMap, offset, length)) return false;
-    const { tracer } = this.sharedCacheMap.core.instruments;
-    tracer?.record({
+  private noteQuickRead(owner: Owner, mdl: ReadMdl, isHit: boolean): void {
+    const { counters } = this.sharedCacheMap.core.instruments;
+    if (isHit) counters.hits++;
+    else counters.misses++;
+    this.traced(owner, mdl);
+    this.observeRead(mdl.offset, mdl.length);
+  }
+
+  private traced<T extends Mdl>(owner: Owner, mdl: T): T {
+    this.sharedCacheMap.core.instruments.tracer?.record({
       call: 'mdlLocked',
       owner,
       file: this.id,
       mdl: mdl.id,
-      write: false,
-      offset,
-      length,
+      write: mdl instanceof WriteMdl,
+      offset: mdl.offset,
+      length: mdl.length,
     });
-    return true;
+    return mdl;
   }
 
   private async change(

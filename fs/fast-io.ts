@@ -1,8 +1,8 @@
 // Fast I/O: a request served by one plain call, with no promise and no waiting. Whenever it would
 // have to wait it declines, having changed nothing, and the request goes to dispatch.
 
+import type { FastMdl } from '../ccm/fast-mdl.js';
 import { PAGE_SIZE } from '../ccm/geometry.js';
-import type { ReadMdl } from '../ccm/mdl.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
 import type { Ccb } from './ccb.js';
 import type { Committer } from './committer.js';
@@ -34,7 +34,7 @@ export function checkIfPossible(
 }
 
 /** Locks the bytes into `mdl`, which the caller completes. A read past the end is cut short. */
-export function fastRead(ccb: Ccb, offset: number, length: number, mdl: ReadMdl): boolean {
+export function fastRead(ccb: Ccb, offset: number, length: number, mdl: FastMdl): boolean {
   const { fcb } = ccb;
   const owner = newOwner();
   if (!fcb.mainResource.tryAcquireShared(owner)) return false;
@@ -43,7 +43,7 @@ export function fastRead(ccb: Ccb, offset: number, length: number, mdl: ReadMdl)
       checkIfPossible(ccb, owner, 'read', offset, length) &&
       ccb
         .cacheMap(owner)
-        .tryMdlReadInto(owner, Math.min(offset, fcb.size), clipToFile(fcb, offset, length), mdl)
+        .tryFastMdlRead(owner, Math.min(offset, fcb.size), clipToFile(fcb, offset, length), mdl)
     );
   } finally {
     fcb.mainResource.release(owner);

@@ -5,6 +5,7 @@
 
 import type { CacheManager, CacheStatistics } from '../ccm/cache-manager.js';
 import { systemClock, type Clock } from '../ccm/clock.js';
+import type { FastMdl } from '../ccm/fast-mdl.js';
 import { PAGE_SIZE } from '../ccm/geometry.js';
 import type { ReadMdl } from '../ccm/mdl.js';
 import { newOwner } from '../ccm/resource.js';
@@ -61,7 +62,7 @@ export class FileSystem {
   private readonly fcbs: FcbTable;
   private readonly cursors: CursorCache<Listing>;
   private readonly lister: Lister;
-  private readonly fastMdl: ReadMdl;
+  private readonly fastMdl: FastMdl;
 
   constructor(
     readonly volume: Volume,
@@ -74,7 +75,7 @@ export class FileSystem {
     const { clock = systemClock, writeThrough = false } = options;
     this.cursors = new CursorCache(clock);
     this.lister = new Lister(this.fcbs, this.cursors, !volume.writable);
-    this.fastMdl = cache.createReusableMdl();
+    this.fastMdl = cache.createFastMdl();
     this.committer = new Committer(clock);
     this.lifetimes = new Lifetimes(volume, this.fcbs, this.committer);
     const { fcbs, committer, lifetimes } = this;
@@ -138,7 +139,7 @@ export class FileSystem {
     return this.createCcb(fcb, write);
   }
 
-  /** The answer must be completed before the next call. */
+  /** The answer must be completed before anything else uses the cache. */
   tryRead(ccb: Ccb, offset: number, length: number, direct = false): ReadMdl | undefined {
     if (this.bypassesCache(direct) || length > this.cache.maxLockBytes) return undefined;
     if (!fastRead(ccb, offset, length, this.fastMdl)) return undefined;

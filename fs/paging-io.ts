@@ -96,11 +96,8 @@ export class FilePaging implements CacheCallbacks {
         return true;
       }
       const at = extent.sourceOffset + offset - extent.offset;
-      return (
-        (mayLend ? source.tryLend?.(at, target.length) : undefined) ??
-        source.tryRead?.(target, at) ??
-        false
-      );
+      if (!source.tryRead?.(target, at)) return false;
+      return (mayLend && source.tryLend?.(at, target.length)) || true;
     } finally {
       this.pagingIoResource.release(owner);
     }

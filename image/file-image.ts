@@ -109,7 +109,7 @@ export class FileImage implements Image {
 
   tryRead(target: Uint8Array, offset: number): boolean {
     if (offset + target.length > this.size) return false;
-    return this.addon?.readCached(this.file.fd, target, offset) ?? false;
+    return this.addon?.readCached(this.file.fd, target, offset) ?? this.tier?.tryRead(target, offset) ?? false;
   }
 
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {

@@ -33,7 +33,7 @@ export interface ByteSource {
   write?(buffers: readonly Uint8Array[], offset: number): Promise<void>;
   /** Offers the bytes in place, already in memory. Undefined means: use `read`. */
   lend?(offset: number, length: number): Promise<Loan | undefined>;
-  /** Offers the bytes in place at once. They may turn out not to be in memory. */
+  /** The same at once, for bytes that `tryRead` has just found in memory. */
   tryLend?(offset: number, length: number): Loan | undefined;
 }
 

@@ -91,14 +91,25 @@ export class MmapTier {
     private readonly knowsResidency: boolean,
   ) {}
 
-  /** Lends without faulting in, so the borrower must ask `isUsable` before it reads. */
-  tryLend(offset: number, length: number): Loan | undefined {
-    return this.knowsResidency ? this.loanOf(offset, length) : undefined;
+  /** For a host that cannot be told to read without waiting. */
+  tryRead(target: Uint8Array, offset: number): boolean {
+    const loan = this.knowsResidency ? this.tryLend(offset, target.length) : undefined;
+    if (!loan) return false;
+    const { mapping, start } = loan;
+    try {
+      if (!mapping.isUsable(start, target.length)) return false;
+      mapping.copy(target, 0, start, start + target.length);
+      return true;
+    } catch {
+      return false;
+    } finally {
+      mapping.release();
+    }
   }
 
   /** Any failure is a refusal: the plain read that follows names the cause. */
   async lend(offset: number, length: number): Promise<Loan | undefined> {
-    const loan = this.supported ? this.loanOf(offset, length) : undefined;
+    const loan = this.supported ? this.tryLend(offset, length) : undefined;
     if (!loan) return undefined;
     try {
       await this.addon.populate(loan.mapping.address + loan.start, length);
@@ -115,7 +126,8 @@ export class MmapTier {
     for (const mapping of this.kept.splice(0)) mapping.release();
   }
 
-  private loanOf(offset: number, length: number): Loan | undefined {
+  /** Lends without faulting in, so the borrower must ask `isUsable` before it reads. */
+  tryLend(offset: number, length: number): Loan | undefined {
     if (length > MAX_LOAN_BYTES || offset + length > this.imageSize) return undefined;
     const start = offset % WINDOW_BYTES;
     const mapping = this.windowAt(offset - start);

@@ -1,6 +1,7 @@
 // The addon's one typed wrapper. It loads on first use, so whatever needs no addon works without.
 
 import { createRequire } from 'node:module';
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 
 /** Gets a message's length, or -errno; answers how many microseconds to poll for the next. */
@@ -45,6 +46,7 @@ export interface MountRequest {
   noExec: boolean;
 }
 
+const { EOPNOTSUPP } = constants.errno;
 const WHENCE = { end: 2, data: 3, hole: 4 };
 
 /** The error Node itself would throw for a call that answered `-errno`. */
@@ -103,9 +105,13 @@ export class Addon {
     return this.binding.writeSpans(fd, table, count);
   }
 
-  /** Fills `target` if the host's page cache holds all of it. Never waits for a disk. */
-  readCached(fd: number, target: Uint8Array, position: number): boolean {
-    return this.binding.readCached(fd, target, position) === target.length;
+  /**
+   * Fills `target` if the host's page cache holds all of it. Never waits for a disk. Undefined if
+   * the file system cannot promise that.
+   */
+  readCached(fd: number, target: Uint8Array, position: number): boolean | undefined {
+    const length = this.binding.readCached(fd, target, position);
+    return length === -EOPNOTSUPP ? undefined : length === target.length;
   }
 
   /** Writes up to 128 (position, address, length) triples in turn. Answers how many went whole. */
