@@ -8,14 +8,16 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as host from 'node:fs';
 import { dirname, join } from 'node:path';
+import { PAGE_SIZE } from '../ccm/geometry.js';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeId, Volume } from '../fs/volume.js';
 import { codeOf, failedTo, reasonOf, type Warn } from '../image/errors.js';
-import { CHUNK_BYTES, type Reader, type Resolved } from './reader.js';
+import { runsOf } from '../image/zero-runs.js';
+import type { Reader, Resolved } from './reader.js';
 import { walk } from './tree-walk.js';
 
-/** A run of zeros this long, and so aligned, is left as a hole. */
-const ZEROS = Buffer.alloc(64 * 1024);
+/** Small enough to be still in the processor's cache when it is written. */
+const PIECE_BYTES = 256 * 1024;
 /** After one of these, every further file would fail too. */
 const FATAL = new Set(['ENOSPC', 'EDQUOT', 'EROFS']);
 
@@ -64,6 +66,7 @@ class Extraction {
   private readonly umask = currentUmask();
   /** Where the first name of each hard link went. */
   private readonly linked = new Map<string, string>();
+  private readonly scratch = Buffer.allocUnsafeSlow(PIECE_BYTES);
   private doneBytes = 0;
 
   constructor(
@@ -175,10 +178,15 @@ class Extraction {
         throw error;
       });
     let written = 0;
-    for (let offset = 0; offset < size;) {
-      offset = await seek(offset, 'data');
-      for (const end = await seek(offset, 'hole'); offset < end;) {
-        const bytes = await reader.read(file, offset, Math.min(CHUNK_BYTES, end - offset));
+    for (let offset = 0, end = size; offset < size;) {
+      // A page or less has no room for a hole, so the many small files are spared the asking.
+      if (size > PAGE_SIZE) {
+        offset = await seek(offset, 'data');
+        end = await seek(offset, 'hole');
+      }
+      while (offset < end) {
+        const length = Math.min(PIECE_BYTES, end - offset);
+        const bytes = await reader.read(file, offset, length, this.scratch);
         written = writeSparsely(fd, bytes, offset) ?? written;
         offset += bytes.length;
         this.events.onProgress(this.doneBytes + offset);
@@ -237,12 +245,10 @@ async function replace(place: string, make: (path: string) => Promise<void> | vo
 /** Answers where the last write ended, if there was one. */
 function writeSparsely(fd: number, bytes: Buffer, offset: number): number | undefined {
   let written: number | undefined;
-  for (let start = 0; start < bytes.length; start += ZEROS.length) {
-    let end = start;
-    while (end < bytes.length && !ZEROS.equals(bytes.subarray(end, end + ZEROS.length)))
-      end = Math.min(bytes.length, end + ZEROS.length);
-    if (end > start) written = offset + end;
-    while (start < end) start += host.writeSync(fd, bytes, start, end - start, offset + start);
+  for (const { start, end, isZero } of runsOf(bytes)) {
+    if (isZero) continue;
+    for (let at = start; at < end;) at += host.writeSync(fd, bytes, at, end - at, offset + at);
+    written = offset + end;
   }
   return written;
 }

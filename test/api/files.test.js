@@ -8,7 +8,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { noise } from '../support/data.js';
+import { assertBytes, noise } from '../support/data.js';
 import { genisoimage, recordOf, setBoth, writeTree } from '../support/iso-images.js';
 import { CLI, discfs, run, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
@@ -68,6 +68,18 @@ describe('ls, cat and extract', () => {
     );
     for (const { mtime } of [directory, file, link])
       assert.deepEqual(mtime, new Date('2001-02-03T04:05:06Z'));
+  });
+
+  it('leaves recorded zeros as holes, and each byte in its place', async () => {
+    const zeros = Buffer.alloc(2 ** 21);
+    const files = [
+      { name: 'mixed', data: Buffer.concat([noise(300_000), zeros, noise(7), zeros]) },
+      { name: 'blank', data: Buffer.alloc(100) },
+      { name: 'small', data },
+    ];
+    await discfs('extract', build(files), out());
+    for (const file of files) assertBytes(readFileSync(out(file.name)), file.data);
+    assert.ok(lstatSync(out('mixed')).blocks * 512 < 2 ** 20);
   });
 
   it("keeps Rock Ridge's hard links, and extracts only what is named", async function () {
