@@ -3,6 +3,7 @@ import {
   appendFileSync,
   existsSync,
   readFileSync,
+  rmSync,
   statSync,
   symlinkSync,
   truncateSync,
@@ -17,7 +18,7 @@ import { checkVolume } from '../../dist/udf/check/check.js';
 import { formatImage } from '../../dist/udf/mkfs/format.js';
 import { assertBytes, noise } from '../support/data.js';
 import { MemoryImage } from '../support/memory-image.js';
-import { attempt, CLI, discfs, run, SHARED, shell, tryDiscfs } from '../support/process.js';
+import { attempt, CLI, discfs, ROOT, run, SHARED, shell, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';
 import { Patient, writeTree } from '../support/udf-damage.js';
@@ -236,6 +237,50 @@ describe('mkfs', () => {
       format(image, { from, force: true, onProgress }),
       /big changed while it was being copied/,
     );
+  });
+
+  it('names a file that has gone, with the code of the host', async () => {
+    const from = treeOf([
+      { name: 'a', data: noise(9 * MiB) },
+      { name: 'b', data: noise(9) },
+    ]);
+    const onProgress = () => rmSync(join(from, 'b'), { force: true });
+    await assert.rejects(format(workspace.path('disc.img'), { from, onProgress }), {
+      code: 'ENOENT',
+      message: `cannot read ${from}/b: no such file or directory`,
+    });
+  });
+
+  it("pads a file's last block with zeros, whatever was copied before it", async () => {
+    const small = Array.from({ length: 2500 }, (_, index) => ({
+      name: `s${index}`,
+      data: noise(100, index),
+    }));
+    const files = [{ name: 'a', data: Buffer.alloc(8 * MiB, 0xff) }, ...small];
+    const image = inMemory(Buffer.alloc(24 * MiB));
+    await formatImage(image, { from: treeOf(files) });
+    assert.deepEqual(await (await openUdf(image.bytes)).snapshot(), contentsOf(files));
+    const start = image.bytes.indexOf(small[0].data);
+    for (let at = start; at < start + small.length * 2048; at += 2048)
+      assertBytes(image.bytes.subarray(at + 100, at + 2048), Buffer.alloc(1948));
+  });
+
+  it('syncs while it copies, and makes no volume if one of those syncs fails', async () => {
+    const from = treeOf([{ name: 'big', data: Buffer.alloc(72 * MiB, 1) }]);
+    const image = inMemory(Buffer.alloc(76 * MiB));
+    let isCopying = false;
+    image.failWhen(({ kind }) => kind === 'sync' && isCopying);
+    const onProgress = (done, total) => (isCopying = done < total);
+    await assert.rejects(formatImage(image, { from, onProgress }), /the device failed/);
+    assert.equal(await anchorAt(image, 2048, 256), undefined);
+  });
+
+  it('copies a tree for a program that was given to Node as text', async () => {
+    const [image, from] = [workspace.path('disc.img'), treeOf([{ name: 'a', data: 'text' }])];
+    const program = `import { format } from 'discfs';
+      await format(process.argv[1], { from: process.argv[2] });`;
+    await run(process.execPath, ['--input-type=module', '-e', program, image, from], { cwd: ROOT });
+    assert.equal(await discfs('cat', image, 'a'), 'text');
   });
 
   describe('as others read it', function () {

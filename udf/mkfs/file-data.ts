@@ -1,29 +1,21 @@
 // Copies the files' bytes into the data area, a few megabytes at a time.
 
-import { constants } from 'node:fs';
-import { open } from 'node:fs/promises';
-import { DiscfsError } from '../../image/errors.js';
+import { roundUp } from '../../ccm/geometry.js';
+import { allFinished } from '../../ccm/settle.js';
 import { PARTITION_START } from './geometry.js';
 import { CHUNK_BYTES, type Output } from './output.js';
 import type { Plan } from './plan.js';
 import type { VolumeOptions } from './settings.js';
-import { identityOf, reading, type SourceFile } from './source-tree.js';
-
-/** Part of a file, and where in its chunk it goes. */
-interface Piece {
-  source: SourceFile;
-  fileOffset: number;
-  target: Buffer;
-}
+import type { Piece } from './source-calls.js';
+import { SourceThread } from './source-thread.js';
 
 interface Chunk {
   /** Blocks into the data area. */
   block: number;
+  /** Complete but for the pieces. */
   bytes: Buffer;
   pieces: Piece[];
 }
-
-const OPEN_FILES = 8;
 
 /** One chunk is read while the one before it is written. */
 export async function copyFileData(
@@ -36,75 +28,44 @@ export async function copyFileData(
   let doneBytes = 0;
   const write = async (chunk: Chunk | undefined): Promise<void> => {
     if (chunk) await output.write(start + chunk.block, chunk.bytes);
-    for (const { source, target } of chunk?.pieces ?? [])
-      doneBytes += source.target ? 0 : target.length;
+    for (const { length } of chunk?.pieces ?? []) doneBytes += length;
     onProgress?.(doneBytes, totalBytes);
   };
+  if (plan.placement.dataBlocks === 0) return write(undefined);
+
+  await using thread = new SourceThread();
   let previous: Chunk | undefined;
   for (const chunk of chunksOf(plan)) {
-    const queue = chunk.pieces.values();
-    const readers = Array.from({ length: OPEN_FILES }, async () => {
-      for (const piece of queue) await readPiece(piece);
-    });
-    // Nothing may still be running when a failure is reported.
-    for (const outcome of await Promise.allSettled([write(previous), ...readers])) {
-      if (outcome.status === 'rejected') throw outcome.reason;
-    }
+    await allFinished([write(previous), thread.call('read', chunk.pieces, chunk.bytes)]);
     previous = chunk;
   }
   await write(previous);
 }
 
+/** Two buffers take turns, so a chunk is good only until the second after it is asked for. */
 function* chunksOf({ settings: { blockSize }, placement }: Plan): Generator<Chunk> {
   const areaBytes = placement.dataBlocks * blockSize;
+  const memory = new SharedArrayBuffer(Math.min(2 * CHUNK_BYTES, areaBytes));
   let chunk: Chunk | undefined;
   for (const { source, size, contentBlock, contentBlocks } of placement.files) {
     if (source.children || contentBlocks === 0) continue;
+    const { path, identity, modifyTime, target } = source;
     for (let fileOffset = 0; fileOffset < size;) {
       const areaOffset = contentBlock * blockSize + fileOffset;
-      const at = areaOffset % CHUNK_BYTES;
-      if (!chunk || at === 0) {
+      const chunkOffset = areaOffset % CHUNK_BYTES;
+      if (!chunk || chunkOffset === 0) {
         if (chunk) yield chunk;
-        const bytes = Buffer.alloc(Math.min(CHUNK_BYTES, areaBytes - areaOffset));
+        const chunkBytes = Math.min(CHUNK_BYTES, areaBytes - areaOffset);
+        const bytes = Buffer.from(memory, areaOffset % memory.byteLength, chunkBytes);
         chunk = { block: areaOffset / blockSize, bytes, pieces: [] };
       }
-      const target = chunk.bytes.subarray(at, at + size - fileOffset);
-      chunk.pieces.push({ source, fileOffset, target });
-      fileOffset += target.length;
+      const length = Math.min(size - fileOffset, CHUNK_BYTES - chunkOffset);
+      if (target) target.copy(chunk.bytes, chunkOffset, fileOffset);
+      else chunk.pieces.push({ path, identity, size, modifyTime, fileOffset, chunkOffset, length });
+      // The rest of a file's last block would keep the bytes of an earlier chunk.
+      chunk.bytes.fill(0, chunkOffset + length, chunkOffset + roundUp(length, blockSize));
+      fileOffset += length;
     }
   }
   if (chunk) yield chunk;
-}
-
-async function readPiece({ source, fileOffset, target }: Piece): Promise<void> {
-  if (source.target) {
-    source.target.copy(target, 0, fileOffset);
-    return;
-  }
-  const { path } = source;
-  // It may have been swapped for a link or a FIFO since it was listed.
-  const file = await reading(
-    path,
-    open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK),
-  );
-  try {
-    let done = 0;
-    for (let bytesRead = -1; done < target.length && bytesRead !== 0; done += bytesRead)
-      ({ bytesRead } = await reading(
-        path,
-        file.read(target, done, target.length - done, fileOffset + done),
-      ));
-    const stats = await reading(path, file.stat({ bigint: true }));
-    const isSame =
-      identityOf(stats) === source.identity &&
-      Number(stats.size) === source.size &&
-      Number(stats.mtimeNs / 1000n) === source.modifyTime;
-    if (done < target.length || !isSame)
-      throw new DiscfsError(
-        'EAGAIN',
-        `${path} changed while it was being copied; try again once it is still`,
-      );
-  } finally {
-    await file.close();
-  }
 }

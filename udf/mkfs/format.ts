@@ -1,6 +1,7 @@
 // Makes a UDF volume. The old anchors go first and the new ones last, so an image that was cut off
 // half-way is never taken for a volume.
 
+import { allFinished } from '../../ccm/settle.js';
 import type { Image } from '../../image/image.js';
 import { bitmapBytes, encodeBitmap } from '../format/bitmap.js';
 import { encodeRecognition } from '../format/encode-volume.js';
@@ -10,10 +11,10 @@ import { bootRecord } from './boot-record.js';
 import { copyFileData } from './file-data.js';
 import { entryArea } from './file-structures.js';
 import { freeRangesOf, PARTITION_START } from './geometry.js';
+import { metadataEntry } from './metadata-entries.js';
 import { Output } from './output.js';
 import { planVolume, type Plan } from './plan.js';
 import type { VolumeOptions } from './settings.js';
-import { metadataEntry } from './metadata-entries.js';
 import { anchor, integritySequence, volumeSequence } from './volume-structures.js';
 
 /** At either end of an image, this covers every place for an anchor or a partition table. */
@@ -39,20 +40,20 @@ export async function writeVolume(
     image.size,
   ]))
     await output.clear(Math.max(0, end - EDGE_BYTES), end);
-  await image.sync();
+  await output.sync();
 
-  await copyFileData(output, plan, onProgress);
-  await writePartition(output, plan);
+  // The entries are encoded while the copy waits for the source.
+  await allFinished([copyFileData(output, plan, onProgress), writePartition(output, plan)]);
   for (const start of [geometry.mainSequence, geometry.reserveSequence])
     await output.writePieces([start], volumeSequence(plan, start));
   await output.writePieces([geometry.integrity], integritySequence(plan));
   await output.writePieces([RECOGNITION_OFFSET / blockSize], encodeRecognition(settings));
   if (settings.drive) await output.writePieces([0], [bootRecord(plan)]);
-  await image.sync();
+  await output.sync();
 
   for (const block of [geometry.blockCount - 1, ANCHOR_BLOCK])
     await output.writePieces([block], [anchor(plan, block)]);
-  await image.sync();
+  await output.sync();
 }
 
 async function writePartition(output: Output, plan: Plan): Promise<void> {

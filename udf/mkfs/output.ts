@@ -1,24 +1,11 @@
 // Writing to an image so that a sparse one stays sparse, and an old one keeps nothing in our way.
 
 import { readBytes, type Image } from '../../image/image.js';
+import { runsOf } from '../../image/zero-runs.js';
 
 export const CHUNK_BYTES = 4 * 2 ** 20;
-/** Runs of zeros shorter than this are written like any other bytes. */
-const GRAIN_BYTES = 64 * 1024;
-const ZEROS = Buffer.alloc(GRAIN_BYTES);
-
-/** The runs of `bytes` that are all zero, and those between them. */
-function runsOf(bytes: Buffer): { start: number; end: number; isZero: boolean }[] {
-  const runs: ReturnType<typeof runsOf> = [];
-  for (let start = 0; start < bytes.length; start += GRAIN_BYTES) {
-    const end = Math.min(bytes.length, start + GRAIN_BYTES);
-    const isZero = bytes.compare(ZEROS, 0, end - start, start, end) === 0;
-    const last = runs.at(-1);
-    if (last?.isZero === isZero) last.end = end;
-    else runs.push({ start, end, isZero });
-  }
-  return runs;
-}
+/** A sync starts in the background each time that this much has been written. */
+const SYNC_BYTES = 64 * 2 ** 20;
 
 /** The parts of bytes [offset, end) that hold anything but zeros, as [offset, length]. */
 export async function* usedRanges(
@@ -38,6 +25,10 @@ export async function* usedRanges(
 }
 
 export class Output {
+  private unsyncedBytes = 0;
+  /** The last of the syncs in the background. It fails if any did. */
+  private syncing = Promise.resolve();
+
   constructor(
     private readonly image: Image,
     private readonly blockSize: number,
@@ -57,7 +48,15 @@ export class Output {
     for (const { start, end, isZero } of runsOf(bytes)) {
       if (isZero) await this.clear(offset + start, offset + end);
       else await this.image.write([bytes.subarray(start, end)], offset + start);
+      if (!isZero) this.unsyncedBytes += end - start;
     }
+    if (this.unsyncedBytes >= SYNC_BYTES) await this.syncBehind();
+  }
+
+  /** Resolves once every finished write is on stable storage. */
+  async sync(): Promise<void> {
+    await this.syncing;
+    await this.image.sync();
   }
 
   /** Writes `pieces` one after another, each padded to whole blocks, at each of `starts`. */
@@ -74,10 +73,23 @@ export class Output {
     };
     for (const piece of pieces) {
       const padding = (blockSize - (piece.length % blockSize)) % blockSize;
-      batch.push(piece, ZEROS.subarray(0, padding));
+      batch.push(piece);
+      if (padding > 0) batch.push(Buffer.alloc(padding));
       batchBytes += piece.length + padding;
       if (batchBytes >= CHUNK_BYTES) await flush();
     }
     await flush();
+  }
+
+  /**
+   * The host would otherwise leave the device idle until the last sync. Waiting for the one before
+   * keeps each short, so that an abort has little to wait for.
+   */
+  private syncBehind(): Promise<void> {
+    const previous = this.syncing;
+    this.unsyncedBytes = 0;
+    this.syncing = previous.then(() => this.image.sync());
+    this.syncing.catch(() => undefined);
+    return previous;
   }
 }

@@ -1,12 +1,14 @@
 // The files that a new volume is to hold, in an order that depends on their names alone.
 
 import { isUtf8 } from 'node:buffer';
-import { constants, type BigIntStats } from 'node:fs';
-import { lstat, readdir, readlink, stat } from 'node:fs/promises';
+import { constants } from 'node:fs';
+import { readdir, readlink, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DiscfsError, failedTo } from '../../image/errors.js';
 import { encodeDeviceAttribute, encodeName, encodeSymlink } from '../format/encode.js';
 import { FileType, FIRST_UNIQUE_ID } from '../format/file-layouts.js';
+import { hostFileOf, type HostFile } from './source-calls.js';
+import { SourceThread } from './source-thread.js';
 
 export interface SourceFile {
   readonly path: string;
@@ -35,6 +37,12 @@ export interface SourceFile {
   device?: Buffer;
 }
 
+interface Listed {
+  name: string;
+  path: string;
+  found: HostFile;
+}
+
 const FILE_TYPES = new Map<number, number>([
   [constants.S_IFREG, FileType.regular],
   [constants.S_IFDIR, FileType.directory],
@@ -46,11 +54,7 @@ const FILE_TYPES = new Map<number, number>([
 ]);
 const MAX_LINKS = 0xffff;
 const ROOT_PLACE = { index: 0, parent: 0, uniqueId: 0 };
-const STAT_BATCH = 256;
-
-export function identityOf({ dev, ino }: BigIntStats): string {
-  return `${dev}:${ino}`;
-}
+const BATCH_FILES = 1024;
 
 export function emptyTree(time: number): SourceFile[] {
   const times = { accessTime: time, modifyTime: time, changeTime: time };
@@ -64,34 +68,37 @@ export async function scanTree(
   image: string | undefined,
   signal: AbortSignal | undefined,
 ): Promise<SourceFile[]> {
+  await using thread = new SourceThread();
   const rootStats = await reading(root, stat(root, { bigint: true }));
   if (!rootStats.isDirectory()) throw new DiscfsError('ENOTDIR', `${root} is not a directory`);
   const imageStats =
     image === undefined ? undefined : await stat(image, { bigint: true }).catch(() => undefined);
-  const leftOut = imageStats && identityOf(imageStats);
-  const files: SourceFile[] = [{ ...(await describe(root, rootStats, ROOT_PLACE)), ...owner() }];
+  const leftOut = imageStats && hostFileOf(imageStats).identity;
+  const files: SourceFile[] = [
+    { ...describe(root, hostFileOf(rootStats), ROOT_PLACE), ...owner() },
+  ];
   const linked = new Map<string, SourceFile>();
   let nextUniqueId = FIRST_UNIQUE_ID;
 
   for (const directory of files) {
     if (!directory.children) continue;
-    for await (const { name, path, stats } of list(directory.path, signal)) {
-      if (identityOf(stats) === leftOut) continue;
-      const uniqueId = nextUniqueId++;
-      let file = linked.get(identityOf(stats));
-      if (file) {
-        addLink(file);
-      } else {
-        file = await describe(path, stats, {
-          index: files.length,
-          parent: directory.index,
-          uniqueId,
-        });
-        files.push(file);
-        if (file.children) addLink(directory);
-        else if (stats.nlink > 1) linked.set(file.identity, file);
+    for await (const batch of list(thread, directory.path)) {
+      signal?.throwIfAborted();
+      for (const { name, path, found } of batch) {
+        if (found.identity === leftOut) continue;
+        const uniqueId = nextUniqueId++;
+        let file = linked.get(found.identity);
+        if (file) {
+          addLink(file);
+        } else {
+          file = describe(path, found, { index: files.length, parent: directory.index, uniqueId });
+          if (file.fileType === FileType.symlink) file.target = await targetOf(path);
+          files.push(file);
+          if (file.children) addLink(directory);
+          else if (found.links > 1) linked.set(file.identity, file);
+        }
+        directory.children.push({ name: storing(path, () => encodeName(name)), file, uniqueId });
       }
-      directory.children.push({ name: storing(path, () => encodeName(name)), file, uniqueId });
     }
   }
   return files;
@@ -107,54 +114,61 @@ function addLink(file: SourceFile): void {
   throw new DiscfsError('EMLINK', `${file.path} has more ${what} than UDF can count`);
 }
 
-async function* list(
-  directory: string,
-  signal: AbortSignal | undefined,
-): AsyncGenerator<{ name: string; path: string; stats: BigIntStats }> {
-  const names = await reading(directory, readdir(directory, { encoding: 'buffer' }));
-  names.sort((a, b) => a.compare(b));
-  for (let at = 0; at < names.length; at += STAT_BATCH) {
-    signal?.throwIfAborted();
-    yield* await Promise.all(
-      names.slice(at, at + STAT_BATCH).map(async (bytes) => {
-        const path = join(directory, bytes.toString());
-        const name = storing(path, () => textOf(bytes));
-        return { name, path, stats: await reading(path, lstat(path, { bigint: true })) };
-      }),
+/** In the order of the names' bytes. Each batch is examined while the one before it is used. */
+async function* list(thread: SourceThread, directory: string): AsyncGenerator<Listed[]> {
+  // As Latin-1, each byte is a character, so the default order is that of the bytes.
+  const names = (await reading(directory, readdir(directory, 'latin1'))).sort();
+  const examine = async (start: number): Promise<Listed[]> => {
+    const batch = names.slice(start, start + BATCH_FILES).map((raw) => {
+      const bytes = Buffer.from(raw, 'latin1');
+      const path = join(directory, bytes.toString());
+      return { name: storing(path, () => textOf(bytes)), path };
+    });
+    const found = await thread.call(
+      'examine',
+      batch.map(({ path }) => path),
     );
+    return batch.map(({ name, path }, index) => ({ name, path, found: found[index] }));
+  };
+  let previous: Promise<Listed[]> | undefined;
+  for (let start = 0; start < names.length; start += BATCH_FILES) {
+    const batch = examine(start);
+    // Its failure is met when its turn comes, if that ever does.
+    batch.catch(() => undefined);
+    if (previous) yield previous;
+    previous = batch;
   }
+  if (previous) yield previous;
 }
 
-async function describe(
-  path: string,
-  stats: BigIntStats,
-  place: typeof ROOT_PLACE,
-): Promise<SourceFile> {
-  const mode = Number(stats.mode);
+function describe(path: string, found: HostFile, place: typeof ROOT_PLACE): SourceFile {
+  const { identity, mode, uid, gid, accessTime, modifyTime, changeTime } = found;
   const fileType = FILE_TYPES.get(mode & constants.S_IFMT);
   if (fileType === undefined)
     throw new DiscfsError('ENOTSUP', `${path} is of a type that UDF lacks`);
   const file: SourceFile = {
     path,
-    identity: identityOf(stats),
+    identity,
     fileType,
     mode: mode & 0o7777,
-    uid: Number(stats.uid),
-    gid: Number(stats.gid),
-    size: stats.isFile() ? Number(stats.size) : 0,
-    accessTime: Number(stats.atimeNs / 1000n),
-    modifyTime: Number(stats.mtimeNs / 1000n),
-    changeTime: Number(stats.ctimeNs / 1000n),
+    uid,
+    gid,
+    size: fileType === FileType.regular ? found.size : 0,
+    accessTime,
+    modifyTime,
+    changeTime,
     ...place,
     links: 1,
   };
-  if (stats.isDirectory()) file.children = [];
-  if (stats.isBlockDevice() || stats.isCharacterDevice()) file.device = deviceOf(stats.rdev);
-  if (stats.isSymbolicLink()) {
-    const target = await reading(path, readlink(path, 'buffer'));
-    file.target = storing(`the target of ${path}`, () => encodeSymlink(textOf(target)));
-  }
+  if (fileType === FileType.directory) file.children = [];
+  if (fileType === FileType.block || fileType === FileType.character)
+    file.device = deviceOf(found.deviceNumber);
   return file;
+}
+
+async function targetOf(link: string): Promise<Buffer> {
+  const target = await reading(link, readlink(link, 'buffer'));
+  return storing(`the target of ${link}`, () => encodeSymlink(textOf(target)));
 }
 
 /** Linux keeps the low 8 bits of the minor number below the major, and the rest above it. */
@@ -177,7 +191,7 @@ function storing<T>(what: string, encode: () => T): T {
   }
 }
 
-export function reading<T>(path: string, work: Promise<T>): Promise<T> {
+function reading<T>(path: string, work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) => {
     throw failedTo(`read ${path}`, error);
   });
