@@ -13,13 +13,9 @@ export function folderOf(location: string, open: Opener): Folder {
   return isUrl(location) ? remoteFolder(parseUrl(location), open) : localFolder(location, open);
 }
 
-const ABSENT = ['ENOENT', 'ENOTDIR'];
-/** A store that will not list its bucket answers "forbidden" for a missing object. */
-const ABSENT_ON_SERVER = ['ENOENT', 'EACCES'];
-
-function unless(codes: string[], opening: Promise<Image>): Promise<Image | undefined> {
+function unlessAbsent(opening: Promise<Image>): Promise<Image | undefined> {
   return opening.catch((error: unknown) => {
-    if (codes.includes(codeOf(error) ?? '')) return undefined;
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
     throw error;
   });
 }
@@ -42,7 +38,7 @@ function localFolder(location: string, open: Opener): Folder {
           'EACCES',
           `${file} is a link that leads outside the folder of ${location}`,
         );
-      return unless(ABSENT, open(file));
+      return unlessAbsent(open(file));
     },
   };
 }
@@ -57,7 +53,7 @@ function remoteFolder(url: URL, open: Opener): Folder {
       const other = new URL(url);
       const encoded = path.toWellFormed().split('/').map(encodeURIComponent).join('/');
       other.pathname = url.pathname.slice(0, cut) + encoded;
-      return unless(ABSENT_ON_SERVER, open(other.href));
+      return unlessAbsent(open(other.href));
     },
   };
 }

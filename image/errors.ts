@@ -28,6 +28,13 @@ export function damaged(message: string): DamageError {
   return new DamageError('EIO', message);
 }
 
+/** A server's 403. A store that will not list its bucket says this of a missing object too. */
+export class ForbiddenError extends DiscfsError {
+  constructor(message: string) {
+    super('EACCES', message);
+  }
+}
+
 /** The `code` of one of our errors or of Node's. */
 export function codeOf(error: unknown): string | undefined {
   const code = error instanceof Error ? (error as NodeJS.ErrnoException).code : undefined;

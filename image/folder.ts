@@ -6,6 +6,9 @@ export interface Folder {
   readonly ownName: string;
   /** The names in a subfolder, or in itself for ''. Undefined where they cannot be listed. */
   list(path: string): Promise<string[] | undefined>;
-  /** Undefined if there is no such file. With `isConfined`, a link that leads outside is refused. */
+  /**
+   * Undefined if there is no such file, and a ForbiddenError if a server may be hiding it. With
+   * `isConfined`, a link that leads outside is refused.
+   */
   open(path: string, isConfined: boolean): Promise<Image | undefined>;
 }

@@ -1,13 +1,13 @@
 // An image that was cut into numbered files.
 
-import { damaged, type Warn } from './errors.js';
+import { damaged, ForbiddenError, type Warn } from './errors.js';
 import type { Folder } from './folder.js';
 import type { Image } from './image.js';
 import { concatenate, JoinedImage } from './joined-image.js';
 import { announced } from './signatures.js';
 
 /** Each part holds a file descriptor. */
-export const MAX_PARTS = 1000;
+const MAX_PARTS = 1000;
 
 /** disc.iso.001, disc.iso.1, disc.part01.iso, disc.iso.part1, disc.i00, and split's disc.iso.aa. */
 const NUMBERED = [
@@ -17,8 +17,10 @@ const NUMBERED = [
 ];
 const LETTERED = /^(.*(?:\.(?:iso|img|bin|nrg|udf|raw|mdf)[._-]?|[._-]part[._-]?))(a{2,3})$/is;
 
-export interface Numbering {
+interface Numbering {
   isFirst: boolean;
+  /** The name that would come before it, if any can. */
+  previous?: string;
   /** The name of the part so many places on. */
   nameAfter(count: number): string;
 }
@@ -34,10 +36,10 @@ export function numberingOf(name: string): Numbering | undefined {
   const match = NUMBERED.map((pattern) => pattern.exec(name)).find(Boolean);
   if (!match) return undefined;
   const [, stem, digits, ending = ''] = match;
-  return {
-    isFirst: Number(digits) <= 1,
-    nameAfter: (count) => stem + `${Number(digits) + count}`.padStart(digits.length, '0') + ending,
-  };
+  const number = Number(digits);
+  const nameAfter = (count: number): string =>
+    stem + `${number + count}`.padStart(digits.length, '0') + ending;
+  return { isFirst: number <= 1, previous: number > 0 ? nameAfter(-1) : undefined, nameAfter };
 }
 
 /** The whole image, if `first` begins a set; or else `first` alone. */
@@ -49,21 +51,48 @@ export async function joinParts(
   const alone = { image: first, parts: 1 };
   const numbering = numberingOf(folder.ownName);
   if (!numbering?.isFirst) return alone;
-  const before = numbering.nameAfter(-1);
-  if (!before.includes('-1') && (await folder.list(''))?.includes(before)) return alone;
+  const { previous } = numbering;
+  if (previous !== undefined && (await folder.list(''))?.includes(previous)) return alone;
+  const parts = await openParts(first, folder, numbering, warn);
+  if (parts.length === 1) return alone;
+  return { image: assemble(first.name, parts, numbering, warn), parts: parts.length };
+}
 
-  // One part past a missing one is looked for, so that a gap is not taken for the end.
+/** In order, with undefined for one that is missing. The last is there. */
+async function openParts(
+  first: Image,
+  folder: Folder,
+  numbering: Numbering,
+  warn: Warn,
+): Promise<(Image | undefined)[]> {
   const parts: (Image | undefined)[] = [first];
+  /** The first since the last part that opened. */
+  let forbidden: string | undefined;
+  // One part past a missing one is looked for, so that a gap is not taken for the end.
   while (parts.at(-1) ?? parts.at(-2)) {
     if (parts.length > MAX_PARTS + 1) throw damaged(`${first.name} has over ${MAX_PARTS} parts`);
-    const part = await folder.open(numbering.nameAfter(parts.length), false);
+    const name = numbering.nameAfter(parts.length);
+    const part = await folder.open(name, false).catch((error: unknown) => {
+      if (!(error instanceof ForbiddenError)) throw error;
+      forbidden ??= name;
+      return undefined;
+    });
     if (part && parts.filter(Boolean).length === 1 && (await areBothDiscs(first, part)))
-      return alone;
+      return [first];
+    if (part) forbidden = undefined;
     parts.push(part);
   }
-  parts.length -= 2;
-  if (parts.length === 1) return alone;
+  if (forbidden !== undefined)
+    warn(`the server forbids ${forbidden}; if there is such a part, the image is cut short`);
+  return parts.slice(0, -2);
+}
 
+function assemble(
+  name: string,
+  parts: (Image | undefined)[],
+  numbering: Numbering,
+  warn: Warn,
+): Image {
   const sizes = parts.slice(0, -1).map((part) => part?.size);
   const full = Math.max(...sizes.map((size) => size ?? 0));
   const odd = sizes.flatMap((size, index) => (size === full ? [] : index));
@@ -73,10 +102,8 @@ export async function joinParts(
   const hasGaps = present.length < parts.length || (!isEven && odd.length < sizes.length / 2);
   if (!hasGaps) {
     if (!isEven)
-      warn(
-        `the parts of ${first.name} differ in size; if one is cut short, files after it are wrong`,
-      );
-    return { image: concatenate(first.name, present), parts: parts.length };
+      warn(`the parts of ${name} differ in size; if one is cut short, files after it are wrong`);
+    return concatenate(name, present);
   }
   for (const index of odd) {
     const fault = parts[index]
@@ -87,7 +114,7 @@ export async function joinParts(
   const pieces = parts.flatMap((source, index) =>
     source ? { start: index * full, length: source.size, source, sourceOffset: 0 } : [],
   );
-  return { image: new JoinedImage(first.name, pieces), parts: parts.length };
+  return new JoinedImage(name, pieces);
 }
 
 /** The discs of a set are numbered too. */

@@ -1,6 +1,6 @@
 // Finding the files that a cue sheet names. Only its own folder, and what lies below, is searched.
 
-import { DiscfsError, type Warn } from '../errors.js';
+import { DiscfsError, ForbiddenError, type Warn } from '../errors.js';
 import type { Folder } from '../folder.js';
 import type { Image } from '../image.js';
 
@@ -101,7 +101,10 @@ export class CueFiles {
     const spellings = [...names.slice(0, 4), names[0].toLowerCase(), names[0].toUpperCase()];
     for (const name of others ? [this.match(others, names)] : new Set(spellings)) {
       if (name === undefined || !isPlainName(name)) continue;
-      const file = await this.folder.open(path + name, true);
+      const file = await this.folder.open(path + name, true).catch((error: unknown) => {
+        if (error instanceof ForbiddenError) return undefined;
+        throw error;
+      });
       if (file) return file;
     }
     return undefined;

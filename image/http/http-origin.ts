@@ -4,7 +4,15 @@
 // before its status, range, length, encoding and version have been checked.
 
 import { STATUS_CODES } from 'node:http';
-import { asError, codeOf, DiscfsError, reasonOf, type ErrorCode, type Warn } from '../errors.js';
+import {
+  asError,
+  codeOf,
+  DiscfsError,
+  ForbiddenError,
+  reasonOf,
+  type ErrorCode,
+  type Warn,
+} from '../errors.js';
 import { ChangedError, type Origin } from '../slow/origin.js';
 import { TransientError, withRetries } from '../slow/retry.js';
 import { shownUrl, unsignedUrl } from './address.js';
@@ -31,7 +39,7 @@ const REFUSALS: Partial<Record<number, { code: ErrorCode; advice?: string }>> = 
   410: { code: 'ENOENT' },
 };
 
-export interface HttpOptions {
+interface HttpOptions {
   headers?: Record<string, string>;
   /** How long the server may be silent. */
   timeoutMs: number;
@@ -181,7 +189,8 @@ function refusalOf({ status, headers }: ResponseHead): DiscfsError {
   const answer = `the server answered ${status} ${STATUS_CODES[status] ?? ''}`.trim();
   if (status !== 408 && status !== 429 && (status < 500 || status === 501)) {
     const { code = 'EIO', advice } = REFUSALS[status] ?? {};
-    return new DiscfsError(code, advice ? `${answer}; ${advice}` : answer);
+    const message = advice ? `${answer}; ${advice}` : answer;
+    return status === 403 ? new ForbiddenError(message) : new DiscfsError(code, message);
   }
   const pauseMs = retryAfterMs(headers);
   if (pauseMs > MAX_RETRY_AFTER_MS) {
@@ -197,6 +206,7 @@ function restate(action: 'open' | 'read', name: string, error: unknown): DiscfsE
   const cause = error instanceof AggregateError ? asError(error.errors[0]) : asError(error);
   const message = `cannot ${action} ${name}: ${reasonOf(cause).split('\n', 1)[0]}`;
   if (error instanceof TransientError) return new TransientError(message, error.pauseMs);
+  if (error instanceof ForbiddenError && action === 'open') return new ForbiddenError(message);
   if (error instanceof DiscfsError)
     return new DiscfsError(action === 'open' ? error.code : 'EIO', message);
   const code = codeOf(error) ?? '';
