@@ -5,6 +5,9 @@ import { damaged, DiscfsError } from './errors.js';
 import type { ByteSource, Image, ImageStatistics, ReadHint } from './image.js';
 import type { Loan } from './mmap-tier.js';
 
+/** Statistics that describe a link, and so do not add up over the sources that share it. */
+const MEASUREMENTS = ['latencyMicroseconds', 'windowBytes'];
+
 export interface Piece {
   /** Offset into the joined image. */
   readonly start: number;
@@ -87,7 +90,10 @@ export class JoinedImage implements Image {
     for (const source of this.sources) {
       for (const [tier, counters] of Object.entries(source.statistics?.() ?? {})) {
         const sum: Partial<Record<string, number>> = (sums[tier] ??= {});
-        for (const [name, count] of Object.entries(counters)) sum[name] = (sum[name] ?? 0) + count;
+        for (const [name, count] of Object.entries(counters)) {
+          const before = sum[name] ?? 0;
+          sum[name] = MEASUREMENTS.includes(name) ? Math.max(before, count) : before + count;
+        }
       }
     }
     return sums as ImageStatistics;

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { readdir, writeFile } from 'node:fs/promises';
 import { gzipSync } from 'node:zlib';
-import { JoinedImage, sliceOf } from '../../dist/image/joined-image.js';
+import { concatenate, JoinedImage, sliceOf } from '../../dist/image/joined-image.js';
 import { noise } from '../support/data.js';
 import { gptDisk, mbrDisk, putMbr } from '../support/disk-builder.js';
 import { genisoimage, readImage } from '../support/iso-images.js';
@@ -165,6 +165,26 @@ describe('finding the volume', () => {
       rmSync(parts[2]);
       await assertReads(parts[0], {}, /d.003 is missing/, { ...tree, M: { code: 'EIO' } });
       await assert.rejects(readImage(parts[1]), /name the first/);
+    });
+
+    it('does not start at part 1 when there is a part 0', async () => {
+      for (const stem of ['d.iso', 'd-1.iso']) {
+        const parts = split(noise(30), (at) => `${stem}.00${at}`, 10);
+        await assertReads(parts[1], { raw: true }, undefined, {
+          'image.raw': noise(30).subarray(10, 20),
+        });
+      }
+    });
+
+    it("sums the parts' counters, but not their latencies", () => {
+      const parts = [30, 50].map((latencyMicroseconds) =>
+        Object.assign(new MemoryImage(noise(9)), {
+          statistics: () => ({ source: { requests: 2, latencyMicroseconds } }),
+        }),
+      );
+      assert.deepEqual(concatenate('', parts).statistics(), {
+        source: { requests: 4, latencyMicroseconds: 50 },
+      });
     });
 
     it('does not join the discs of a set', async () => {
