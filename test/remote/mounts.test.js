@@ -186,6 +186,25 @@ describe('remote images, from the command line', () => {
     await run('diff', ['-r', expected, directory]);
   });
 
+  it('shares one cache directory between two mounts', async function () {
+    requires(this, 'fuse');
+    const server = await serve(bytes);
+    const expected = source();
+    const mount = () => workspace.mount(server.url, '--cache-dir', workspace.path('cache'));
+    const [first, second] = [await mount(), await mount()];
+    const compare = (directory, name) => run('cmp', [join(expected, name), join(directory, name)]);
+    await Promise.all([compare(first, 'f7'), compare(second, 'f7')]);
+    await compare(first, 'big');
+    await discfs('unmount', first);
+
+    // What the first mount fetched can now reach the second only through the directory.
+    server.intercept = ({ refuse }) => refuse(404);
+    await compare(second, 'big');
+    const { tiers } = JSON.parse(await discfs('stats', '--json', second));
+    assert.ok(tiers.disk.hits > 0);
+    await discfs('unmount', second);
+  });
+
   it('takes headers from a file, and does not repeat a bad one', async () => {
     const server = await serve(bytes);
     writeFileSync(workspace.path('headers'), 'Cookie: a=1\r\n\nX-Key: s3cret\n');
