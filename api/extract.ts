@@ -4,15 +4,20 @@
 // entered only once it is known not to be a link, and files are made anew, never opened. The
 // host's calls are synchronous, so that nothing we do can come between a check and its use.
 
-import { execFileSync } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import * as host from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { PAGE_SIZE } from '../ccm/geometry.js';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeId, Volume } from '../fs/volume.js';
 import { codeOf, failedTo, reasonOf, type Warn } from '../image/errors.js';
-import { runsOf } from '../image/zero-runs.js';
+import {
+  currentUmask,
+  makeDirectory,
+  makeFifo,
+  replace,
+  timesOf,
+  writeSparsely,
+} from './host-files.js';
 import type { Reader, Resolved } from './reader.js';
 import { walk } from './tree-walk.js';
 
@@ -21,7 +26,7 @@ const PIECE_BYTES = 256 * 1024;
 /** After one of these, every further file would fail too. */
 const FATAL = new Set(['ENOSPC', 'EDQUOT', 'EROFS']);
 
-export interface ExtractEvents {
+interface ExtractEvents {
   /** A path was not extracted. The rest go on. */
   onFailure(message: string): void;
   onWarning: Warn;
@@ -201,54 +206,4 @@ class Extraction {
     host.chmodSync(place, mode | 0o700);
     host.lutimesSync(place, ...timesOf(attributes));
   }
-}
-
-/** Setting it is the only way that Node has to read it. */
-function currentUmask(): number {
-  const umask = process.umask(0o077);
-  process.umask(umask);
-  return umask;
-}
-
-/** As text, since Node takes a negative number of seconds to mean now. */
-function timesOf({ accessTime, modifyTime }: Attributes): [string, string] {
-  // Half a microsecond more, for Node rounds down what floating point has made a little less.
-  const seconds = (time: number): string => `${(time + (time % 1e6 === 0 ? 0 : 0.5)) / 1e6}`;
-  return [seconds(accessTime), seconds(modifyTime)];
-}
-
-/** Whatever else has the name, a link above all, gives way. */
-function makeDirectory(place: string): void {
-  const existing = host.lstatSync(place, { throwIfNoEntry: false });
-  if (existing?.isDirectory()) return;
-  if (existing) host.unlinkSync(place);
-  host.mkdirSync(place);
-}
-
-/** Node has no call for it. */
-function makeFifo(place: string, mode: number): void {
-  execFileSync('mkfifo', ['-m', mode.toString(8), '--', place], { stdio: 'ignore' });
-}
-
-/** `make` fails if its path exists. What is there already stays until its successor is whole. */
-async function replace(place: string, make: (path: string) => Promise<void> | void): Promise<void> {
-  if (!host.lstatSync(place, { throwIfNoEntry: false })) return make(place);
-  const fresh = join(dirname(place), `.discfs-${randomBytes(8).toString('hex')}`);
-  await make(fresh);
-  try {
-    host.renameSync(fresh, place);
-  } finally {
-    host.rmSync(fresh, { force: true });
-  }
-}
-
-/** Answers where the last write ended, if there was one. */
-function writeSparsely(fd: number, bytes: Buffer, offset: number): number | undefined {
-  let written: number | undefined;
-  for (const { start, end, isZero } of runsOf(bytes)) {
-    if (isZero) continue;
-    for (let at = start; at < end;) at += host.writeSync(fd, bytes, at, end - at, offset + at);
-    written = offset + end;
-  }
-  return written;
 }

@@ -1,9 +1,11 @@
 // Saying what an image is, when it holds nothing that we read.
 
+import { RAW_BYTES } from '../image/cd/track.js';
 import { DiscfsError } from '../image/errors.js';
 import type { Image } from '../image/image.js';
+import { likenessOf } from '../image/likeness.js';
 import type { PartitionTable } from '../image/partition-table.js';
-import { announced, likenessOf } from '../image/signatures.js';
+import { announced } from '../image/signatures.js';
 import { numberingOf } from '../image/split-parts.js';
 import { imageOfPartition, type Selection } from './selection.js';
 
@@ -51,7 +53,7 @@ async function describe(
   if (likeness)
     return `it looks like ${likeness.what}${likeness.advice ? ` (${likeness.advice})` : ''}`;
   if (numberingOf(image.name)) return 'if it is one part of a split image, name the first';
-  return image.size % 2352 === 0
+  return image.size % RAW_BYTES === 0
     ? 'if it is the BIN of an audio CD, name its cue sheet'
     : undefined;
 }

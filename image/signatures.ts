@@ -1,4 +1,4 @@
-// Telling what some bytes are by their magic numbers.
+// Looking for magic numbers, and for the marks of a volume.
 
 import { DamageError } from './errors.js';
 import type { ByteSource, Image } from './image.js';
@@ -7,66 +7,6 @@ const RECOGNITION_OFFSET = 32768;
 const RECOGNITION_BYTES = 32768;
 /** One may be the rest of a 4 KiB sector, and others damage. */
 const MAX_SKIPPED_SLOTS = 3;
-const HEAD_BYTES = 68 * 1024;
-
-const UNPACK = 'unpack it first';
-const CONVERT = 'convert it to ISO or BIN/CUE';
-
-/** Offset, magic number as Latin-1, what it marks, and what to do about it. First match wins. */
-const SIGNATURES: [offset: number, magic: string, what: string, advice?: string][] = [
-  [0, '\x1f\x8b', 'gzip data', UNPACK],
-  [0, '\xfd7zXZ\0', 'xz data', UNPACK],
-  [0, 'BZh', 'bzip2 data', UNPACK],
-  [0, '\x28\xb5\x2f\xfd', 'zstd data', UNPACK],
-  [0, '\x04\x22\x4d\x18', 'LZ4 data', UNPACK],
-  [0, 'PK\x03\x04', 'a zip archive', UNPACK],
-  [0, '7z\xbc\xaf\x27\x1c', 'a 7z archive', UNPACK],
-  [0, 'Rar!\x1a\x07', 'a RAR archive', UNPACK],
-  [257, 'ustar', 'a tar archive', UNPACK],
-  [0, 'MSWIM\0', 'a Windows imaging (WIM) archive', UNPACK],
-  [0, 'ECM\0', 'an ECM-packed disc image', UNPACK],
-  [0, 'MComprHD', 'a CHD image', CONVERT],
-  [0, 'CISO', 'a compressed ISO (CSO)', CONVERT],
-  [0, 'IsZ!', 'a compressed ISO (ISZ)', CONVERT],
-  [0, 'DAA\0', 'a PowerISO (DAA) image', CONVERT],
-  [0, 'MEDIA DESCRIPTOR', 'an MDS descriptor', 'name the .mdf file beside it'],
-  [0, '[CloneCD]', 'a CloneCD control file', 'name the .img file beside it'],
-  [0, 'QFI\xfb', 'a QCOW disk image', 'convert it with qemu-img'],
-  [0, 'KDMV', 'a VMDK disk image', 'convert it with qemu-img'],
-  [0, 'vhdxfile', 'a VHDX disk image', 'convert it with qemu-img'],
-  [0, 'conectix', 'a VHD disk image', 'convert it with qemu-img'],
-  [64, '\x7f\x10\xda\xbe', 'a VDI disk image', 'convert it with qemu-img'],
-  [-512, 'koly', 'an Apple disk image (DMG)', CONVERT],
-  [0, 'd8:announce', 'a torrent file', 'download the image that it describes'],
-  [0, 'version https://git-lfs', 'a Git LFS pointer', 'run git lfs pull'],
-  [0, 'LUKS\xba\xbe', 'a LUKS encrypted volume'],
-  [3, '-FVE-FS-', 'a BitLocker encrypted volume'],
-  [3, 'NTFS    ', 'an NTFS file system'],
-  [3, 'EXFAT   ', 'an exFAT file system'],
-  [82, 'FAT32   ', 'a FAT file system'],
-  [54, 'FAT', 'a FAT file system'],
-  [0, 'XFSB', 'an XFS file system'],
-  [0, 'hsqs', 'a SquashFS file system'],
-  [32, 'NXSB', 'an APFS container'],
-  [65600, '_BHRfS_M', 'a Btrfs file system'],
-  [65536, 'MICROSOFT*XBOX*MEDIA', 'an Xbox disc'],
-  [28, '\xc2\x33\x9f\x3d', 'a GameCube disc'],
-  [24, '\x5d\x1c\x9e\xa3', 'a Wii disc'],
-  [32777, 'CDROM', 'a High Sierra disc'],
-  [32769, 'CD-I ', 'a CD-i disc'],
-  [1024, 'H+\0\x04', 'an HFS+ file system'],
-  [1024, 'HX\0\x05', 'an HFS+ file system'],
-  [512, 'PM\0\0', 'an Apple partition map'],
-  [1080, '\x53\xef', 'an ext2, ext3 or ext4 file system'],
-  [0, '%PDF-', 'a PDF document'],
-  [0, '\x7fELF', 'a program'],
-  [0, 'MZ', 'a Windows program'],
-];
-
-export interface Likeness {
-  what: string;
-  advice?: string;
-}
 
 /** A look for something that may not be there, so a slow source should not fetch what lies around. */
 export async function probe(source: ByteSource, offset: number, length: number): Promise<Buffer> {
@@ -111,24 +51,4 @@ export async function announced(image: Image): Promise<{ udf: boolean; isoBytes?
   const udf = recognitionSequence(bytes).some((name) => name.startsWith('NSR0'));
   const isIso = bytes.length >= 2048 && hasMagic(bytes, 0, '\x01CD001');
   return { udf, isoBytes: isIso ? bytes.readUInt32LE(80) * bytes.readUInt16LE(128) : undefined };
-}
-
-/** For an image that no driver takes. */
-export async function likenessOf(image: Image): Promise<Likeness | undefined> {
-  const head = await peek(image, 0, HEAD_BYTES);
-  const tail = await peek(image, image.size - 512, 512);
-  const match = SIGNATURES.find(([offset, magic]) =>
-    offset < 0 ? hasMagic(tail, 0, magic) : hasMagic(head, offset, magic),
-  );
-  if (match) return { what: match[2], advice: match[3] };
-  if (head.length === 0) return undefined;
-  if (head.every((byte) => byte === 0))
-    return { what: 'a blank medium or an unfinished download, for it starts with zeros' };
-  const text = head.toString('utf8', 0, 4096).trimStart();
-  const advice = 'if it was downloaded, the server sent this in place of the image';
-  if (/^<(!--|!doctype|\?xml|html|head|body|title|meta|script|h1)/i.test(text)) {
-    const isHtml = /<(!doctype html|html|head|body|title|h1)/i.test(text);
-    return { what: isHtml ? 'an HTML page' : 'an XML document', advice };
-  }
-  return /[^\P{Cc}\t\n\r]/u.test(text) ? undefined : { what: 'text' };
 }
