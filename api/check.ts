@@ -7,6 +7,7 @@ import { announced } from '../image/signatures.js';
 import { headAnchors } from '../udf/anchors.js';
 import type { Fault } from '../udf/check/check.js';
 import { checkJournaled } from '../udf/check/journaled.js';
+import { ANCHOR_BLOCK } from '../udf/format/volume-layouts.js';
 import { storeOf } from '../udf/journal/recovery.js';
 import { abortable, throwIfAborted } from './abort.js';
 import { Cleanup } from './cleanup.js';
@@ -105,5 +106,5 @@ async function placeIn(
 }
 
 async function looksLikeUdf(image: Image): Promise<boolean> {
-  return (await announced(image)).udf || (await headAnchors(image, 256)).length > 0;
+  return (await announced(image)).udf || (await headAnchors(image, ANCHOR_BLOCK)).length > 0;
 }

@@ -3,7 +3,9 @@
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Volume } from '../fs/volume.js';
 import type { CompactDisc } from '../image/cd/compact-disc.js';
+import { DATA_BYTES, RAW_BYTES } from '../image/cd/track.js';
 import { DiscfsError, reasonOf, type Warn } from '../image/errors.js';
+import type { Folder } from '../image/folder.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
 import { readPartitionTable, type PartitionTable } from '../image/partition-table.js';
@@ -15,7 +17,6 @@ import { listUdfSessions } from '../udf/discovery.js';
 import type { UdfInfo } from '../udf/info.js';
 import { openUdf } from '../udf/open.js';
 import { asAudioFirst, type Container } from './container.js';
-import type { Folder } from '../image/folder.js';
 import { rawFiles, trackFiles } from './raw-files.js';
 import { imageOfPartition, partitionNumbered, type Selection } from './selection.js';
 
@@ -33,7 +34,7 @@ export interface Found {
   listSessions(): Promise<SessionInfo[]>;
 }
 
-export interface SearchContext {
+interface SearchContext {
   cache: CacheManager;
   folder: Folder;
   selection: Selection;
@@ -87,7 +88,7 @@ export async function findVolumeIn(container: Container, context: SearchContext)
 }
 
 function withoutFileSystem(volume: Volume, type: 'raw' | 'audio'): InPlace {
-  const blockSize = type === 'raw' ? volume.usage().blockSize : 2352;
+  const blockSize = type === 'raw' ? volume.usage().blockSize : RAW_BYTES;
   const info = { type, label: '', revision: null, blockSize } as const;
   return { volume, info, listSessions: () => Promise.resolve([]) };
 }
@@ -111,7 +112,10 @@ async function placesIn(
   if (disc) {
     // A later track may hold a volume of its own, addressed from the track's start.
     const starts = disc.dataStarts.filter((start) => start > 0);
-    const tracks = starts.map((start) => ({ image: sliceOf(disc.image, start * 2048), offset: 0 }));
+    const tracks = starts.map((start) => ({
+      image: sliceOf(disc.image, start * DATA_BYTES),
+      offset: 0,
+    }));
     return [{ image: disc.image, offset: 0, disc }, ...tracks];
   }
   const whole = { image: stored, offset: 0 };

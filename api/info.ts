@@ -6,7 +6,7 @@ import { openDisc, type DiscInfo, type DiscOptions } from './disc.js';
 
 const CACHE_BYTES = 4 * 1024 * 1024;
 
-export interface TrackInfo {
+interface TrackInfo {
   number: number;
   mode: 'audio' | 'mode1' | 'mode2';
   sectorBytes: number;

@@ -6,7 +6,7 @@ import { sliceOf } from '../image/joined-image.js';
 import type { Partition, PartitionTable } from '../image/partition-table.js';
 import type { StoredOtherwise } from '../image/sessions.js';
 
-export const VOLUME_TYPES = ['udf', 'iso9660'] as const;
+const VOLUME_TYPES = ['udf', 'iso9660'] as const;
 
 export interface Selection {
   /** Show the image, its partitions and its tracks as plain files, whatever they hold. */

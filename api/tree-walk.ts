@@ -8,7 +8,7 @@ import type { Reader } from './reader.js';
 const MAX_DEPTH = 2048;
 
 /** A path is from the image's root, without a leading slash. */
-export type Step =
+type Step =
   | { kind: 'entry' | 'leave'; path: string; attributes: Attributes }
   | { kind: 'failure'; path: string; error: Error };
 

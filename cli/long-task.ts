@@ -4,12 +4,12 @@ import { constants } from 'node:os';
 import { reportFailure } from './messages.js';
 import { startProgress, type Progress } from './progress.js';
 
-export interface TaskControls {
+interface TaskControls {
   signal: AbortSignal;
-  onProgress: (doneBytes: number, totalBytes: number) => void;
+  onProgress: (done: number, total: number) => void;
 }
 
-export interface TaskStyle {
+interface TaskStyle {
   /** How an amount of progress is shown; as bytes by default. */
   describe?: (amount: number) => string;
   /** By default the shell's code for the signal. */
@@ -31,8 +31,8 @@ export async function runLongTask<T>(
     exitCode = interruptedCode ?? 128 + constants.signals[name];
     controller.abort();
   };
-  const onProgress = (doneBytes: number, totalBytes: number): void => {
-    if (totalBytes > 0) (progress ??= startProgress(label, totalBytes, describe)).update(doneBytes);
+  const onProgress = (done: number, total: number): void => {
+    if (total > 0) (progress ??= startProgress(label, total, describe)).update(done);
   };
   for (const name of SIGNALS) process.once(name, interrupt);
   try {

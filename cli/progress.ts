@@ -5,7 +5,7 @@ import { printable } from './messages.js';
 import { formatSize } from './values.js';
 
 export interface Progress {
-  update(doneBytes: number): void;
+  update(done: number): void;
   /** Clears the bar. Call it before printing anything else. */
   stop(): void;
 }
@@ -13,7 +13,7 @@ export interface Progress {
 /** `describe` is for progress in other units than bytes. */
 export function startProgress(
   label: string,
-  totalBytes: number,
+  total: number,
   describe: (amount: number) => string = formatSize,
 ): Progress {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb')
@@ -22,7 +22,7 @@ export function startProgress(
   // The cursor and line wrapping are left alone, so a killed process leaves the terminal as it was.
   const bar = new SingleBar({
     stream: process.stderr,
-    format: `{label} ${shape} {percentage}% {done} of ${describe(totalBytes)}, {eta_formatted} left`,
+    format: `{label} ${shape} {percentage}% {done} of ${describe(total)}, {eta_formatted} left`,
     barsize: 20,
     barCompleteChar: '\u2588',
     barIncompleteChar: '\u2591',
@@ -30,9 +30,9 @@ export function startProgress(
     linewrap: true,
     gracefulExit: false,
   });
-  bar.start(totalBytes, 0, { label: printable(label), done: describe(0) });
+  bar.start(total, 0, { label: printable(label), done: describe(0) });
   return {
-    update: (doneBytes) => bar.update(doneBytes, { done: describe(doneBytes) }),
+    update: (done) => bar.update(done, { done: describe(done) }),
     stop: () => bar.stop(),
   };
 }

@@ -8,7 +8,7 @@ import { formatSize } from './values.js';
 const BAR_WIDTH = 16;
 
 /** The counters some time ago, to show rates by. */
-export interface Earlier {
+interface Earlier {
   statistics: MountStatistics;
   seconds: number;
 }

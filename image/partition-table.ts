@@ -3,11 +3,11 @@
 import { reflectedCrc32 } from './crc32.js';
 import type { Warn } from './errors.js';
 import type { Image } from './image.js';
+import { sliceOf } from './joined-image.js';
 import { readFields, text, u32, u64, u8 } from './layout.js';
 import { announced, hasMagic, peek } from './signatures.js';
-import { sliceOf } from './joined-image.js';
 
-export const MAX_PARTITIONS = 256;
+const MAX_PARTITIONS = 256;
 const MAX_GPT_BYTES = 1024 * 1024;
 const SECTOR_SIZES = [512, 4096, 2048, 1024];
 const HEAD_BYTES = 8192;

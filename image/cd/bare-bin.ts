@@ -5,6 +5,7 @@ import { hasMagic, peek } from '../signatures.js';
 import { addressOf, hasSync, HEADER_BYTES, SUBHEADER_BYTES } from './sector.js';
 import {
   DATA_BYTES,
+  DESCRIPTOR_SECTOR,
   MAX_TRACKS,
   MODE2_BYTES,
   RAW_BYTES,
@@ -12,7 +13,6 @@ import {
   type Track,
 } from './track.js';
 
-const DESCRIPTOR_SECTOR = 16;
 /** The last holds the Q subchannel alone. */
 const RAW_SIZES = [RAW_BYTES, SUBCHANNEL_BYTES, RAW_BYTES + 16];
 const PROBE_BYTES = (DESCRIPTOR_SECTOR + 2) * SUBCHANNEL_BYTES;

@@ -8,15 +8,14 @@ import type { StoredOtherwise } from '../sessions.js';
 import { hasMagic, peek } from '../signatures.js';
 import { addressOf, hasSync, matchesChecksum, shapeOf } from './sector.js';
 import { NO_CHECKS, TrackView, widthOf, type TrackChecks } from './track-view.js';
-import { DATA_BYTES, MODE2_BYTES, RAW_BYTES, type Track } from './track.js';
+import { DATA_BYTES, DESCRIPTOR_SECTOR, MODE2_BYTES, RAW_BYTES, type Track } from './track.js';
 import { wavOf } from './wav.js';
 
-const DESCRIPTOR_SECTOR = 16;
 const ROOT_BLOCK_OFFSET = 158;
 /** How far into its track a volume's root directory is looked for. */
 const ROOT_REACH_SECTORS = 320;
 
-export interface PlacedTrack extends Track {
+interface PlacedTrack extends Track {
   mode: 'audio' | 'mode1' | 'mode2';
   checks: TrackChecks;
   startsWithForm2: boolean;
@@ -53,11 +52,11 @@ export class CompactDisc implements SectorViews {
       const { address } = examined.checks;
       const needsProof = !track.isAudio && (!isFirst || (address ?? 0) > 0);
       const proven = needsProof ? await startByVolume(track, address) : undefined;
-      const guess = isFirst ? 0 : address === undefined ? estimate : address;
-      const start = [proven, guess, estimate].find((at) => at !== undefined && at >= dataEnd);
-      placed.push({ ...track, ...examined, start: start ?? dataEnd });
-      shift = (start ?? dataEnd) - track.start;
-      if (!track.isAudio) dataEnd = (start ?? dataEnd) + track.sectorCount;
+      const candidates = [proven, isFirst ? 0 : address, estimate];
+      const start = candidates.find((at) => at !== undefined && at >= dataEnd) ?? dataEnd;
+      placed.push({ ...track, ...examined, start });
+      shift = start - track.start;
+      if (!track.isAudio) dataEnd = start + track.sectorCount;
     }
     return new CompactDisc(name, placed);
   }

@@ -14,7 +14,7 @@ export interface CueFile {
 }
 
 /** A place in one of the sheet's files, in sectors. */
-export interface CuePlace {
+interface CuePlace {
   file: CueFile;
   sector: number;
 }

@@ -11,7 +11,7 @@ import type { CueText } from './cue-text.js';
 import { gapAfterSession, PREGAP_SECTORS, type Track } from './track.js';
 import { samplesOf } from './wav.js';
 
-export interface CueDisc {
+interface CueDisc {
   tracks: Track[];
   /** The files that hold them, in order. */
   files: Image[];

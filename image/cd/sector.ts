@@ -12,7 +12,7 @@ const SUBMODE_FORM2 = 0x20;
 
 const edcOf = reflectedCrc32(0xd8018001);
 
-export interface SectorShape {
+interface SectorShape {
   /** Mode 1 counts as Form 1. */
   form: 'form1' | 'form2';
   /** Offsets into the stored sector. Only mode 2 has a subheader. */

@@ -8,6 +8,8 @@ export const MODE2_BYTES = 2336;
 export const RAW_BYTES = 2352;
 /** A raw sector followed by its subchannels. */
 export const SUBCHANNEL_BYTES = 2448;
+/** Of a data track: where its volume's first descriptor is. */
+export const DESCRIPTOR_SECTOR = 16;
 /** Two seconds: the usual gap before a track, and the time at which sector 0 lies. */
 export const PREGAP_SECTORS = 150;
 

@@ -1,6 +1,6 @@
 // The disk tier's folder: private to one user, and kept within its size by all who use it.
 //
-// There is no index and no lock. The files are the only state, a file's time of change is its last
+// There is no index and no lock. The files are the only state, a file's modification time is its last
 // use, and removing one at any moment costs others a miss and nothing else.
 
 import { chmod, lstat, mkdir, readdir, unlink } from 'node:fs/promises';

@@ -23,7 +23,7 @@ const BLOCK_SLACK_BYTES = 2 * 4096;
 /** How long after a failed write no other is tried. */
 const REST_MS = 2000;
 
-export interface DiskTierOptions {
+interface DiskTierOptions {
   directory: string;
   limitBytes: number;
   identity: string;
@@ -130,9 +130,9 @@ export class DiskTier {
 
   private async writeBacklog(): Promise<void> {
     do {
-      const runs = runsOf([...this.backlog.keys()].sort((a, b) => a - b), this.maxRunSlots); // prettier-ignore
+      const indexes = [...this.backlog.keys()].sort((a, b) => a - b);
       try {
-        for (const run of runs) await this.writeRun(run);
+        for (const run of runsOf(indexes, this.maxRunSlots)) await this.writeRun(run);
       } catch (error) {
         if (this.counters.failedWrites++ === 0) {
           this.warn(`cannot write to the cache directory: ${reasonOf(error)}; reading goes on`);

@@ -10,7 +10,7 @@ import { text, u32 } from '../layout.js';
 import { CHUNK_BYTES } from '../slow/origin.js';
 
 export const FORMAT_VERSION = 1;
-export const SLOTS_PER_SEGMENT = 32;
+const SLOTS_PER_SEGMENT = 32;
 export const HEADER_BYTES = 16;
 export const SLOT_BYTES = HEADER_BYTES + CHUNK_BYTES;
 export const SEGMENT_NAME = /^[0-9a-f]{32}-\d+$/;

@@ -17,7 +17,7 @@ const ROUND_TRIPS_PER_HORIZON = 4;
 const LATENCY_RISE = 0.01;
 
 /** One request, as it is being measured. */
-export interface Timing {
+interface Timing {
   readonly startMs: number;
   readonly bytesBefore: number;
   hasAnswered: boolean;

@@ -5,7 +5,7 @@ import { DiscfsError } from '../errors.js';
 /** The unit of fetching and of the disk tier. A chunk's index counts these from the image's start. */
 export const CHUNK_BYTES = 64 * 1024;
 
-export function chunkAt(offset: number): number {
+function chunkAt(offset: number): number {
   return Math.floor(offset / CHUNK_BYTES);
 }
 

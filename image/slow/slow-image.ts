@@ -14,7 +14,7 @@ import { Staging } from './staging.js';
 const MIN_STAGING_BYTES = 1024 * 1024;
 const MAX_STAGING_BYTES = 16 * 1024 * 1024;
 
-export interface SlowImageOptions {
+interface SlowImageOptions {
   /** Further tries of a request that fails in a way that may pass. */
   retries: number;
   disk?: DiskTier;

@@ -25,7 +25,7 @@ const SPARE_METADATA_SHARE = 1 / 64;
 const MAX_SPARE_METADATA_BYTES = 32 * 2 ** 20;
 
 /** In blocks of the partition. */
-export interface MetadataGeometry {
+interface MetadataGeometry {
   readonly fileEntry: number;
   readonly mirrorEntry: number;
   /** Of a writable volume. The bitmap follows its entry. */

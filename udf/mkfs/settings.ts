@@ -6,7 +6,7 @@ import type { Dialect } from '../format/encode.js';
 import { BLOCK_SIZES } from '../format/volume-layouts.js';
 
 export const REVISIONS = ['1.02', '1.50', '2.00', '2.01', '2.50', '2.60'] as const;
-export type Revision = (typeof REVISIONS)[number];
+type Revision = (typeof REVISIONS)[number];
 
 export interface VolumeOptions {
   /** '2.01' by default. */

@@ -54,23 +54,23 @@ export function hostFileOf(stats: BigIntStats): HostFile {
   };
 }
 
-export const SOURCE_CALLS = {
-  /** Links are not followed. */
-  examine(paths: string[]): HostFile[] {
-    return paths.map((path) => reading(path, () => hostFileOf(lstatSync(path, { bigint: true }))));
-  },
+export const SOURCE_CALLS = { examine, read };
 
-  /** `chunk` is shared memory. */
-  read(pieces: Piece[], chunk: Uint8Array): void {
-    for (const piece of pieces) {
-      if (reading(piece.path, () => readIfUnchanged(piece, chunk))) continue;
-      throw new DiscfsError(
-        'EAGAIN',
-        `${piece.path} changed while it was being copied; try again once it is still`,
-      );
-    }
-  },
-};
+/** Links are not followed. */
+function examine(paths: string[]): HostFile[] {
+  return paths.map((path) => reading(path, () => hostFileOf(lstatSync(path, { bigint: true }))));
+}
+
+/** `chunk` is shared memory. */
+function read(pieces: Piece[], chunk: Uint8Array): void {
+  for (const piece of pieces) {
+    if (reading(piece.path, () => readIfUnchanged(piece, chunk))) continue;
+    throw new DiscfsError(
+      'EAGAIN',
+      `${piece.path} changed while it was being copied; try again once it is still`,
+    );
+  }
+}
 
 function readIfUnchanged(piece: Piece, chunk: Uint8Array): boolean {
   const { path, fileOffset, chunkOffset, length } = piece;
