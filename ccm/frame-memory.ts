@@ -75,6 +75,10 @@ export class FrameMemory {
     return buffers;
   }
 
+  isLent(frame: number): boolean {
+    return this.lenderIds[frame] !== 0;
+  }
+
   borrow(frame: number, mapping: Mapping, start: number): void {
     mapping.retain();
     this.lenderIds[frame] = mapping.id;

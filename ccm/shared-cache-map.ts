@@ -188,7 +188,7 @@ export class SharedCacheMap {
   }
 
   /** @internal Gives back the pages in [firstPage, endPage) that are clean and not in use. */
-  dropCleanPages(firstPage = 0, endPage = Infinity): void {
+  dropCleanPages(firstPage = 0, endPage = pageAfter(this.fileSize)): void {
     const { locks } = this.core.pool;
     const frames = this.table.framesIn(firstPage, endPage).filter((frame) => locks[frame] === 0);
     // The last one freed is the first taken, so neighbouring pages get neighbouring memory again.
@@ -209,6 +209,12 @@ export class SharedCacheMap {
   /** @internal */
   get mayBorrow(): boolean {
     return !this.callbacks.writePages && !this.pinAccess && this.validDataLength === this.fileSize;
+  }
+
+  /** @internal Whether it is read-only, and none of its pages has memory of its own. */
+  get isAllLent(): boolean {
+    const { memory } = this.core.pool;
+    return this.mayBorrow && this.table.framesIn(0, pageAfter(this.fileSize)).every((frame) => memory.isLent(frame));
   }
 
   /** @internal */

@@ -37,7 +37,7 @@ export class Ccb implements Disposable {
     this.privateMap?.uninitialize(newOwner());
     this.fcb.opens--;
     if (this.options.write) this.fcb.file.writer?.noteClosed?.();
-    this.onClosed(this.fcb);
     this.fcb[Symbol.dispose]();
+    this.onClosed(this.fcb);
   }
 }

@@ -33,6 +33,14 @@ export function checkIfPossible(
   );
 }
 
+/** Starts caching ahead of the first request, if that needs no waiting. */
+export function prepareFastIo(ccb: Ccb): void {
+  const owner = newOwner();
+  if (!ccb.fcb.mainResource.tryAcquireShared(owner)) return;
+  ccb.cacheMap(owner);
+  ccb.fcb.mainResource.release(owner);
+}
+
 /** Locks the bytes into `mdl`, which the caller completes. A read past the end is cut short. */
 export function fastRead(ccb: Ccb, offset: number, length: number, mdl: FastMdl): boolean {
   const { fcb } = ccb;

@@ -9,11 +9,15 @@ import type { Attributes, NodeId, Volume, VolumeNode } from './volume.js';
 
 /** How many FCBs one insertion looks at before it lets the table grow. */
 const MAX_EVICTION_STEPS = 16;
+const SMALL_FILE_BYTES = 64 * 1024;
 
 export class FcbTable {
-  private readonly fcbs = new Map<NodeId, Fcb>();
+  /** A Map's outgrown copies would keep short-lived FCBs from being collected young, so it holds indexes. */
+  private readonly slotsById = new Map<NodeId, number>();
+  private readonly slots: (Fcb | undefined)[] = [];
+  private readonly freeSlots: number[] = [];
   private readonly loading = new Map<NodeId, Promise<Fcb>>();
-  private hand: Iterator<Fcb> | undefined = undefined;
+  private hand = 0;
 
   constructor(
     private readonly volume: Volume,
@@ -22,12 +26,12 @@ export class FcbTable {
   ) {}
 
   get size(): number {
-    return this.fcbs.size;
+    return this.slotsById.size;
   }
 
   /** The FCB if that needs no waiting. It is not retained, so it is good only until the next await. */
   find(id: NodeId): Fcb | undefined {
-    const fcb = this.fcbs.get(id);
+    const fcb = this.get(id);
     if (fcb) fcb.wasUsed = true;
     const node = fcb || this.loading.has(id) ? undefined : this.volume.tryLoad?.(id);
     return node ? this.insert(node) : fcb;
@@ -35,7 +39,7 @@ export class FcbTable {
 
   /** A file's attributes if that needs no waiting. It makes no FCB: most listed files are never opened. */
   describe(id: NodeId): Attributes | undefined {
-    return this.fcbs.get(id)?.node.attributes ?? this.volume.tryDescribe?.(id);
+    return this.get(id)?.node.attributes ?? this.volume.tryDescribe?.(id);
   }
 
   /** The FCB, retained. */
@@ -58,17 +62,31 @@ export class FcbTable {
 
   /** The kernel no longer knows the file. Its FCB stays only for the sake of cached pages. */
   forget(id: NodeId): void {
-    const fcb = this.fcbs.get(id);
+    const fcb = this.get(id);
     if (fcb && (fcb.stream?.table.isEmpty ?? true)) this.evictIfIdle(fcb);
   }
 
-  /** The file is being freed, and its id may come back as another's. */
-  remove(fcb: Fcb): void {
-    this.fcbs.delete(fcb.id);
+  /** A small file whose pages are only lent costs less to load again than to keep. */
+  noteClosed(fcb: Fcb): void {
+    if (fcb.size <= SMALL_FILE_BYTES && fcb.stream?.isAllLent) this.evictIfIdle(fcb);
   }
 
-  values(): Iterable<Fcb> {
-    return this.fcbs.values();
+  /** For a file that is being freed, whose id may come back as another's. */
+  remove(fcb: Fcb): void {
+    const slot = this.slotsById.get(fcb.id);
+    if (slot === undefined || this.slots[slot] !== fcb) return;
+    this.slotsById.delete(fcb.id);
+    this.slots[slot] = undefined;
+    this.freeSlots.push(slot);
+  }
+
+  values(): Fcb[] {
+    return this.slots.filter((fcb) => fcb !== undefined);
+  }
+
+  private get(id: NodeId): Fcb | undefined {
+    const slot = this.slotsById.get(id);
+    return slot === undefined ? undefined : this.slots[slot];
   }
 
   private async load(id: NodeId): Promise<Fcb> {
@@ -78,25 +96,27 @@ export class FcbTable {
   private insert(node: VolumeNode): Fcb {
     const fcb = new Fcb(node, this.cache);
     this.makeRoom();
-    this.fcbs.set(fcb.id, fcb);
+    const slot = this.freeSlots.pop() ?? this.slots.length;
+    this.slots[slot] = fcb;
+    this.slotsById.set(fcb.id, slot);
     return fcb;
   }
 
   private makeRoom(): void {
-    for (let step = 0; step < MAX_EVICTION_STEPS && this.fcbs.size >= this.limit; step++) {
-      const next = (this.hand ??= this.fcbs.values()).next();
-      if (next.done) this.hand = undefined;
-      else if (next.value.wasUsed) next.value.wasUsed = false;
-      else this.evictIfIdle(next.value);
+    for (let steps = MAX_EVICTION_STEPS; steps > 0 && this.size >= this.limit; ) {
+      this.hand = (this.hand + 1) % this.slots.length;
+      const fcb = this.slots[this.hand];
+      if (!fcb) continue;
+      steps--;
+      if (fcb.wasUsed) fcb.wasUsed = false;
+      else this.evictIfIdle(fcb);
     }
-    // A parked iterator would keep every outgrown copy of the map alive.
-    if (this.fcbs.size < this.limit / 2) this.hand = undefined;
   }
 
   private evictIfIdle(fcb: Fcb): void {
     const { stream } = fcb;
     if (fcb.references > 0 || stream?.isDirty || stream?.hasWriteFailure) return;
     stream?.dropCleanPages();
-    this.fcbs.delete(fcb.id);
+    this.remove(fcb);
   }
 }

@@ -188,7 +188,7 @@ export class FileSystem {
   /** Makes everything written so far durable. */
   async sync(): Promise<void> {
     if (!this.volume.writable) return;
-    const unflushed = [...this.fcbs.values()].filter(
+    const unflushed = this.fcbs.values().filter(
       ({ stream }) => stream && (stream.isDirty || stream.hasWriteFailure),
     );
     try {
@@ -253,6 +253,7 @@ export class FileSystem {
 
   private readonly onClosed = (fcb: Fcb): void => {
     this.committer.noteClosed(fcb);
+    this.fcbs.noteClosed(fcb);
     this.lifetimes.destroyIfUnused(fcb.id);
   };
 }

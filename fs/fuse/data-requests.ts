@@ -8,7 +8,6 @@ import type { Ccb } from '../ccb.js';
 import { withoutPrivileges } from '../changes.js';
 import type { Exchange, Handlers } from './exchange.js';
 import {
-  InitFlag,
   Opcode,
   OpenFlag,
   SEEK_DATA,
@@ -53,7 +52,7 @@ function fsync(exchange: Exchange): void {
 export const dataRequests: Handlers = {
   [Opcode.OPEN](exchange) {
     const { fs, request, node } = exchange;
-    if (exchange.flags & InitFlag.NO_OPEN_SUPPORT) {
+    if (exchange.hasImplicitOpens) {
       exchange.reply.error(ENOSYS);
       return;
     }
@@ -81,6 +80,7 @@ export const dataRequests: Handlers = {
         (data) => sendData(exchange, data),
         release,
       );
+    if (offset === 0 && exchange.hasImplicitOpens) exchange.implicitOpens.openNext(exchange.node);
   },
 
   [Opcode.WRITE](exchange) {

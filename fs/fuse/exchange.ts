@@ -9,7 +9,7 @@ import type { NodeId } from '../volume.js';
 import type { Channel } from './channel.js';
 import { errnoOf } from './errno.js';
 import { ImplicitOpens } from './implicit-opens.js';
-import { ROOT_NODE } from './protocol.js';
+import { InitFlag, ROOT_NODE } from './protocol.js';
 import { Reply } from './reply.js';
 import { Request } from './request.js';
 import { isBeingStopped } from './signals.js';
@@ -36,10 +36,10 @@ export class Exchange {
   readonly reply: Reply;
   /** Open files by their handles. */
   readonly files = new Map<number, Ccb>();
+  readonly implicitOpens: ImplicitOpens;
   /** What both sides support; set by INIT. */
   flags = 0;
   private lastHandle = 0;
-  private readonly implicitOpens: ImplicitOpens;
   private readonly pending = new Map<number, Pending>();
   /** Counts interrupted requests too, until their work ends. */
   private working = 0;
@@ -66,6 +66,10 @@ export class Exchange {
     const ccb = this.files.get(this.request.u64(0));
     if (!ccb) throw new DiscfsError('EBADF', 'no such open file');
     return ccb;
+  }
+
+  get hasImplicitOpens(): boolean {
+    return (this.flags & InitFlag.NO_OPEN_SUPPORT) !== 0;
   }
 
   /** The file to read, if that needs no waiting. Handle 0 is a file whose open was not announced. */

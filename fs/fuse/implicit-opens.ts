@@ -2,19 +2,26 @@
 // requests that a small file costs. A file's readers share one open, and the oldest are closed.
 
 import type { Ccb } from '../ccb.js';
+import { prepareFastIo } from '../fast-io.js';
 import type { FileSystem } from '../file-system.js';
-import type { NodeId } from '../volume.js';
+import type { Attributes, NodeId } from '../volume.js';
+import { ListingOrder } from './listing-order.js';
 
 const MAX_OPENS = 256;
 
 export class ImplicitOpens {
-  private readonly opens = new Map<NodeId, Ccb>();
+  /** In the order of opening, from `next` on. */
+  private readonly ring: Ccb[] = [];
+  private readonly places = new Map<NodeId, number>();
+  private next = 0;
+  private readonly order = new ListingOrder();
 
   constructor(private readonly fs: FileSystem) {}
 
   /** The open if that needs no waiting. It is good only until the next await. */
   find(id: NodeId): Ccb | undefined {
-    return this.opens.get(id) ?? this.keep(this.fs.tryOpen(id, false));
+    const place = this.places.get(id);
+    return place === undefined ? this.keep(this.fs.tryOpen(id, false)) : this.ring[place];
   }
 
   /** The open, retained. */
@@ -22,23 +29,36 @@ export class ImplicitOpens {
     const known = this.find(id);
     if (known) return known.retain();
     const opened = await this.fs.open(id, false);
-    if (!this.opens.has(id)) this.keep(opened.retain());
+    if (!this.places.has(id)) this.keep(opened.retain());
     return opened;
   }
 
+  noteListed({ id, type, size }: Attributes): void {
+    if (type === 'file' && size > 0) this.order.noteListed(id);
+  }
+
+  /** For the time that a reader spends on the start of one file: gets the next one ready. */
+  openNext(id: NodeId): void {
+    const next = this.order.follow(id);
+    const ccb = next === undefined ? undefined : this.find(next);
+    if (ccb) prepareFastIo(ccb);
+  }
+
   close(): void {
-    for (const ccb of this.opens.values()) ccb[Symbol.dispose]();
-    this.opens.clear();
+    for (const ccb of this.ring.splice(0)) ccb[Symbol.dispose]();
+    this.places.clear();
   }
 
   private keep(ccb: Ccb | undefined): Ccb | undefined {
     if (!ccb) return undefined;
-    if (this.opens.size >= MAX_OPENS) {
-      const [[id, oldest]] = this.opens;
-      this.opens.delete(id);
+    const oldest = this.ring.at(this.next);
+    if (oldest) {
+      this.places.delete(oldest.fcb.id);
       oldest[Symbol.dispose]();
     }
-    this.opens.set(ccb.fcb.id, ccb);
+    this.ring[this.next] = ccb;
+    this.places.set(ccb.fcb.id, this.next);
+    this.next = (this.next + 1) % MAX_OPENS;
     return ccb;
   }
 }

@@ -26,9 +26,12 @@ function list(exchange: Exchange, plus: boolean): void {
   let room = Math.min(request.u32(16), MAX_PAYLOAD_BYTES);
   const fits = (name: string): boolean => (room -= listedEntrySize(name, plus)) >= 0;
   exchange.answerQuery(fs.list(exchange.node, request.u64(8), fits), (entries) => {
-    for (const { attributes } of plus ? entries : [])
-      if (attributes) fs.lifetimes.remember(attributes.id);
     reply.listing(entries, plus);
+    for (const { attributes } of plus ? entries : []) {
+      if (!attributes) continue;
+      fs.lifetimes.remember(attributes.id);
+      if (exchange.hasImplicitOpens) exchange.implicitOpens.noteListed(attributes);
+    }
   });
 }
 

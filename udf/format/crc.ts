@@ -6,8 +6,13 @@ const TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
+/** What a byte adds when another follows it. */
+const PAIR_TABLE = TABLE.map((crc) => (crc << 8) ^ TABLE[crc >> 8]);
+
 export function crc16(bytes: Uint8Array, start = 0, end = bytes.length): number {
   let crc = 0;
-  for (let at = start; at < end; at++) crc = ((crc << 8) & 0xffff) ^ TABLE[(crc >> 8) ^ bytes[at]];
-  return crc;
+  let at = start;
+  for (; at + 1 < end; at += 2)
+    crc = PAIR_TABLE[(crc >> 8) ^ bytes[at]] ^ TABLE[(crc & 0xff) ^ bytes[at + 1]];
+  return at < end ? ((crc << 8) & 0xffff) ^ TABLE[(crc >> 8) ^ bytes[at]] : crc;
 }
