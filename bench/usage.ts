@@ -10,7 +10,7 @@ export function serverOf(directory: string): number | undefined {
     .find((pid) => {
       try {
         return (
-          readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0').includes(directory) &&
+          readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(`${directory}\0`) &&
           readdirSync(`/proc/${pid}/fd`).some(
             (fd) => readlinkSync(`/proc/${pid}/fd/${fd}`) === '/dev/fuse',
           )

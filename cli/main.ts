@@ -1,49 +1,10 @@
 #!/usr/bin/env node
-// The commands and their options. Each command's code is loaded only when it runs.
+// Node takes as long to start as a mount does, so the server is started before anything is loaded.
 
-import { createRequire } from 'node:module';
-import { Command, CommanderError } from 'commander';
-import { addExamples } from './commands/examples.js';
-import { addMakingCommands } from './commands/making.js';
-import { addMountingCommands } from './commands/mounting.js';
-import { addReadingCommands } from './commands/reading.js';
-import { printable, reportFailure } from './messages.js';
+import { spawnServer } from './server-process.js';
 
-const USAGE_ERROR = 2;
-/** To the callers of fsck, 2 means that the system must be rebooted. */
-const CHECK_USAGE_ERROR = 16;
+const args = process.argv.slice(2);
+const mayNeedServer = args[0] === 'mount' && !args.some((arg) => /^(-[fh]|--foreground|--help)/.test(arg));
+const server = mayNeedServer ? spawnServer() : undefined;
 
-const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
-
-const program = new Command('discfs')
-  .description('Mount disc images, without root and without a kernel driver.')
-  .version(version)
-  .exitOverride()
-  .configureOutput({
-    outputError: (text, write) =>
-      write(
-        `discfs: ${printable(
-          text
-            .trim()
-            .replace(/^error: /, '')
-            .replaceAll('\n', ' '),
-        )}\n`,
-      ),
-  });
-
-addMountingCommands(program);
-addReadingCommands(program);
-addMakingCommands(program);
-addExamples(program);
-
-// A reader such as `head` has had all it wants.
-process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code !== 'EPIPE') reportFailure(error);
-  process.exit();
-});
-
-program.parseAsync().catch((error: unknown) => {
-  const usageError = program.args[0] === 'check' ? CHECK_USAGE_ERROR : USAGE_ERROR;
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : usageError;
-  else reportFailure(error);
-});
+void import('./program.js').then(({ run }) => run(server));

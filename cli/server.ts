@@ -1,16 +1,15 @@
-// The background server. It takes the image and options as JSON on standard input, reports on standard
+// The background server. It takes its order as JSON on standard input, reports on standard
 // output until the mount is usable, and from then on writes to the log.
 
 import { appendFileSync, readFileSync, writeSync } from 'node:fs';
 import { logPath } from '../api/control/protocol.js';
+import { publicName } from '../api/location.js';
 import type { MountOptions } from '../api/mount.js';
 import { asError, codeOf } from '../image/errors.js';
 import { printable } from './messages.js';
-import type { StartReport } from './mount.js';
+import type { StartOrder, StartReport } from './mount.js';
 import { serveUntilUnmounted } from './serve.js';
 
-// The first argument names the image for the process list alone.
-const directory = process.argv[3];
 let mountedOn: string | undefined;
 
 function report(message: StartReport): void {
@@ -39,10 +38,10 @@ process.on('uncaughtExceptionMonitor', (error) =>
   report({ failure: `internal error: ${error.stack ?? error.message}` }),
 );
 
-const { image, options } = JSON.parse(readFileSync(0, 'utf8')) as {
-  image: string;
-  options: MountOptions;
-};
+const order = readFileSync(0, 'utf8');
+if (order === '') process.exit();
+const { image, directory, options } = JSON.parse(order) as StartOrder;
+process.title = `discfs mount ${publicName(image)} ${directory}`;
 serveUntilUnmounted(
   image,
   directory,

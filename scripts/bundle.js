@@ -6,20 +6,31 @@ import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const OUTPUT = resolve('dist/bin');
-const files = new Map();
+/** Each command loads only its own pieces. */
+const IN_PIECES = { format: 'esm', splitting: true, chunkNames: '[hash]' };
+/** What a mount waits for is CommonJS, which starts sooner. */
+const WHOLE = {
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+  define: { 'import.meta.url': '__filename' },
+};
+const BUNDLES = {
+  main: { ...WHOLE, external: ['./program.js'] },
+  server: { ...WHOLE, supported: { 'dynamic-import': false } },
+  program: IN_PIECES,
+  'mount-helper': IN_PIECES,
+};
 
-// One at a time: bundled together, they would be cut into many shared pieces again.
-for (const name of ['main', 'mount-helper', 'server']) {
+const files = new Map();
+for (const [name, options] of Object.entries(BUNDLES)) {
   const { outputFiles } = await build({
     entryPoints: [`dist/cli/${name}.js`],
     outdir: OUTPUT,
     bundle: true,
-    splitting: true,
-    format: 'esm',
     platform: 'node',
     packages: 'external',
-    chunkNames: '[hash]',
     write: false,
+    ...options,
   });
   for (const { path, text } of outputFiles) files.set(path, text);
 }

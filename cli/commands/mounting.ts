@@ -1,12 +1,13 @@
 import { Option, type Command } from 'commander';
 import { warn } from '../messages.js';
 import type { MountFlags } from '../mount-options.js';
+import type { ServerProcess } from '../server-process.js';
 import type { StatsFlags } from '../stats.js';
 import { collectOptions, parseSize } from '../values.js';
 import { addSelectionOptions } from './selection-options.js';
 import { addSourceOptions } from './source-options.js';
 
-export function addMountingCommands(program: Command): void {
+export function addMountingCommands(program: Command, server?: ServerProcess): void {
   const mount = program
     .command('mount')
     .description('mount IMAGE on DIR, and return once DIR is usable')
@@ -35,7 +36,7 @@ export function addMountingCommands(program: Command): void {
       collectOptions,
     )
     .action(async (image: string, directory: string, flags: MountFlags) => {
-      await (await import('../mount.js')).mountCommand(image, directory, flags);
+      await (await import('../mount.js')).mountCommand(image, directory, flags, server);
     });
   addSourceOptions(addSelectionOptions(mount));
 

@@ -190,7 +190,7 @@ describe('the commands', () => {
       chmodSync(workspace.root, 0o777);
       build('a,b.img');
       const script =
-        'cd "$1"; mkdir m; discfs() { "$NODE" discfs/dist/bin/main.js "$@"; }; discfs mount a,b.img m; cat m/hello; findmnt -no SOURCE m; discfs unmount m; ls m';
+        'cd "$1"; mkdir m; discfs() { "$NODE" discfs/dist/bin/main.cjs "$@"; }; discfs mount a,b.img m; cat m/hello; findmnt -no SOURCE m; discfs unmount m; ls m';
       const output = await run(
         join(SHARED, 'tools/as-user'),
         ['bash', '-ec', script, 'bash', workspace.root],

@@ -35,8 +35,8 @@ describe('Linux conventions', () => {
     // mount(8) looks for helpers only in /sbin, so this namespace gets a /sbin of its own.
     const script = `cd "$1"; mkdir a sbin; ln -s "$2/dist/bin/mount-helper.js" sbin/mount.discfs; mount --bind sbin /sbin
       mount -t discfs "$2/examples/sample.iso" a 2>&1; ls a/docs; umount a
-      mount --fstab fstab "$1/b"; echo kept > b/f; stat -c %u b/f; "$2/dist/bin/main.js" stats b --json | grep '"size"'; umount b
-      "$2/dist/bin/main.js" cat 'my disk.img' f
+      mount --fstab fstab "$1/b"; echo kept > b/f; stat -c %u b/f; "$2/dist/bin/main.cjs" stats b --json | grep '"size"'; umount b
+      "$2/dist/bin/main.cjs" cat 'my disk.img' f
       mount -t discfs absent a 2>/dev/null || echo $?`;
     const output = await run('unshare', [
       '--mount',

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const CLI = join(ROOT, 'dist/bin/main.js');
+export const CLI = join(ROOT, 'dist/bin/main.cjs');
 export const SHARED = join(ROOT, '../shared');
 export const PATH = `${process.env.PATH}:/usr/sbin:/sbin`;
 

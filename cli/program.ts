@@ -1,0 +1,54 @@
+// The commands and their options. Each command's code is loaded only when it runs.
+
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { addExamples } from './commands/examples.js';
+import { addMakingCommands } from './commands/making.js';
+import { addMountingCommands } from './commands/mounting.js';
+import { addReadingCommands } from './commands/reading.js';
+import { printable, reportFailure } from './messages.js';
+import type { ServerProcess } from './server-process.js';
+
+const USAGE_ERROR = 2;
+/** To the callers of fsck, 2 means that the system must be rebooted. */
+const CHECK_USAGE_ERROR = 16;
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
+/** `server` is for a mount to use. */
+export async function run(server: ServerProcess | undefined): Promise<void> {
+const program = new Command('discfs')
+  .description('Mount disc images, without root and without a kernel driver.')
+  .version(version)
+  .exitOverride()
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        `discfs: ${printable(
+          text
+            .trim()
+            .replace(/^error: /, '')
+            .replaceAll('\n', ' '),
+        )}\n`,
+      ),
+  });
+
+addMountingCommands(program, server);
+addReadingCommands(program);
+addMakingCommands(program);
+addExamples(program);
+
+// A reader such as `head` has had all it wants.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') reportFailure(error);
+  process.exit();
+});
+
+await program.parseAsync().catch((error: unknown) => {
+  const usageError = program.args[0] === 'check' ? CHECK_USAGE_ERROR : USAGE_ERROR;
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : usageError;
+  else reportFailure(error);
+});
+server?.stdin.end();
+server?.stdout.destroy();
+}
