@@ -15,7 +15,7 @@ import { MAX_INDIRECTIONS } from './limits.js';
 import type { LogicalVolume } from './logical-volume.js';
 
 /** On write-once media, the block after an entry may later be given a pointer to a newer one. */
-const CHAINED_STRATEGY = 4096;
+export const CHAINED_STRATEGY = 4096;
 const ENTRY_TAGS = [...FILE_ENTRY_TAGS, TagId.indirectEntry];
 
 /** The common case of `readFileEntry`, if it needs no waiting. */

@@ -5,12 +5,12 @@ import type { Address } from '../format/common.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { ICB_TAG, INDIRECT_ENTRY } from '../format/file-layouts.js';
 import { TAG, TagId } from '../format/tag.js';
+import { CHAINED_STRATEGY } from '../icb.js';
 import { MAX_INDIRECTIONS } from '../limits.js';
 import { keyOf } from './block-set.js';
 import type { Context } from './context.js';
 import { orDamage } from './damage.js';
 
-const CHAINED_STRATEGY = 4096;
 const TAGS = [...FILE_ENTRY_TAGS, TagId.indirectEntry, TagId.terminalEntry];
 
 /** `entry` is where the chain from `first` ends. */

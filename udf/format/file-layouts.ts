@@ -57,7 +57,6 @@ export const IcbFlag = {
   setuid: 0x40,
   setgid: 0x80,
   sticky: 0x100,
-  transformed: 0x800,
   stream: 0x2000,
 } as const;
 

@@ -6,14 +6,14 @@
 
 import type { Extent } from '../../fs/volume.js';
 import type { Content, FileRun } from '../content.js';
-import { DESCRIPTOR_SIZES, ExtentType } from '../format/allocation-descriptors.js';
+import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { maxExtentBytes } from '../format/encode-extents.js';
+import { extentListCount, maxExtentBytes } from '../format/encode-extents.js';
 import { AdType } from '../format/file-layouts.js';
 import { MAX_EXTENTS_PER_FILE } from '../limits.js';
 import { extentOf } from '../nodes.js';
 import type { Run, RunList } from '../run-list.js';
-import { listBlocksFor, releaseRuns, storeExtents } from './extent-lists.js';
+import { releaseRuns, storeExtents } from './extent-lists.js';
 import type { Transaction, WriteContext } from './transaction.js';
 
 /** An ExtentType that exists only in memory. */
@@ -109,7 +109,7 @@ export class FileBlocks {
       2 * (this.runs.size + moreRuns) +
       Math.ceil(Math.max(size, this.runs.end * dialect.blockSize) / maxExtentBytes(dialect)) +
       2;
-    const needed = listBlocksFor(dialect, descriptors, this.room, DESCRIPTOR_SIZES[AdType.long]);
+    const needed = extentListCount(dialect, AdType.long, this.room, descriptors);
     const more = needed - this.continuations.length - this.promised;
     if (more <= 0) return true;
     if (descriptors > MAX_EXTENTS_PER_FILE) return false;

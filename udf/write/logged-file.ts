@@ -5,7 +5,8 @@ import { damaged } from '../../image/errors.js';
 import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { roomIn, storeEmbedded, storeExtents } from './extent-lists.js';
+import { roomIn } from '../format/encode-entry.js';
+import { storeEmbedded, storeExtents } from './extent-lists.js';
 import type { Space } from './space.js';
 import type { Transaction } from './transaction.js';
 

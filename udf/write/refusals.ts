@@ -4,11 +4,10 @@ import { DiscfsError } from '../../image/errors.js';
 import type { Structure } from '../discovery.js';
 import { EXTENT_LENGTH_LIMIT } from '../format/allocation-descriptors.js';
 import { revisionName, UNSET } from '../format/common.js';
-import { ACCESS_NAMES } from '../format/volume-layouts.js';
+import { ACCESS_NAMES, LATEST_REVISION } from '../format/volume-layouts.js';
 import { readFileEntry } from '../icb.js';
 import { MetadataPartition } from '../partitions/metadata.js';
 
-const LATEST_REVISION = 0x260;
 const WRITE_PROTECT_FLAGS = 3;
 const COPY =
   'mount it read-only, and make a writable copy with: discfs mkfs NEW --size SIZE --from DIR';

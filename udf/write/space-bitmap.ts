@@ -1,5 +1,6 @@
 // A space bitmap (ECMA-167 4/14.12): a partition's own, or the metadata bitmap file.
 
+import { roundDown } from '../../ccm/geometry.js';
 import { damaged } from '../../image/errors.js';
 import { readFields } from '../../image/layout.js';
 import { reseal } from '../format/encode.js';
@@ -9,6 +10,7 @@ import type { Run } from '../run-list.js';
 import type { SpaceChange, SpaceRecord } from './space.js';
 import type { Transaction } from './transaction.js';
 
+const HEADER_BITS = 8 * SPACE_BITMAP_SIZE;
 const READ_BYTES = 256 * 1024;
 /** The CRC covers the two counts and not the bits, which change all the time (UDF 2.3.8.1). */
 const CRC_LENGTH = SPACE_BITMAP_SIZE - TAG_SIZE;
@@ -66,13 +68,17 @@ export class SpaceBitmap implements SpaceRecord {
       await this.editHeader(transaction, () => undefined);
       transaction.onCommit(() => (this.isCrcShort = true));
     }
+    const bitsPerBlock = 8 * transaction.context.dialect.blockSize;
+    const drafts = new Map<number, Buffer>();
     for (const { start, count, isFree } of changes) {
-      for (let block = start; block < start + count;) {
-        const byte = Math.floor(block / 8);
-        const bytes = await this.storage.edit(transaction, SPACE_BITMAP_SIZE + byte);
-        const end = Math.min(start + count, (byte + bytes.length) * 8);
-        setBits(bytes, block - byte * 8, end - byte * 8, isFree);
-        block = end;
+      const end = HEADER_BITS + start + count;
+      for (let bit = HEADER_BITS + start; bit < end; ) {
+        const base = roundDown(bit, bitsPerBlock);
+        let bytes = drafts.get(base);
+        if (!bytes) drafts.set(base, (bytes = await this.storage.edit(transaction, base / 8)));
+        const stop = Math.min(end, base + bitsPerBlock);
+        setBits(bytes, bit - base, stop - base, isFree);
+        bit = stop;
       }
     }
   }

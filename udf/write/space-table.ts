@@ -1,12 +1,9 @@
 // A space table (ECMA-167 4/14.11): the free extents as a list of allocation descriptors.
 
 import { damaged } from '../../image/errors.js';
-import {
-  DESCRIPTOR_SIZES,
-  ExtentType,
-  parseDescriptors,
-} from '../format/allocation-descriptors.js';
+import { ExtentType, parseDescriptors, type AllocationDescriptor } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
+import { extentListCount } from '../format/encode-extents.js';
 import { sealTag } from '../format/encode.js';
 import {
   AdType,
@@ -19,7 +16,7 @@ import { TagId } from '../format/tag.js';
 import { MAX_EXTENTS_PER_FILE } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { RunList, type Run } from '../run-list.js';
-import { descriptorsOf, listBlocksFor, storeDescriptors } from './extent-lists.js';
+import { addDescriptors, storeDescriptors } from './extent-lists.js';
 import { PLAIN_RUNS } from './free-space.js';
 import type { SpaceChange, SpaceRecord } from './space.js';
 import { noSpace, type Transaction } from './transaction.js';
@@ -97,19 +94,12 @@ export class SpaceTable implements SpaceRecord {
     // The table's own blocks are part of what it lists, so each one added or dropped changes it.
     for (let applied = 0; ;) {
       for (; applied < changes.length; applied++) this.apply(transaction, changes[applied]);
-      const runs = Array.from(this.runs.from(0), ({ start, count }) => ({
-        start,
-        count,
-        block: start,
-        partition,
-        type: ExtentType.unrecorded,
-      }));
-      const descriptors = runs.flatMap((run) =>
-        descriptorsOf(dialect, run, run.count * dialect.blockSize),
-      );
-      const spare =
-        lists.length -
-        listBlocksFor(dialect, descriptors.length, room, DESCRIPTOR_SIZES[this.adType]);
+      const descriptors: AllocationDescriptor[] = [];
+      for (const { start, count } of this.runs.from(0)) {
+        const length = count * dialect.blockSize;
+        addDescriptors(descriptors, dialect, { type: ExtentType.unrecorded, length, partition, block: start });
+      }
+      const spare = lists.length - extentListCount(dialect, this.adType, room, descriptors.length);
       if (spare < 0) {
         const block =
           space.free.available > 0

@@ -141,17 +141,15 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
       offset / blockSize,
       Math.ceil((offset + length) / blockSize),
     );
-    await this.host.transactor.flushLog(this.barrierLsn);
-    await allFinished(
-      runs
-        .filter((run) => run.type !== ExtentType.unrecorded)
-        .map((run) =>
-          this.writeRun(
-            run,
-            sliceBuffers(padded, run.start * blockSize - offset, run.count * blockSize),
-          ),
-        ),
-    );
+    const { transactor } = this.host;
+    if (transactor.journal.durableLsn < this.barrierLsn) await transactor.flushLog(this.barrierLsn);
+    const writes: Promise<void>[] = [];
+    for (const run of runs) {
+      if (run.type === ExtentType.unrecorded) continue;
+      const start = run.start * blockSize - offset;
+      writes.push(this.writeRun(run, sliceBuffers(padded, start, run.count * blockSize)));
+    }
+    await allFinished(writes);
   }
 
   noteClosed(): void {
