@@ -1,12 +1,7 @@
 // Filling frames from the file system.
 
 import type { Speculation } from '../image/speculation.js';
-import {
-  MAX_TRANSFER_PAGES,
-  PAGE_SIZE,
-  pageAfter,
-  pageAt,
-} from './geometry.js';
+import { MAX_TRANSFER_PAGES, PAGE_SIZE, pageAfter, pageAt } from './geometry.js';
 import { NONE } from './node-list.js';
 import { FILLING, VALID } from './page-pool.js';
 import type { Owner } from './resource.js';

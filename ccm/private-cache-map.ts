@@ -191,7 +191,12 @@ export class PrivateCacheMap {
     this.enter('mdlRead', owner, offset, length);
     const map = this.sharedCacheMap;
     const isHit = mdl.tryLock(map, offset, length);
-    if (!isHit && !mdl.tryStage(map, owner, offset, length) && !mdl.tryReadAndLock(map, owner, offset, length)) return false;
+    if (
+      !isHit &&
+      !mdl.tryStage(map, owner, offset, length) &&
+      !mdl.tryReadAndLock(map, owner, offset, length)
+    )
+      return false;
     this.noteQuickRead(owner, mdl, isHit);
     return true;
   }

@@ -214,7 +214,10 @@ export class SharedCacheMap {
   /** @internal Whether it is read-only, and none of its pages has memory of its own. */
   get isAllLent(): boolean {
     const { memory } = this.core.pool;
-    return this.mayBorrow && this.table.framesIn(0, pageAfter(this.fileSize)).every((frame) => memory.isLent(frame));
+    return (
+      this.mayBorrow &&
+      this.table.framesIn(0, pageAfter(this.fileSize)).every((frame) => memory.isLent(frame))
+    );
   }
 
   /** @internal */

@@ -82,7 +82,7 @@ export async function writeBack(
   let failure: Error | undefined;
   const noteFailure = (error: unknown): Error => (failure ??= asError(error));
 
-  for (let next = 0; next < pages.length; ) {
+  for (let next = 0; next < pages.length;) {
     const page = pages[next];
     const frame = map.table.frameAt(page);
     if (window.isFull) {

@@ -4,7 +4,8 @@
 import { spawnServer } from './server-process.js';
 
 const args = process.argv.slice(2);
-const mayNeedServer = args[0] === 'mount' && !args.some((arg) => /^(-[fh]|--foreground|--help)/.test(arg));
+const mayNeedServer =
+  args[0] === 'mount' && !args.some((arg) => /^(-[fh]|--foreground|--help)/.test(arg));
 const server = mayNeedServer ? spawnServer() : undefined;
 
 void import('./program.js').then(({ run }) => run(server));

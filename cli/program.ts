@@ -17,38 +17,38 @@ const { version } = createRequire(import.meta.url)('../../package.json') as { ve
 
 /** `server` is for a mount to use. */
 export async function run(server: ServerProcess | undefined): Promise<void> {
-const program = new Command('discfs')
-  .description('Mount disc images, without root and without a kernel driver.')
-  .version(version)
-  .exitOverride()
-  .configureOutput({
-    outputError: (text, write) =>
-      write(
-        `discfs: ${printable(
-          text
-            .trim()
-            .replace(/^error: /, '')
-            .replaceAll('\n', ' '),
-        )}\n`,
-      ),
+  const program = new Command('discfs')
+    .description('Mount disc images, without root and without a kernel driver.')
+    .version(version)
+    .exitOverride()
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          `discfs: ${printable(
+            text
+              .trim()
+              .replace(/^error: /, '')
+              .replaceAll('\n', ' '),
+          )}\n`,
+        ),
+    });
+
+  addMountingCommands(program, server);
+  addReadingCommands(program);
+  addMakingCommands(program);
+  addExamples(program);
+
+  // A reader such as `head` has had all it wants.
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') reportFailure(error);
+    process.exit();
   });
 
-addMountingCommands(program, server);
-addReadingCommands(program);
-addMakingCommands(program);
-addExamples(program);
-
-// A reader such as `head` has had all it wants.
-process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code !== 'EPIPE') reportFailure(error);
-  process.exit();
-});
-
-await program.parseAsync().catch((error: unknown) => {
-  const usageError = program.args[0] === 'check' ? CHECK_USAGE_ERROR : USAGE_ERROR;
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : usageError;
-  else reportFailure(error);
-});
-server?.stdin.end();
-server?.stdout.destroy();
+  await program.parseAsync().catch((error: unknown) => {
+    const usageError = program.args[0] === 'check' ? CHECK_USAGE_ERROR : USAGE_ERROR;
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : usageError;
+    else reportFailure(error);
+  });
+  server?.stdin.end();
+  server?.stdout.destroy();
 }

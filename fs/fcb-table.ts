@@ -103,7 +103,7 @@ export class FcbTable {
   }
 
   private makeRoom(): void {
-    for (let steps = MAX_EVICTION_STEPS; steps > 0 && this.size >= this.limit; ) {
+    for (let steps = MAX_EVICTION_STEPS; steps > 0 && this.size >= this.limit;) {
       this.hand = (this.hand + 1) % this.slots.length;
       const fcb = this.slots[this.hand];
       if (!fcb) continue;

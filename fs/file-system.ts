@@ -188,9 +188,9 @@ export class FileSystem {
   /** Makes everything written so far durable. */
   async sync(): Promise<void> {
     if (!this.volume.writable) return;
-    const unflushed = this.fcbs.values().filter(
-      ({ stream }) => stream && (stream.isDirty || stream.hasWriteFailure),
-    );
+    const unflushed = this.fcbs
+      .values()
+      .filter(({ stream }) => stream && (stream.isDirty || stream.hasWriteFailure));
     try {
       await allFinished(unflushed.map((fcb) => this.flush(fcb)));
       await this.committer.commitAll();

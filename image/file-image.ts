@@ -109,7 +109,11 @@ export class FileImage implements Image {
 
   tryRead(target: Uint8Array, offset: number): boolean {
     if (offset + target.length > this.size) return false;
-    return this.addon?.readCached(this.file.fd, target, offset) ?? this.tier?.tryRead(target, offset) ?? false;
+    return (
+      this.addon?.readCached(this.file.fd, target, offset) ??
+      this.tier?.tryRead(target, offset) ??
+      false
+    );
   }
 
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
@@ -120,7 +124,8 @@ export class FileImage implements Image {
     }
     this.hostWriter?.noteWritten(remaining);
     // One that fails among others is tried alone, which names the cause.
-    if (remaining <= SMALL_WRITE_BYTES && (await this.hostWriter?.writeWithOthers(buffers, offset))) return;
+    if (remaining <= SMALL_WRITE_BYTES && (await this.hostWriter?.writeWithOthers(buffers, offset)))
+      return;
     while (remaining > 0) {
       const { bytesWritten } = await this.file.writev(buffers, offset).catch((error: unknown) => {
         throw failedTo(`write ${this.name} at byte ${offset}`, error);

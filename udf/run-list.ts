@@ -62,7 +62,9 @@ export class RunList<T extends Run> {
     if (holder || this.chunks.length === 0) return holder;
     if (this.runIndex + 1 < this.chunks[this.chunkIndex].length)
       return this.chunks[this.chunkIndex][++this.runIndex];
-    return this.chunkIndex + 1 < this.chunks.length ? this.chunks[this.chunkIndex + 1][0] : undefined;
+    return this.chunkIndex + 1 < this.chunks.length
+      ? this.chunks[this.chunkIndex + 1][0]
+      : undefined;
   }
 
   /** The runs within [start, end), cut to it. */
@@ -114,7 +116,8 @@ export class RunList<T extends Run> {
     }
     const chunk = this.chunks[this.chunkIndex];
     chunk.splice(++this.runIndex, 0, run);
-    if (chunk.length > MAX_CHUNK) this.chunks.splice(this.chunkIndex + 1, 0, chunk.splice(MAX_CHUNK / 2));
+    if (chunk.length > MAX_CHUNK)
+      this.chunks.splice(this.chunkIndex + 1, 0, chunk.splice(MAX_CHUNK / 2));
   }
 
   private deleteFound(): void {
@@ -132,7 +135,7 @@ export class RunList<T extends Run> {
 
   private findChunk(position: number): number {
     let low = 0;
-    for (let high = this.chunks.length - 1; low < high; ) {
+    for (let high = this.chunks.length - 1; low < high;) {
       const middle = (low + high + 1) >> 1;
       if (this.chunks[middle][0].start <= position) low = middle;
       else high = middle - 1;
@@ -148,7 +151,7 @@ function isRunFor(runs: readonly Run[], index: number, position: number): boolea
 
 function findRun(runs: readonly Run[], position: number): number {
   let low = 0;
-  for (let high = runs.length - 1; low < high; ) {
+  for (let high = runs.length - 1; low < high;) {
     const middle = (low + high + 1) >> 1;
     if (runs[middle].start <= position) low = middle;
     else high = middle - 1;

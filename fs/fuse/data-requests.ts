@@ -7,13 +7,7 @@ import { DiscfsError } from '../../image/errors.js';
 import type { Ccb } from '../ccb.js';
 import { withoutPrivileges } from '../changes.js';
 import type { Exchange, Handlers } from './exchange.js';
-import {
-  Opcode,
-  OpenFlag,
-  SEEK_DATA,
-  SEEK_HOLE,
-  WRITE_KILL_SUIDGID,
-} from './protocol.js';
+import { Opcode, OpenFlag, SEEK_DATA, SEEK_HOLE, WRITE_KILL_SUIDGID } from './protocol.js';
 
 const { O_WRONLY, O_RDWR, O_DIRECT } = constants;
 /** To OPEN and FLUSH, this makes the kernel stop asking. */

@@ -4,7 +4,11 @@ import type { FileRun } from '../content.js';
 import { ExtentType, type AllocationDescriptor } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import { roomIn, setEntryBody } from '../format/encode-entry.js';
-import { encodeDescriptorChain, extentListCount, maxExtentBytes } from '../format/encode-extents.js';
+import {
+  encodeDescriptorChain,
+  extentListCount,
+  maxExtentBytes,
+} from '../format/encode-extents.js';
 import type { Dialect } from '../format/encode.js';
 import { isExtendedEntry } from '../format/file-entry.js';
 import { AdType, EXTENDED_FILE_ENTRY } from '../format/file-layouts.js';
@@ -48,7 +52,13 @@ export async function storeDescriptors(
   lists: readonly Address[],
   oldLists: readonly Address[],
 ): Promise<Buffer> {
-  const chain = encodeDescriptorChain(transaction.context.dialect, descriptors, adType, room, lists);
+  const chain = encodeDescriptorChain(
+    transaction.context.dialect,
+    descriptors,
+    adType,
+    room,
+    lists,
+  );
   for (const [index, address] of lists.entries()) {
     const isOld = oldLists[index] === address;
     const block = isOld ? (await transaction.edit(address)).fill(0) : transaction.replace(address);
@@ -74,10 +84,15 @@ function describe(
     const start = run.start * blockSize;
     add(ExtentType.hole, NOWHERE, start - described);
     described = Math.min(size, start + run.count * blockSize);
-    add(run.type === ExtentType.recorded ? run.type : ExtentType.unrecorded, run, described - start);
+    add(
+      run.type === ExtentType.recorded ? run.type : ExtentType.unrecorded,
+      run,
+      described - start,
+    );
   }
   add(ExtentType.hole, NOWHERE, size - described);
-  for (const run of runs.within(bodyBlocks, Infinity)) add(ExtentType.unrecorded, run, run.count * blockSize);
+  for (const run of runs.within(bodyBlocks, Infinity))
+    add(ExtentType.unrecorded, run, run.count * blockSize);
   return descriptors;
 }
 

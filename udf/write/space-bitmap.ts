@@ -72,7 +72,7 @@ export class SpaceBitmap implements SpaceRecord {
     const drafts = new Map<number, Buffer>();
     for (const { start, count, isFree } of changes) {
       const end = HEADER_BITS + start + count;
-      for (let bit = HEADER_BITS + start; bit < end; ) {
+      for (let bit = HEADER_BITS + start; bit < end;) {
         const base = roundDown(bit, bitsPerBlock);
         let bytes = drafts.get(base);
         if (!bytes) drafts.set(base, (bytes = await this.storage.edit(transaction, base / 8)));

@@ -1,7 +1,11 @@
 // A space table (ECMA-167 4/14.11): the free extents as a list of allocation descriptors.
 
 import { damaged } from '../../image/errors.js';
-import { ExtentType, parseDescriptors, type AllocationDescriptor } from '../format/allocation-descriptors.js';
+import {
+  ExtentType,
+  parseDescriptors,
+  type AllocationDescriptor,
+} from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import { extentListCount } from '../format/encode-extents.js';
 import { sealTag } from '../format/encode.js';
@@ -97,7 +101,12 @@ export class SpaceTable implements SpaceRecord {
       const descriptors: AllocationDescriptor[] = [];
       for (const { start, count } of this.runs.from(0)) {
         const length = count * dialect.blockSize;
-        addDescriptors(descriptors, dialect, { type: ExtentType.unrecorded, length, partition, block: start });
+        addDescriptors(descriptors, dialect, {
+          type: ExtentType.unrecorded,
+          length,
+          partition,
+          block: start,
+        });
       }
       const spare = lists.length - extentListCount(dialect, this.adType, room, descriptors.length);
       if (spare < 0) {
