@@ -15,7 +15,7 @@ export type {
   BlockStatistics,
   MappedBlock,
   PinnedBlock,
-} from './blocks/block-cache.js';
+} from './blocks/block-types.js';
 export type { BlockDevice, BlockErrorHandler, BlockFailure } from './blocks/device.js';
 export type { CacheOptions, CacheStatistics } from './cache-manager.js';
 export type { CacheCallbacks, FileSizes, StreamOptions } from './callbacks.js';

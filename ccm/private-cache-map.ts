@@ -5,15 +5,15 @@
 // Wait = TRUE is the async one. Every range must lie within the file size.
 
 import { DiscfsError } from '../image/errors.js';
-import { Bcb } from './bcb.js';
+import type { Bcb } from './bcb.js';
 import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './copy.js';
 import type { FastMdl } from './fast-mdl.js';
-import { isPowerOfTwo, PAGE_SIZE, roundDown, VIEW_SIZE } from './geometry.js';
+import { isPowerOfTwo, PAGE_SIZE } from './geometry.js';
 import { ReadMdl, WriteMdl, type Mdl } from './mdl.js';
-import { checkRange, PIN, PREPARE_WRITE, READ, whenReady, type Intent } from './page-access.js';
+import { checkRange, PREPARE_WRITE, READ, whenReady } from './page-access.js';
+import { tryBcb, waitForBcb } from './pin-access.js';
 import type { Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
-import { tryReadPages } from './staging.js';
 import { StreamDetector } from './stream-detector.js';
 import type { PostRoutine } from './throttle.js';
 import type { RangeCall } from './trace/events.js';
@@ -30,17 +30,10 @@ export interface ThrottleOptions {
   retrying?: boolean;
 }
 
-type BcbCall = 'mapData' | 'pinRead' | 'preparePinWrite';
-
-const BCB_INTENTS: Record<BcbCall, Intent> = {
-  mapData: READ,
-  pinRead: PIN,
-  preparePinWrite: PREPARE_WRITE,
-};
-
 export class PrivateCacheMap {
   readonly writeThrough: boolean;
-  private readonly id: number;
+  /** @internal */
+  readonly id: number;
   private readonly detector: StreamDetector;
   private initialized = true;
 
@@ -226,87 +219,28 @@ export class PrivateCacheMap {
   // The pin interface. A range may not cross a view boundary.
 
   tryMapData(owner: Owner, offset: number, length: number): Bcb | undefined {
-    return this.tryBcb('mapData', owner, offset, length, false);
+    return tryBcb(this, { call: 'mapData', owner, offset, length, zero: false });
   }
 
   mapData(owner: Owner, offset: number, length: number): Promise<Bcb> {
-    return this.waitForBcb('mapData', owner, offset, length, false);
+    return waitForBcb(this, { call: 'mapData', owner, offset, length, zero: false });
   }
 
   tryPinRead(owner: Owner, offset: number, length: number): Bcb | undefined {
-    return this.tryBcb('pinRead', owner, offset, length, false);
+    return tryBcb(this, { call: 'pinRead', owner, offset, length, zero: false });
   }
 
   pinRead(owner: Owner, offset: number, length: number): Promise<Bcb> {
-    return this.waitForBcb('pinRead', owner, offset, length, false);
+    return waitForBcb(this, { call: 'pinRead', owner, offset, length, zero: false });
   }
 
   tryPreparePinWrite(owner: Owner, offset: number, length: number, zero = false): Bcb | undefined {
-    return this.tryBcb('preparePinWrite', owner, offset, length, zero);
+    return tryBcb(this, { call: 'preparePinWrite', owner, offset, length, zero });
   }
 
   /** Pins a range that is about to be replaced, dirty already. Pages it covers are not read. */
   preparePinWrite(owner: Owner, offset: number, length: number, zero = false): Promise<Bcb> {
-    return this.waitForBcb('preparePinWrite', owner, offset, length, zero);
-  }
-
-  private tryBcb(
-    call: BcbCall,
-    owner: Owner,
-    offset: number,
-    length: number,
-    zero: boolean,
-  ): Bcb | undefined {
-    this.enterPin(call, owner, offset, length);
-    const map = this.sharedCacheMap;
-    if (call !== 'mapData' && offset > map.validDataLength) return undefined;
-    const hit = this.createBcb(call, owner, offset, length, zero);
-    const bcb =
-      hit ??
-      (tryReadPages(map, owner, offset, length)
-        ? this.createBcb(call, owner, offset, length, zero)
-        : undefined);
-    if (bcb && call !== 'preparePinWrite') map.core.instruments.counters[hit ? 'hits' : 'misses']++;
-    return bcb;
-  }
-
-  private async waitForBcb(
-    call: BcbCall,
-    owner: Owner,
-    offset: number,
-    length: number,
-    zero: boolean,
-  ): Promise<Bcb> {
-    this.enterPin(call, owner, offset, length);
-    const map = this.sharedCacheMap;
-    if (call !== 'mapData' && offset > map.validDataLength) await zeroUpTo(map, owner, offset);
-    return whenReady(map, owner, { offset, length }, BCB_INTENTS[call], () =>
-      this.createBcb(call, owner, offset, length, zero),
-    );
-  }
-
-  private createBcb(
-    call: BcbCall,
-    owner: Owner,
-    offset: number,
-    length: number,
-    zero: boolean,
-  ): Bcb | undefined {
-    const bcb = Bcb.tryCreate(this, owner, offset, length, BCB_INTENTS[call]);
-    if (!bcb) return undefined;
-    const { tracer } = this.sharedCacheMap.core.instruments;
-    tracer?.record({
-      call: 'bcbLocked',
-      owner,
-      file: this.id,
-      bcb: bcb.id,
-      pinned: bcb.isPinned,
-      offset,
-      length,
-    });
-    if (zero) bcb.bytes.fill(0);
-    if (call === 'preparePinWrite') bcb.setDirty();
-    return bcb;
+    return waitForBcb(this, { call: 'preparePinWrite', owner, offset, length, zero });
   }
 
   private noteQuickRead(owner: Owner, mdl: ReadMdl, isHit: boolean): void {
@@ -348,13 +282,8 @@ export class PrivateCacheMap {
     if (this.sharedCacheMap.readAhead && length > 0) this.detector.observe(offset, length);
   }
 
-  private enter(
-    call: RangeCall,
-    owner: Owner,
-    offset: number,
-    length: number,
-    isPinCall = false,
-  ): void {
+  /** @internal What every call on a range begins with. */
+  enter(call: RangeCall, owner: Owner, offset: number, length: number, isPinCall = false): void {
     const map = this.sharedCacheMap;
     map.core.instruments.tracer?.record({ call, owner, file: this.id, offset, length });
     this.checkInitialized();
@@ -370,20 +299,6 @@ export class PrivateCacheMap {
   private enterWrite(call: RangeCall, owner: Owner, offset: number, length: number): void {
     this.enter(call, owner, offset, length);
     this.sharedCacheMap.checkWritable();
-  }
-
-  private enterPin(call: BcbCall, owner: Owner, offset: number, length: number): void {
-    this.enter(call, owner, offset, length, true);
-    const map = this.sharedCacheMap;
-    if (call !== 'mapData') map.checkWritable();
-    checkRange(map, offset, length);
-    const unit = map.pinsWithinPage ? PAGE_SIZE : VIEW_SIZE;
-    if (length === 0 || offset + length > roundDown(offset, unit) + unit) {
-      throw new DiscfsError(
-        'EINVAL',
-        `a map or pin is a byte or more, within one aligned ${unit} bytes`,
-      );
-    }
   }
 
   private checkInitialized(): void {

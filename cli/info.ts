@@ -2,7 +2,7 @@ import { info, type ImageInfo } from '../api/info.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';
 import { printable, warn } from './messages.js';
-import { formatSize } from './values.js';
+import { formatSize } from './sizes.js';
 
 export interface InfoFlags extends SelectionFlags, SourceFlags {
   json?: boolean;

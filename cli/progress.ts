@@ -2,7 +2,7 @@
 
 import { SingleBar } from 'cli-progress';
 import { printable } from './messages.js';
-import { formatSize } from './values.js';
+import { formatSize } from './sizes.js';
 
 export interface Progress {
   update(done: number): void;

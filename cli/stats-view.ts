@@ -3,7 +3,7 @@
 import type { MountStatistics, Tier } from '../api/stats.js';
 import { PAGE_SIZE } from '../ccm/geometry.js';
 import { printable } from './messages.js';
-import { formatSize } from './values.js';
+import { formatSize } from './sizes.js';
 
 const BAR_WIDTH = 16;
 

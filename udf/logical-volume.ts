@@ -1,6 +1,6 @@
 // The logical volume: partitions addressed by map index, and the reading of their blocks.
 
-import type { MappedBlock } from '../ccm/blocks/block-cache.js';
+import type { MappedBlock } from '../ccm/blocks/block-types.js';
 import { damaged, reasonOf, type Warn } from '../image/errors.js';
 import { describeAddress, type Address } from './format/common.js';
 import { tagFault } from './format/tag.js';

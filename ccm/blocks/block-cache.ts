@@ -6,57 +6,21 @@
 import { DiscfsError } from '../../image/errors.js';
 import type { Bcb } from '../bcb.js';
 import type { CacheManager } from '../cache-manager.js';
-import type { CacheCallbacks } from '../callbacks.js';
 import { isPowerOfTwo, PAGE_SIZE, roundDown, roundUp, VIEW_SIZE } from '../geometry.js';
 import type { PrivateCacheMap } from '../private-cache-map.js';
 import { newOwner, type Resource } from '../resource.js';
 import type { DirtyPage, SharedCacheMap } from '../shared-cache-map.js';
 import { standardLocking } from '../standard-locking.js';
-import { BlockWriter, chain, type WriteShape } from './block-writer.js';
-import {
-  BlockCounters,
-  RetryingDevice,
-  type BlockDevice,
-  type BlockErrorHandler,
-} from './device.js';
-
-/** A rewritable medium (CD-RW) takes only whole packets; an overwritable one takes any block. */
-export type BlockMode = 'read-only' | 'rewritable' | 'overwritable';
-
-export interface BlockCacheOptions {
-  /** A power of two from 512 to 4096. */
-  blockSize: number;
-  /** By default overwritable, or read-only if the device cannot write. */
-  mode?: BlockMode;
-  /** A miss reads the whole packet. A power of two, up to 256 KiB; one block by default. */
-  packetBlocks?: number;
-  /** `write` resolves only once the device has the blocks. Off by default. */
-  writeThrough?: boolean;
-  /** `write` leaves alone a cached block that already has the same bytes. On by default. */
-  compareBeforeWrite?: boolean;
-  /** Neighbouring packets go to the device in one call. On by default. */
-  chainedIo?: boolean;
-  /** Further tries of a failed transfer; 2 by default. */
-  retries?: number;
-  onError?: BlockErrorHandler;
-  flushLogToLsn?: (lsn: number) => Promise<void>;
-}
-
-export interface BlockStatistics extends BlockCounters {
-  dirtyBlocks: number;
-  blocksEvicted: number;
-}
-
-/** A block in place, for reading. Dispose of it soon. */
-export interface MappedBlock extends Disposable {
-  readonly bytes: Buffer;
-}
-
-/** A block in place, for changing. It is not written until it is disposed of. */
-export interface PinnedBlock extends MappedBlock {
-  /** Call after changing the bytes. */
-  setDirty(lsn?: number): void;
-}
+import { devicePaging } from './block-paging.js';
+import type {
+  BlockCacheOptions,
+  BlockMode,
+  BlockStatistics,
+  MappedBlock,
+  PinnedBlock,
+} from './block-types.js';
+import { BlockWriter, type WriteShape } from './block-writer.js';
+import { BlockCounters, RetryingDevice, type BlockDevice } from './device.js';
 
 export class BlockCache {
   readonly blockSize: number;
@@ -93,7 +57,11 @@ export class BlockCache {
       mainResource: this.mainResource,
       pagingIoResource,
       sizes: { allocationSize: size, fileSize: size, validDataLength: size },
-      callbacks: this.callbacks(retrying, pagingIoResource),
+      callbacks: {
+        ...standardLocking(this.mainResource, pagingIoResource),
+        ...devicePaging(retrying, this.writer, pagingIoResource, () => this.shape()),
+        flushLogToLsn: options.flushLogToLsn,
+      },
       pinAccess: true,
       pinsWithinPage: true,
       clusterSize: Math.max(PAGE_SIZE, packetBlocks * blockSize),
@@ -241,31 +209,6 @@ export class BlockCache {
     if (!(await this.flush())) throw new DiscfsError('EBUSY', 'a dirty block is pinned');
     this.file.uninitialize(newOwner());
     this.stream.dropCleanPages();
-  }
-
-  private callbacks(device: RetryingDevice, pagingIo: Resource): CacheCallbacks {
-    return {
-      ...standardLocking(this.mainResource, pagingIo),
-      flushLogToLsn: this.options.flushLogToLsn,
-      readPages: async (owner, offset, buffers) => {
-        using _paging = await pagingIo.acquireShared(owner);
-        for (const piece of chain(this.shape(), offset, buffers)) {
-          await device.transfer('read', piece.buffers, piece.offset);
-        }
-      },
-      tryPageIn: (owner, offset, target) => {
-        if (!pagingIo.tryAcquireShared(owner)) return false;
-        try {
-          return device.tryRead(target, offset);
-        } finally {
-          pagingIo.release(owner);
-        }
-      },
-      writePages: async (owner, offset, buffers) => {
-        using _paging = await pagingIo.acquireShared(owner);
-        await this.writer.write(this.shape(), offset, buffers);
-      },
-    };
   }
 
   private pinnedBlock(bcb: Bcb, block: number): PinnedBlock {

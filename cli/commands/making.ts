@@ -2,7 +2,7 @@ import { Option, type Command } from 'commander';
 import { REVISIONS } from '../../udf/mkfs/settings.js';
 import type { CheckFlags } from '../check.js';
 import type { MkfsFlags } from '../mkfs.js';
-import { parseSize } from '../values.js';
+import { parseSize } from '../sizes.js';
 
 export function addMakingCommands(program: Command): void {
   program

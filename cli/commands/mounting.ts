@@ -3,7 +3,8 @@ import { warn } from '../messages.js';
 import type { MountFlags } from '../mount-options.js';
 import type { ServerProcess } from '../server-process.js';
 import type { StatsFlags } from '../stats.js';
-import { collectOptions, parseSize } from '../values.js';
+import { parseSize } from '../sizes.js';
+import { collectOptions } from './o-options.js';
 import { addSelectionOptions } from './selection-options.js';
 import { addSourceOptions } from './source-options.js';
 

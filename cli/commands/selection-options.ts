@@ -2,7 +2,7 @@
 
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Selection } from '../../api/selection.js';
-import { parseSize } from '../values.js';
+import { parseSize } from '../sizes.js';
 
 export type SelectionFlags = Selection;
 

@@ -5,7 +5,7 @@ import { resolve } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
 import type { SourceOptions } from '../../api/open-image.js';
 import { DiscfsError, failedTo } from '../../image/errors.js';
-import { parseSize } from '../values.js';
+import { parseSize } from '../sizes.js';
 
 export interface SourceFlags extends Pick<SourceOptions, 'retries' | 'cacheDir' | 'cacheDirSize'> {
   header?: string[];

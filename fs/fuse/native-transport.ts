@@ -30,7 +30,11 @@ export async function connectNative(
 }
 
 /** Mounts, and answers the connection's descriptor. Without the privilege, asks fusermount3. */
-async function attach(addon: Addon, directory: string, options: TransportOptions): Promise<number> {
+export async function attach(
+  addon: Addon,
+  directory: string,
+  options: TransportOptions,
+): Promise<number> {
   const fd = openDevice();
   try {
     const identity = [`user_id=${process.getuid?.() ?? 0}`, `group_id=${process.getgid?.() ?? 0}`];

@@ -72,6 +72,8 @@ export const InitFlag = {
   HANDLE_KILLPRIV_V2: 1 << 28,
 } as const;
 
+export const WANTED_FLAGS = Object.values(InitFlag).reduce((all, flag) => all | flag);
+
 export const OpenFlag = { KEEP_CACHE: 1 << 1, NOFLUSH: 1 << 5 } as const;
 
 export const SetAttribute = {

@@ -9,11 +9,9 @@ import type { Channel } from './channel.js';
 import { dataRequests } from './data-requests.js';
 import { Exchange, type Handlers } from './exchange.js';
 import { nameRequests } from './name-requests.js';
-import { InitFlag, MAJOR_VERSION, OLDEST_MINOR_VERSION, Opcode } from './protocol.js';
+import { InitFlag, MAJOR_VERSION, OLDEST_MINOR_VERSION, Opcode, WANTED_FLAGS } from './protocol.js';
 import type { Connection } from './transport.js';
 import { xattrRequests } from './xattr-requests.js';
-
-const WANTED_FLAGS = Object.values(InitFlag).reduce((all, flag) => all | flag);
 
 /** `onDisconnect` runs as soon as the kernel lets go, while requests may still be in flight. */
 export function serve(

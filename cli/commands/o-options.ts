@@ -1,22 +1,7 @@
-// The values that options take.
+// What `-o` takes.
 
 import { InvalidArgumentError } from 'commander';
-import type { MountOptions } from '../api/mount.js';
-
-/** "256M", "1.5GiB", "4096". Units are powers of 1024. */
-export function parseSize(text: string): number {
-  const match = /^(\d+(?:\.\d+)?)(?:([kmgt])i?)?b?$/i.exec(text);
-  const unit = ' kmgt'.indexOf(match?.at(2)?.toLowerCase() ?? ' ');
-  const bytes = Math.floor(Number(match?.[1]) * 1024 ** unit);
-  if (!Number.isSafeInteger(bytes))
-    throw new InvalidArgumentError('Give a size such as 512K, 256M or 1G.');
-  return bytes;
-}
-
-export function formatSize(bytes: number): string {
-  const unit = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
-  return unit === 0 ? `${bytes} B` : `${(bytes / 1024 ** unit).toFixed(1)} ${' KMGT'[unit]}iB`;
-}
+import type { MountOptions } from '../../api/mount.js';
 
 const SWITCHES = new Map<string, MountOptions>([
   ['ro', { writable: false }],
