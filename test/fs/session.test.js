@@ -147,6 +147,20 @@ describe('a FUSE session', () => {
     assert.equal(opens(), 0);
   });
 
+  it('opens the next listed file ahead of a reader who follows the listing', async () => {
+    const moreFiles = [
+      { name: 'empty', data: noise(0) },
+      { name: 'last', data: noise(9) },
+    ];
+    const { fs, call, lookup } = await connect(38, { sendsOpens: false, moreFiles });
+    await call(READDIRPLUS, 1, struct(40, [16, 4, 4096]));
+    const [slow, quick, last] = [await lookup('slow'), await lookup('quick'), await lookup('last')];
+    for (const node of [slow, quick]) await call(READ, node, struct(40, [16, 4, 4096]));
+    const opened = fs.fcbs.values().filter(({ opens, stream }) => opens === 1 && stream);
+    assert.deepEqual(new Set(opened.map(({ id }) => id)), new Set([slow, quick, last]));
+    assertBytes((await call(READ, last, struct(40, [16, 4, 4096]))).body, noise(9));
+  });
+
   it('answers other requests while one read waits', async () => {
     const { image, reader, replies, replyTo } = await connect();
     const [readSlow, readQuick] = [await reader('slow'), await reader('quick')];

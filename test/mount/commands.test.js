@@ -85,6 +85,16 @@ describe('the commands', () => {
     assertRefused(result, /FUSE is not available.*--device \/dev\/fuse.*discfs extract/);
   });
 
+  it('leaves no server waiting when the options of a mount are wrong', async () => {
+    const env = { TEST_MARK: workspace.root };
+    for (const option of ['--no-such-option', '--write-through']) {
+      const args = [CLI, 'mount', option, build(), workspace.root];
+      assertRefused(await attempt(process.execPath, args, { env }), new RegExp(option));
+    }
+    const search = ['-c', 'grep -lzx "TEST_MARK=$0" /proc/[0-9]*/environ', workspace.root];
+    await until(async () => (await attempt('sh', search)).stdout === '', 'the servers to end');
+  });
+
   it('prints info as text without letting the label drive the terminal, and as JSON', async () => {
     const image = build('disc.img', { label: 'A\x1b[31m\x9bB', revision: 0x250, blockSize: 1024 });
     assert.match(await discfs('info', image), /^label: +A\\u\{1b\}\[31m\\u\{9b\}B$/m);

@@ -21,7 +21,7 @@ describe("the project's rules", function () {
     assert.deepEqual(await brokenBy("import '../../raw/raw-volume.js';", 'udf/format/tag.ts'), [
       'no-restricted-imports',
     ]);
-    assert.deepEqual(await brokenBy("await import('../cli/values.js');", 'api/mount.ts'), [
+    assert.deepEqual(await brokenBy("await import('../cli/sizes.js');", 'api/mount.ts'), [
       'no-restricted-syntax',
     ]);
   });

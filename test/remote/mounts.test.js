@@ -91,7 +91,7 @@ describe('remote images, from the command line', () => {
       const first = await workspace.mount(url, ...options);
       await run('diff', ['-r', source(), first]);
       const processes = await shell('cat /proc/[0-9]*/cmdline 2>/dev/null || true');
-      assert.ok(processes.includes(`/latest\0${first}`));
+      assert.ok(processes.includes(`/latest ${first}`));
       assert.match(mountsUnder(first)[0].source, /^http:..127.0.0.1:\d+.latest$/);
       await discfs('unmount', first);
       assert.equal((await attempt('grep', ['-r', 's3cret', workspace.path('cache')])).status, 1);

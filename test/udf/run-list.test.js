@@ -21,6 +21,8 @@ describe('RunList', () => {
       model.map((_, at) => list.at(at)?.colour ?? 0),
       model,
     );
+    const listed = [...list.from(0)].flatMap(({ count, colour }) => Array(count).fill(colour));
+    assert.deepEqual(listed, model.filter(Boolean));
     assert.equal(
       list.size,
       model.filter((colour, at) => colour && colour !== model[at - 1]).length,
