@@ -7,58 +7,27 @@ import { statistics } from '../api/stats.js';
 import { discfsMount, warm, type Row, type Table } from './compare.js';
 import { fio } from './fio.js';
 import { MIB, SMALL_FILE_BYTES, writeSmallFiles, type Fixtures } from './fixtures.js';
-import { discfs, run, secondsOf, timeCounted } from './process.js';
+import { discfs, run, secondsOf, timeTar } from './process.js';
+import { scalingCosts } from './scaling.js';
 import { cpuSeconds, ownMebibytes } from './usage.js';
 
 const MANY_FILES = 100_000;
 const IDLE_MS = 2000;
 
-interface Cost {
+export interface Cost {
   name: string;
   unit: string;
-  limit: number;
+  limit?: number;
   measure(): Promise<number>;
 }
 
-function readAll(directory: string, bytes: number): Promise<number> {
-  return timeCounted('tar -C "$1" -cf - . | wc -c', directory, bytes);
-}
+/** What a background mount must do, whatever else it does: start a second Node, and hear from it. */
+const TWO_NODES = `require('child_process')
+  .spawn(process.execPath, ['-e', 'require("fs").writeSync(1, "up")'])
+  .stdout.once('data', () => process.exit())`;
 
-function imageOfFiles(fixtures: Fixtures, count: number): Promise<string> {
-  return fixtures.get(`files-${count}.img`, async (path) => {
-    writeSmallFiles(join(`${path}.tree`, 'small'), count);
-    await discfs('mkfs', path, '--from', `${path}.tree`);
-    await rm(`${path}.tree`, { recursive: true });
-  });
-}
-
-/** One file, of `count` written pages with a hole after each. */
-function imageOfExtents(fixtures: Fixtures, count: number): Promise<string> {
-  return fixtures.get(`extents-${count}.img`, async (path) => {
-    await discfs('mkfs', path, '--size', `${16 * MIB + count * 8192}`);
-    await discfsMount(
-      path,
-      '--rw',
-    )((directory) =>
-      fio(join(directory, 'pieces'), {
-        rw: 'write:4k',
-        bs: '4k',
-        size: count * 8192,
-        io_size: count * 4096,
-        fallocate: 'none',
-      }),
-    );
-  });
-}
-
-/** Time per item at ten times `count`, over that at `count`. */
-function growth(name: string, count: number, time: (count: number) => Promise<number>): Cost {
-  return {
-    name: `Time per item at ten times ${count.toLocaleString('en')} ${name}`,
-    unit: 'times',
-    limit: 1.5,
-    measure: async () => (await time(10 * count)) / 10 / (await time(count)),
-  };
+function timeNode(script: string): Promise<number> {
+  return secondsOf(() => run(process.execPath, '-e', script));
 }
 
 async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
@@ -69,8 +38,6 @@ async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
     await discfs('mkfs', path, '--from', `${path}.tree`);
     await rm(`${path}.tree`, { recursive: true });
   });
-  const mountOf = (path: string, ...options: string[]): ReturnType<typeof warm> =>
-    warm(path, discfsMount(path, ...options));
 
   return [
     {
@@ -78,13 +45,18 @@ async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
       unit: 'times',
       limit: 3,
       async measure() {
-        const bare = await secondsOf(() => run(process.execPath, '-e', '0'));
+        const bare = await timeNode('0');
         const start = performance.now();
         return discfsMount(image)(async (directory) => {
           await run('ls', directory);
           return (performance.now() - start) / 1000 / bare;
         });
       },
+    },
+    {
+      name: 'Its floor: one empty Node that starts another',
+      unit: 'times',
+      measure: async () => (await timeNode(TWO_NODES)) / (await timeNode('0')),
     },
     {
       name: 'CPU in two idle seconds',
@@ -105,38 +77,20 @@ async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
       unit: 'MiB',
       limit: 224,
       measure: () =>
-        mountOf(
+        warm(
           both,
-          '--cache-size',
-          '64M',
+          discfsMount(both, '--cache-size', '64M'),
         )(async (directory) => {
           const { pid } = await statistics(directory);
           let peak = 0;
           const sampler = setInterval(() => (peak = Math.max(peak, ownMebibytes(pid))), 50);
-          await readAll(directory, 1024 * MIB + MANY_FILES * SMALL_FILE_BYTES).finally(() =>
+          await timeTar(directory, 1024 * MIB + MANY_FILES * SMALL_FILE_BYTES).finally(() =>
             clearInterval(sampler),
           );
           return peak;
         }),
     },
-    growth('files', 5000, async (count) =>
-      mountOf(await imageOfFiles(fixtures, count))((directory) =>
-        readAll(directory, count * SMALL_FILE_BYTES),
-      ),
-    ),
-    growth('extents', 5000, async (count) =>
-      mountOf(await imageOfExtents(fixtures, count))((directory) =>
-        readAll(directory, count * 4096),
-      ),
-    ),
-    growth('MiB', 100, (count) =>
-      mountOf(image)(
-        async (directory) =>
-          count /
-          (await fio(join(directory, 'big.bin'), { rw: 'read', bs: '1M', size: count * MIB }))
-            .megabytesPerSecond,
-      ),
-    ),
+    ...scalingCosts(fixtures),
   ];
 }
 
@@ -150,8 +104,8 @@ export async function costSuite(fixtures: Fixtures, rounds: number): Promise<Tab
       name: cost.name,
       unit: cost.unit,
       better: 'lower',
-      target: 1,
-      samples: { discfs: samples.slice(1), Limit: [cost.limit] },
+      target: cost.limit === undefined ? undefined : 1,
+      samples: { discfs: samples.slice(1), Limit: [cost.limit ?? NaN] },
     });
   }
   return [{ title: 'Cost', rows }];

@@ -45,11 +45,15 @@ export class Fixtures {
   }
 }
 
+export function smallFileName(index: number): string {
+  return `f${String(index).padStart(6, '0')}.dat`;
+}
+
 export function writeSmallFiles(directory: string, count: number): void {
   mkdirSync(directory, { recursive: true });
   const bytes = Buffer.alloc(SMALL_FILE_BYTES);
   for (let index = 0; index < count; index++) {
-    writeFileSync(join(directory, `f${String(index).padStart(6, '0')}.dat`), randomFillSync(bytes));
+    writeFileSync(join(directory, smallFileName(index)), randomFillSync(bytes));
   }
 }
 

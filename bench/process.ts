@@ -38,3 +38,7 @@ export async function timeCounted(
   if (!(count >= atLeast)) throw new Error(`"${script}" counted ${count}, not ${atLeast}`);
   return seconds;
 }
+
+export function timeTar(directory: string, atLeastBytes: number): Promise<number> {
+  return timeCounted('tar -C "$1" -cf - . | wc -c', directory, atLeastBytes);
+}

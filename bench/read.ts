@@ -10,10 +10,10 @@ import {
   type Table,
   type Workload,
 } from './compare.js';
-import { cold, otherMount } from './contenders.js';
+import { cold, emptyServer, otherMount } from './contenders.js';
 import { fio, type FioResult } from './fio.js';
 import { SMALL_FILE_BYTES, SMALL_FILES, type Fixtures } from './fixtures.js';
-import { shell, timeCounted } from './process.js';
+import { timeCounted, timeTar } from './process.js';
 import { cpuSeconds, serverOf } from './usage.js';
 
 /** Reads the first GiB of the large file, which on a raw mount is the image. */
@@ -58,6 +58,14 @@ function random(name: string, jobs: number, target: number): Workload {
 
 const randomOneJob = random('Random 4 KiB', 1, 1.3);
 
+const randomAgain: Workload = {
+  metrics: [{ name: 'Random 4 KiB, second run on one mount', unit: 'IOPS', better: 'higher' }],
+  async measure(directory) {
+    await fioRead(directory, RANDOM);
+    return [(await fioRead(directory, { ...RANDOM, invalidate: 1, randseed: 2 })).iops];
+  },
+};
+
 const list: Workload = {
   metrics: [{ name: '`ls -l` of 20,000 files', unit: 's', better: 'lower', target: 3 }],
   measure: async (directory) => [
@@ -68,7 +76,7 @@ const list: Workload = {
 const tar: Workload = {
   metrics: [{ name: '`tar` of 20,000 files', unit: 's', better: 'lower', target: 2 }],
   measure: async (directory) => [
-    await timeCounted('tar -C "$1" -cf - small | wc -c', directory, SMALL_FILES * SMALL_FILE_BYTES),
+    await timeTar(join(directory, 'small'), SMALL_FILES * SMALL_FILE_BYTES),
   ],
 };
 
@@ -84,8 +92,16 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
   const contenders = {
     discfs: warm(image, discfsMount(image)),
     fuseiso: warm(image, otherMount(image, 'fuseiso', '-n')),
+    Floor: emptyServer,
   };
-  const workloads = [sequential, randomOneJob, random('Random 4 KiB, four jobs', 4, 2), list, tar];
+  const workloads = [
+    sequential,
+    randomOneJob,
+    randomAgain,
+    random('Random 4 KiB, four jobs', 4, 2),
+    list,
+    tar,
+  ];
   return [await compare('Reading', contenders, workloads, rounds)];
 }
 
@@ -93,7 +109,7 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
 export async function variantsSuite(fixtures: Fixtures, rounds: number): Promise<Table[]> {
   const [image, tree] = [await fixtures.image(), await fixtures.tree()];
   const host: Contender = async (work) => {
-    await shell('tar -C "$1" -cf - . | wc -c', tree);
+    await timeTar(tree, 0);
     return work(tree);
   };
   const others = {

@@ -47,11 +47,15 @@ function workloadsOf(archive: string): Workload[] {
       ],
     },
     {
-      metrics: [{ name: 'Untar of 5,000 files', unit: 's', better: 'lower', target: 1.5 }],
-      // sync(2) does not reach a FUSE server, so each file is synced by name.
-      measure: async (directory) => [
-        await secondsOf(() => shell('cd "$1"; tar -xf "$2"; sync small/*', directory, archive)),
+      metrics: [
+        { name: 'Untar of 5,000 files', unit: 's', better: 'lower', target: 1.5 },
+        { name: 'Of that, before the sync', unit: 's', better: 'lower' },
       ],
+      async measure(directory) {
+        const untar = await secondsOf(() => run('tar', '-C', directory, '-xf', archive));
+        // sync(2) does not reach a FUSE server, so each file is synced by name.
+        return [untar + (await secondsOf(() => shell('sync "$1"/small/*', directory))), untar];
+      },
     },
   ];
 }

@@ -1,0 +1,76 @@
+// `node empty-server.js DIR`: the floor of the native transport. It shows the names and sizes of the
+// benchmark's tree and answers every read with the same bytes, with no image, driver or cache.
+
+import { constants } from 'node:os';
+import { DeviceChannel } from '../fs/fuse/channel.js';
+import { attach } from '../fs/fuse/native-transport.js';
+import { MAX_PAYLOAD_BYTES, Opcode, ROOT_NODE, WANTED_FLAGS } from '../fs/fuse/protocol.js';
+import { listedEntrySize, Reply } from '../fs/fuse/reply.js';
+import { Request } from '../fs/fuse/request.js';
+import type { ListedEntry } from '../fs/listing.js';
+import { Presentation } from '../fs/presentation.js';
+import type { Attributes } from '../fs/volume.js';
+import { findAddon } from '../native/addon.js';
+import { MIB, SMALL_FILE_BYTES, SMALL_FILES, smallFileName } from './fixtures.js';
+
+const [BIG, SMALL, FIRST_FILE] = [2, 3, 4];
+const BYTES = Buffer.alloc(MAX_PAYLOAD_BYTES, 1);
+
+function attributesOf(id: number): Attributes {
+  const type = id === ROOT_NODE || id === SMALL ? 'directory' : 'file';
+  const size = id === BIG ? 1024 * MIB : SMALL_FILE_BYTES;
+  const times = { accessTime: 0, modifyTime: 0, changeTime: 0 };
+  return { id, type, mode: 0o555, uid: 0, gid: 0, links: 1, size, allocatedBytes: size, ...times };
+}
+
+const entries = Array.from({ length: SMALL_FILES }, (_, index): ListedEntry => {
+  const id = FIRST_FILE + index;
+  return { name: smallFileName(index), id, cookie: index + 1, attributes: attributesOf(id) };
+});
+
+const addon = findAddon();
+if (!addon) throw new Error('the addon is not built');
+const warn = console.error;
+const fd = await attach(addon, process.argv[2], {
+  source: 'empty',
+  readOnly: true,
+  noExec: false,
+  allowOther: false,
+  checkPermissions: false,
+  warn,
+  onDisconnect: () => undefined,
+});
+const channel = new DeviceChannel(addon, fd, warn);
+const request = new Request(channel.buffer);
+const reply = new Reply(channel, new Presentation({}, true), ROOT_NODE);
+
+function answer(): void {
+  reply.begin(request.unique);
+  switch (request.opcode) {
+    case Opcode.READ:
+      return reply.data(
+        BYTES.subarray(0, request.node === BIG ? request.u32(16) : SMALL_FILE_BYTES),
+      );
+    case Opcode.READDIRPLUS: {
+      const first = request.u64(8);
+      const count = Math.floor(request.u32(16) / listedEntrySize(entries[0].name, true));
+      return reply.listing(entries.slice(first, first + count), true);
+    }
+    case Opcode.LOOKUP: {
+      const id = ['big.bin', 'small'].indexOf(request.string(0) ?? '');
+      return reply.entry(id < 0 ? undefined : attributesOf(BIG + id));
+    }
+    case Opcode.GETATTR:
+      return reply.attributes(attributesOf(request.node));
+    case Opcode.INIT:
+      reply.init(request.u32(8), request.u32(12) & WANTED_FLAGS);
+      return console.log('ready');
+    case Opcode.FORGET:
+    case Opcode.BATCH_FORGET:
+      return;
+    default:
+      reply.error(constants.errno.ENOSYS);
+  }
+}
+
+channel.listen(answer, () => undefined);
