@@ -1,6 +1,6 @@
 // Writing UDF, against fuse2fs on ext4 without a journal. Every time includes the final sync.
 
-import { rm } from 'node:fs/promises';
+import { mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { compare, discfsMount, type Contender, type Table, type Workload } from './compare.js';
 import { otherMount } from './contenders.js';
@@ -68,6 +68,10 @@ export async function writeSuite(fixtures: Fixtures, rounds: number): Promise<Ta
   const image = join(fixtures.directory, 'written.img');
   await rm(image, { force: true });
   const ext4 = ['-q', '-t', 'ext4', '-O', '^has_journal', '-E', 'root_owner', image, '1G'];
+  const host: Contender = async (work) => {
+    const directory = await mkdtemp(join(fixtures.directory, 'output-'));
+    return work(directory).finally(() => rm(directory, { recursive: true }));
+  };
   const contenders = {
     discfs: onNewImage(
       image,
@@ -75,6 +79,7 @@ export async function writeSuite(fixtures: Fixtures, rounds: number): Promise<Ta
       discfsMount(image, '--rw'),
     ),
     fuse2fs: onNewImage(image, () => run('mke2fs', ...ext4), otherMount(image, 'fuse2fs')),
+    Host: host,
   };
   return [await compare('Writing', contenders, workloadsOf(archive), rounds)];
 }

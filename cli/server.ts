@@ -4,7 +4,6 @@
 import { appendFileSync, readFileSync, writeSync } from 'node:fs';
 import { logPath } from '../api/control/protocol.js';
 import { publicName } from '../api/location.js';
-import type { MountOptions } from '../api/mount.js';
 import { asError, codeOf } from '../image/errors.js';
 import { printable } from './messages.js';
 import type { StartOrder, StartReport } from './mount.js';
