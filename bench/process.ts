@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
-export const DISCFS = fileURLToPath(new URL('../bin/main.cjs', import.meta.url));
+const DISCFS = fileURLToPath(new URL('../bin/main.cjs', import.meta.url));
 const TIMEOUT_MS = 300_000;
 
 /** Answers the command's standard output, and throws if it fails. */

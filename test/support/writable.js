@@ -4,11 +4,11 @@ import assert from 'node:assert/strict';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { Model } from '../../dist/ccm/trace/model.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
-import { formatImage } from '../../dist/udf/mkfs/format.js';
 import { openUdf } from '../../dist/udf/open.js';
 import { openWritable } from '../../dist/udf/write/open-writable.js';
 import { CrashDisk } from './crash-disk.js';
 import { noise } from './data.js';
+import { formatImage } from './format.js';
 import { MemoryImage } from './memory-image.js';
 import { Browser } from './volume.js';
 

@@ -3,7 +3,7 @@
 // write. Offsets are those of an extended file entry.
 
 import { noise } from '../support/data.js';
-import { formatImage } from '../../dist/udf/mkfs/format.js';
+import { formatImage } from '../support/format.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { reseal } from '../support/udf-descriptors.js';
 

@@ -31,7 +31,7 @@ export function encodeDescriptors(
   return bytes;
 }
 
-export function encodeExtentList(dialect: Dialect, location: number, descriptors: Buffer): Buffer {
+function encodeExtentList(dialect: Dialect, location: number, descriptors: Buffer): Buffer {
   const bytes = Buffer.concat([Buffer.alloc(ALLOCATION_EXTENT_SIZE), descriptors]);
   ALLOCATION_EXTENT.descriptorBytes.set(bytes, descriptors.length);
   return sealTag(dialect, TagId.allocationExtent, location, bytes);

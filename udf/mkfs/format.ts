@@ -13,17 +13,12 @@ import { entryArea } from './file-structures.js';
 import { freeRangesOf, PARTITION_START } from './geometry.js';
 import { metadataEntry } from './metadata-entries.js';
 import { Output } from './output.js';
-import { planVolume, type Plan } from './plan.js';
+import type { Plan } from './plan.js';
 import type { VolumeOptions } from './settings.js';
 import { anchor, integritySequence, volumeSequence } from './volume-structures.js';
 
 /** At either end of an image, this covers every place for an anchor or a partition table. */
 const EDGE_BYTES = (2 * ANCHOR_BLOCK + 1) * Math.max(...BLOCK_SIZES);
-
-/** Makes a writable volume of the whole image. */
-export async function formatImage(image: Image, options: VolumeOptions = {}): Promise<void> {
-  await writeVolume(image, await planVolume(options, image.size), options);
-}
 
 export async function writeVolume(
   image: Image,
