@@ -14,6 +14,8 @@ const PARTS = ['first', 'measured'];
 interface Kind {
   name: string;
   count: number;
+  /** How many are read first. Extents are copied, so those also fill the cache with used memory. */
+  firstCount: number;
   /** Makes an image with a directory for each of `PARTS`, holding so many items. */
   make(image: string, counts: number[]): Promise<void>;
   read(directory: string, count: number): Promise<number>;
@@ -38,15 +40,17 @@ const KINDS: Kind[] = [
   {
     name: 'files',
     count: 10_000,
+    firstCount: 40_000,
     make: fromTree(writeSmallFiles),
     read: (directory, count) => timeTar(directory, count * SMALL_FILE_BYTES),
   },
   {
     name: 'extents',
     count: 10_000,
+    firstCount: 140_000,
     /** Written pages, with a hole after each. */
     async make(image, counts) {
-      await discfs('mkfs', image, '--size', '2G');
+      await discfs('mkfs', image, '--size', '4G');
       await discfsMount(
         image,
         '--rw',
@@ -68,6 +72,7 @@ const KINDS: Kind[] = [
   {
     name: 'MiB',
     count: 100,
+    firstCount: 400,
     make: fromTree((directory, count) => writeNoise(join(directory, 'data'), count * MIB)),
     read: readData,
   },
@@ -75,7 +80,7 @@ const KINDS: Kind[] = [
 
 export function scalingCosts(fixtures: Fixtures): Cost[] {
   return KINDS.map((kind) => {
-    const firstCount = 4 * kind.count;
+    const { firstCount } = kind;
     const timePerItem = async (count: number): Promise<number> => {
       const image = await fixtures.get(`scaling-${count}-${kind.name}.img`, (path) =>
         kind.make(path, [firstCount, count]),

@@ -1,12 +1,15 @@
 import type { NodeId } from '../volume.js';
 
-const MAX_FILES = 65536;
+const MAX_FILES = 2 ** 20;
+/** On average, an open that is out of order costs a search through no more than this many. */
+const SEARCH_PER_OPEN = 1024;
 
 /** The files that were listed last, in order. Whoever copies a directory reads them in that order. */
 export class ListingOrder {
   private readonly files: NodeId[] = [];
   /** Where the file that was opened last is. */
   private position = -1;
+  private searchDebt = 0;
 
   noteListed(id: NodeId): void {
     if (this.files.push(id) <= MAX_FILES) return;
@@ -17,8 +20,11 @@ export class ListingOrder {
   /** Takes the file being opened. Answers the next, if the opens are following a listing. */
   follow(id: NodeId): NodeId | undefined {
     const { files } = this;
-    const isInOrder = files.at(this.position + 1) === id;
-    this.position = isInOrder ? this.position + 1 : files.lastIndexOf(id);
-    return isInOrder ? files.at(this.position + 1) : undefined;
+    this.searchDebt = Math.max(0, this.searchDebt - SEARCH_PER_OPEN);
+    if (files.at(this.position + 1) === id) return files.at(++this.position + 1);
+    if (this.searchDebt > 0) return undefined;
+    this.position = files.lastIndexOf(id);
+    this.searchDebt = files.length - this.position;
+    return undefined;
   }
 }

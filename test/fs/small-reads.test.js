@@ -115,14 +115,27 @@ describe('a small miss', () => {
 });
 
 describe('the order of a listing', () => {
-  it('predicts only while opens follow it, and forgets the oldest files', () => {
+  function listed(count) {
     const order = new ListingOrder();
-    for (let id = 100; id < 70_000; id++) order.noteListed(id);
-    assert.deepEqual(
-      [50_000, 50_001, 50_002, 60_000, 60_001, 5, 101, 102, 69_998, 69_999].map(
-        (id) => order.follow(id) ?? 0,
-      ),
-      [0, 50_002, 50_003, 0, 60_002, 0, 0, 0, 0, 0],
-    );
+    for (let id = 1; id <= count; id++) order.noteListed(id);
+    return (...ids) => ids.map((id) => order.follow(id) ?? 0);
+  }
+  const idsFrom = (first, count) => Array.from({ length: count }, (_, index) => first + index);
+
+  it('predicts only while opens follow it', () => {
+    const follow = listed(100);
+    assert.deepEqual(follow(50, 51, 52, 20, 21, 777, 99, 100), [0, 52, 53, 0, 22, 0, 0, 0]);
+  });
+
+  it('searches a long listing only now and then, and finds its place all the same', () => {
+    const follow = listed(200_000);
+    follow(5);
+    const predicted = follow(...idsFrom(1000, 300));
+    assert.deepEqual([predicted.findIndex(Boolean), predicted.at(-1)], [196, 1300]);
+  });
+
+  it('forgets the oldest files', () => {
+    assert.deepEqual(listed(1_100_000)(7, 8, 9), [0, 0, 0]);
+    assert.deepEqual(listed(1_000_000)(7, 8, 9), [0, 9, 10]);
   });
 });
