@@ -2,17 +2,11 @@
 
 import { mount, type Mount, type MountOptions } from '../api/mount.js';
 import { codeOf, reasonOf, type Warn } from '../image/errors.js';
+import { tuneV8 } from './v8-flags.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** npm and sudo pass on a Ctrl-C that the terminal has sent already. */
 const REPEAT_MS = 500;
-const V8_FLAGS = [
-  // Where memory is plentiful, V8 lets its heap grow to four times what is live.
-  '--heap-growing-percent=30',
-  // Less inlining halves the time that a new server spends compiling, on its users' cores.
-  '--max-inlined-bytecode-size=100',
-  '--max-inlined-bytecode-size-cumulative=150',
-];
 
 export async function serveUntilUnmounted(
   image: string,
@@ -35,8 +29,7 @@ export async function serveUntilUnmounted(
   const mounted = await mounting;
   isMounted = true;
   onReady(mounted.directory);
-  const { setFlagsFromString } = await import('node:v8');
-  for (const flag of V8_FLAGS) setFlagsFromString(flag);
+  await tuneV8();
   await mounted.closed;
 }
 
