@@ -27,9 +27,9 @@ export const PIN: Intent = { overwrites: false, lingers: true };
 export const PREPARE_WRITE: Intent = { overwrites: true, lingers: true };
 
 /** Whether `page` holds valid data that the request does not replace. */
-function needsContents(map: SharedCacheMap, range: Range, intent: Intent, page: number): boolean {
+function needsContents(validBytes: number, range: Range, intent: Intent, page: number): boolean {
   const start = page * PAGE_SIZE;
-  const validEnd = Math.min(start + PAGE_SIZE, map.validDataLength);
+  const validEnd = Math.min(start + PAGE_SIZE, validBytes);
   if (validEnd <= start) return false;
   return !intent.overwrites || range.offset > start || range.offset + range.length < validEnd;
 }
@@ -85,6 +85,26 @@ export function checkRange(map: SharedCacheMap, offset: number, length: number):
   }
 }
 
+/** What locking the range would meet, in a stream with `validBytes` of valid data. */
+export function readinessOf(
+  map: SharedCacheMap,
+  range: Range,
+  intent: Intent,
+  validBytes: number,
+): 'all valid' | 'partly fresh' | 'must wait' {
+  const obstacles = intent.lingers ? FILLING | WRITING : FILLING;
+  let allValid = true;
+  for (let page = pageAt(range.offset), end = endPageOf(range); page < end; page++) {
+    const flags = map.core.pool.flags[map.table.frameAt(page)];
+    if (flags & obstacles) return 'must wait';
+    if (flags & VALID) continue;
+    if (needsContents(validBytes, range, intent, page)) return 'must wait';
+    allValid = false;
+  }
+  if (allValid) return 'all valid';
+  return hasRoom(map, range) ? 'partly fresh' : 'must wait';
+}
+
 /**
  * Locks and describes the range in `pages` if that needs no waiting. A page that is about to be
  * overwritten may come back not yet valid; its bytes outside the range are zero.
@@ -98,21 +118,13 @@ export function tryLockPages(
 ): boolean {
   checkRange(map, offset, length);
   const { pool } = map.core;
-  const obstacles = intent.lingers ? FILLING | WRITING : FILLING;
   pages.offset = offset;
   pages.length = length;
-  let allValid = true;
-  for (let page = pageAt(offset), end = endPageOf(pages); page < end; page++) {
-    const flags = pool.flags[map.table.frameAt(page)];
-    if (flags & obstacles) return false;
-    if (flags & VALID) continue;
-    if (needsContents(map, pages, intent, page)) return false;
-    allValid = false;
-  }
-  if (!allValid && !hasRoom(map, pages)) return false;
+  const readiness = readinessOf(map, pages, intent, map.validDataLength);
+  if (readiness === 'must wait') return false;
 
   lockAll(map, pages);
-  if (!allValid) zeroFreshPages(map, pages, intent);
+  if (readiness === 'partly fresh') zeroFreshPages(map, pages, intent);
   pages.describe();
   if (!pages.areLoansUsable()) {
     for (let index = 0; index < pages.count; index++) pool.discard(pages.frames[index]);
@@ -187,7 +199,8 @@ function nextArrival(
     const flags = pool.flags[frame];
     if (flags & FILLING || (intent.lingers && flags & WRITING)) isBlocked = true;
     else if (flags & VALID || !pool.findView(frame)) continue;
-    else if (needsContents(map, held, intent, pool.pageOf(frame))) wanted.push(frame);
+    else if (needsContents(map.validDataLength, held, intent, pool.pageOf(frame)))
+      wanted.push(frame);
   }
   if (isBlocked) map.core.readAhead.hurry(map, held.offset, held.offset + held.length);
   if (wanted.length > 0) return readPages(map, owner, wanted, mayBorrow);

@@ -10,7 +10,14 @@ import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './c
 import type { FastMdl } from './fast-mdl.js';
 import { isPowerOfTwo, PAGE_SIZE } from './geometry.js';
 import { ReadMdl, WriteMdl, type Mdl } from './mdl.js';
-import { checkRange, PREPARE_WRITE, READ, whenReady } from './page-access.js';
+import {
+  checkRange,
+  OVERWRITE,
+  PREPARE_WRITE,
+  READ,
+  readinessOf,
+  whenReady,
+} from './page-access.js';
 import { tryBcb, waitForBcb } from './pin-access.js';
 import type { Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
@@ -104,6 +111,14 @@ export class PrivateCacheMap {
     const read = copyOut(this.sharedCacheMap, owner, offset, target);
     this.observeRead(offset, target.length);
     await read;
+  }
+
+  /** @internal Whether `tryCopyWrite` would succeed, once the valid data has grown to hold it. */
+  wouldCopyWrite(offset: number, length: number): boolean {
+    const map = this.sharedCacheMap;
+    if (this.writeThrough || length > map.core.maxLockBytes) return false;
+    const validBytes = Math.max(map.validDataLength, offset + length);
+    return readinessOf(map, { offset, length }, OVERWRITE, validBytes) !== 'must wait';
   }
 
   tryCopyWrite(owner: Owner, offset: number, source: Uint8Array): boolean {

@@ -11,7 +11,7 @@ import { noteSizeChange } from './resize.js';
 
 type Operation = 'read' | 'write';
 
-/** Whether a request may take the fast path. For a write, yes means the driver has reserved it. */
+/** Whether a request may take the fast path. It changes nothing. */
 export function checkIfPossible(
   ccb: Ccb,
   owner: Owner,
@@ -23,14 +23,12 @@ export function checkIfPossible(
   if (fcb.fastIo !== 'questionable') return fcb.fastIo === 'possible' && operation === 'read';
   if (operation === 'read') return true;
   const file = ccb.cacheMap(owner);
-  if (!ccb.options.write || file.writeThrough || !file.canIWrite(length)) return false;
+  if (!ccb.options.write || !file.canIWrite(length)) return false;
   // Growing past a last page that is partly used needs that page, and a gap after it needs zeroing.
   const { size } = fcb;
   const mayGrow =
     size % PAGE_SIZE === 0 || (offset <= size && file.sharedCacheMap.isCached(size - 1, 1));
-  return (
-    (offset + length <= size || mayGrow) && (fcb.file.writer?.tryReserve(offset, length) ?? false)
-  );
+  return (offset + length <= size || mayGrow) && file.wouldCopyWrite(offset, length);
 }
 
 /** Starts caching ahead of the first request, if that needs no waiting. */
@@ -69,10 +67,12 @@ export function fastWrite(
   if (!fcb.mainResource.tryAcquireExclusive(owner)) return false;
   try {
     if (!checkIfPossible(ccb, owner, 'write', offset, data.length)) return false;
+    // This grows the file, so nothing after it may decline.
+    if (!fcb.file.writer?.tryReserve(offset, data.length)) return false;
     committer.note(fcb);
     noteSizeChange(fcb, owner);
     const file = ccb.cacheMap(owner);
-    if (!file.tryCopyWrite(owner, offset, data)) return false;
+    if (!file.tryCopyWrite(owner, offset, data)) throw new Error('a reserved write was declined');
     file.sharedCacheMap.noteWrite(offset, data.length);
     return true;
   } finally {

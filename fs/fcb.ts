@@ -23,6 +23,8 @@ export class Fcb implements Disposable {
   opens = 0;
   /** Set on every use, and cleared as the table looks for one to evict. */
   wasUsed = true;
+  /** The modification time was set after the stores that the kernel has yet to write back. */
+  timeOutranksWriteBack = false;
   /** Made by the first read or write. */
   stream: SharedCacheMap | undefined = undefined;
 

@@ -160,12 +160,19 @@ export class FileSystem {
     return true;
   }
 
-  async write(ccb: Ccb, offset: number, data: Uint8Array, direct = false): Promise<void> {
+  async write(
+    ccb: Ccb,
+    offset: number,
+    data: Uint8Array,
+    direct = false,
+    isWriteBack = false,
+  ): Promise<void> {
     this.requests.dispatchedWrites++;
+    const request = { ccb, offset, data, isWriteBack };
     await this.changes.perform(() =>
       this.bypassesCache(direct)
-        ? uncachedWrite(ccb, offset, data, this.committer)
-        : cachedWrite(ccb, offset, data, this.committer, this.cache.maxLockBytes),
+        ? uncachedWrite(request, this.committer)
+        : cachedWrite(request, this.committer, this.cache.maxLockBytes),
     );
   }
 

@@ -52,6 +52,12 @@ export async function resize(fcb: Fcb, owner: Owner, size: number): Promise<void
   }
 }
 
+/** For a write that has failed: takes back its growth, which no commit has seen. Needs no I/O. */
+export async function undoGrowth(fcb: Fcb, owner: Owner, oldSize: number): Promise<void> {
+  if (fcb.size > oldSize)
+    await withoutPaging(fcb, owner, () => resizableWriterOf(fcb).resize(oldSize));
+}
+
 export async function allocate(fcb: Fcb, owner: Owner, request: Allocation): Promise<void> {
   const { offset, length, keepSize } = request;
   const writer = resizableWriterOf(fcb);

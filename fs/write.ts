@@ -7,7 +7,7 @@ import { scatter } from '../image/buffers.js';
 import { DiscfsError } from '../image/errors.js';
 import type { Ccb } from './ccb.js';
 import { commitFile, type Committer } from './committer.js';
-import { noteSizeChange, zeroTail } from './resize.js';
+import { noteSizeChange, undoGrowth, zeroTail } from './resize.js';
 import type { FileWriter } from './volume.js';
 
 /** From this size on, a write takes its pages all at once, and lands whole or not at all. */
@@ -20,23 +20,38 @@ function writerOf(ccb: Ccb): FileWriter {
   return writer;
 }
 
-/** Takes the space, and grows the file. */
-async function reserve(
-  ccb: Ccb,
+export interface WriteRequest {
+  ccb: Ccb;
+  offset: number;
+  data: Uint8Array;
+  /** The bytes were stored in a mapping earlier, and the kernel is only now passing them on. */
+  isWriteBack: boolean;
+}
+
+/** Takes the space, grows the file, and runs `fill`. If that fails, the file has its old size. */
+async function withReservation(
+  { ccb, offset, data: { length }, isWriteBack }: WriteRequest,
   owner: Owner,
-  offset: number,
-  length: number,
   committer: Committer,
+  fill: () => Promise<void>,
 ): Promise<void> {
   const { fcb } = ccb;
   const writer = writerOf(ccb);
+  const { size, modifyTime } = fcb.node.attributes;
   committer.note(fcb);
-  if (offset + length > fcb.size && 'resize' in writer) await zeroTail(fcb, owner);
+  if (offset + length > size && 'resize' in writer) await zeroTail(fcb, owner);
   if (!writer.tryReserve(offset, length)) {
     using _paging = await fcb.pagingIoResource.acquireExclusive(owner);
     await writer.reserve(offset, length);
   }
+  if (isWriteBack && fcb.timeOutranksWriteBack) fcb.node.attributes.modifyTime = modifyTime;
   noteSizeChange(fcb, owner);
+  try {
+    await fill();
+  } catch (error) {
+    await undoGrowth(fcb, owner, size);
+    throw error;
+  }
 }
 
 async function cacheMapOf(ccb: Ccb, owner: Owner): Promise<PrivateCacheMap> {
@@ -45,25 +60,25 @@ async function cacheMapOf(ccb: Ccb, owner: Owner): Promise<PrivateCacheMap> {
 }
 
 export async function cachedWrite(
-  ccb: Ccb,
-  offset: number,
-  data: Uint8Array,
+  request: WriteRequest,
   committer: Committer,
   maxLockBytes: number,
 ): Promise<void> {
+  const { ccb, offset, data } = request;
   using _open = ccb.retain();
   const owner = newOwner();
   const file = await cacheMapOf(ccb, owner);
   await file.waitUntilICanWrite(owner, data.length);
   using _main = await ccb.fcb.mainResource.acquireExclusive(owner);
-  await reserve(ccb, owner, offset, data.length, committer);
-  if (data.length < MDL_WRITE_BYTES || data.length > maxLockBytes) {
-    await file.copyWrite(owner, offset, data);
-  } else {
-    using mdl = await file.prepareMdlWrite(owner, offset, data.length);
-    scatter(data, 0, mdl.buffers);
-    await mdl.complete();
-  }
+  await withReservation(request, owner, committer, async () => {
+    if (data.length < MDL_WRITE_BYTES || data.length > maxLockBytes) {
+      await file.copyWrite(owner, offset, data);
+    } else {
+      using mdl = await file.prepareMdlWrite(owner, offset, data.length);
+      scatter(data, 0, mdl.buffers);
+      await mdl.complete();
+    }
+  });
   if (file.writeThrough) await commitFile(ccb.fcb, owner);
   else file.sharedCacheMap.noteWrite(offset, data.length);
 }
@@ -72,21 +87,18 @@ export async function cachedWrite(
  * Writes to the image itself. The range's pages are flushed and purged, so none goes stale. Part
  * of a page has to pass through the cache on its way, to be joined with the rest.
  */
-export async function uncachedWrite(
-  ccb: Ccb,
-  offset: number,
-  data: Uint8Array,
-  committer: Committer,
-): Promise<void> {
+export async function uncachedWrite(request: WriteRequest, committer: Committer): Promise<void> {
+  const { ccb, offset, data } = request;
   using _open = ccb.retain();
   const { fcb } = ccb;
   const owner = newOwner();
   const isWholePages = offset % PAGE_SIZE === 0 && data.length % PAGE_SIZE === 0;
   using _main = await fcb.mainResource.acquireExclusive(owner);
-  await reserve(ccb, owner, offset, data.length, committer);
-  if (!isWholePages) await ccb.cacheMap(owner).copyWrite(owner, offset, data);
-  await fcb.stream?.writeRange(owner, offset, data.length);
-  await fcb.stream?.purge(owner, offset, data.length);
-  if (isWholePages) await writerOf(ccb).write([data], offset);
+  await withReservation(request, owner, committer, async () => {
+    if (!isWholePages) await ccb.cacheMap(owner).copyWrite(owner, offset, data);
+    await fcb.stream?.writeRange(owner, offset, data.length);
+    await fcb.stream?.purge(owner, offset, data.length);
+    if (isWholePages) await writerOf(ccb).write([data], offset);
+  });
   if (ccb.options.writeThrough) await commitFile(fcb, owner);
 }

@@ -56,6 +56,9 @@ export class FileImage implements Image {
   private readonly addon = findAddon();
   private readonly hostWriter: HostWriter | undefined;
   private syncFailure: DiscfsError | undefined = undefined;
+  /** The latest sync, and the same one for as long as it has not begun. Neither rejects. */
+  private lastSync = Promise.resolve();
+  private nextSync: Promise<void> | undefined = undefined;
 
   private constructor(
     readonly name: string,
@@ -145,12 +148,19 @@ export class FileImage implements Image {
     return this.tier?.tryLend(offset, length);
   }
 
-  /** A failure is final: the host drops the pages it could not write, so a retry would lie. */
+  /**
+   * A failure is final: the host drops the pages it could not write, so a retry would lie. It tells
+   * only one caller, so syncs take turns, and those that wait together share the next.
+   */
   async sync(): Promise<void> {
     if (!this.writable) return;
-    await this.file.datasync().catch((error: unknown) => {
-      this.syncFailure ??= failedTo(`sync ${this.name}`, error);
-    });
+    await (this.lastSync = this.nextSync ??=
+      this.lastSync.then(async () => {
+        this.nextSync = undefined;
+        await this.file.datasync().catch((error: unknown) => {
+          this.syncFailure ??= failedTo(`sync ${this.name}`, error);
+        });
+      }));
     if (this.syncFailure) throw this.syncFailure;
   }
 

@@ -5,9 +5,9 @@ import { MemoryImage } from './memory-image.js';
 const SECTOR = 512;
 
 class RecordedImage extends MemoryImage {
-  constructor(bytes, device, events) {
+  constructor(bytes, device, events, before) {
     super(bytes, { writable: true });
-    Object.assign(this, { device, events });
+    Object.assign(this, { device, events, before });
   }
 
   async write(buffers, offset) {
@@ -16,9 +16,11 @@ class RecordedImage extends MemoryImage {
     this.events.push({ device: this.device, offset, bytes });
   }
 
+  /** It covers the writes that had finished when it began. */
   async sync() {
+    const covers = this.events.length;
     await super.sync();
-    this.events.push({ device: this.device, isSync: true });
+    this.events.push({ device: this.device, isSync: true, covers });
   }
 }
 
@@ -37,7 +39,13 @@ export class CrashDisk {
       open: async () => this.journal,
       create: async (size) => {
         this.events.push({ device: 'journal', replacement: Buffer.alloc(size) });
-        return (this.journal = new RecordedImage(Buffer.alloc(size), 'journal', this.events));
+        const { before } = this.image;
+        return (this.journal = new RecordedImage(
+          Buffer.alloc(size),
+          'journal',
+          this.events,
+          before,
+        ));
       },
       remove: async () => {
         this.events.push({ device: 'journal', replacement: null });
@@ -53,13 +61,14 @@ export class CrashDisk {
   after(count, fate, random) {
     const events = this.events.slice(0, count);
     const [image, journal] = ['image', 'journal'].map((device) => {
-      const own = events.filter((event) => event.device === device);
-      const lastSync = own.findLastIndex((event) => event.isSync);
+      const syncs = events.filter((event) => event.device === device && event.isSync);
+      const durable = Math.max(0, ...syncs.map(({ covers }) => covers));
       let contents = this.initial[device] && Buffer.from(this.initial[device]);
-      for (const [index, { offset, bytes, replacement }] of own.entries()) {
+      for (const [index, { offset, bytes, replacement, ...event }] of events.entries()) {
+        if (event.device !== device) continue;
         if (replacement !== undefined) contents = replacement && Buffer.from(replacement);
         if (!bytes) continue;
-        if (index < lastSync || fate === 'keep') bytes.copy(contents, offset);
+        if (index < durable || fate === 'keep') bytes.copy(contents, offset);
         else if (fate === 'tear') tear(contents, offset, bytes, random);
       }
       return contents ?? undefined;

@@ -31,8 +31,13 @@ export class Browser {
     this.fs = new FileSystem(volume, cache, { clock: this.clock, ...options });
   }
 
+  /** The same volume, with paths that start at a directory. */
+  async within(path) {
+    return Object.assign(Object.create(this), { topId: (await this.stat(path)).id });
+  }
+
   async stat(path) {
-    let attributes = await this.fs.getAttributes(this.fs.volume.rootId);
+    let attributes = await this.fs.getAttributes(this.topId ?? this.fs.volume.rootId);
     for (const name of path.split('/').filter(Boolean))
       attributes &&= await this.fs.lookup(attributes.id, name);
     return attributes;

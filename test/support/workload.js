@@ -1,4 +1,5 @@
-// Seeded changes to a volume, with a model that remembers every state that a crash may leave.
+// One client's seeded changes to a volume, with a model that remembers every state that a crash may
+// leave. Clients that run together each have a home directory, and a volume that starts there.
 
 import assert from 'node:assert/strict';
 import { noise, seededRandom } from './data.js';
@@ -15,8 +16,10 @@ export class Workload {
   starts = [];
   open = [];
 
-  constructor(volume, disk, seed, { maxBytes = 12_000, tick } = {}) {
-    Object.assign(this, { volume, disk, seed, maxBytes, tick, random: seededRandom(seed) });
+  /** `clients` are all that use the volume, this one too. */
+  constructor(volume, disk, seed, { maxBytes = 12_000, tick, clients = [this] } = {}) {
+    Object.assign(this, { volume, disk, seed, maxBytes, tick, clients });
+    this.random = seededRandom(seed);
     this.endStep();
   }
 
@@ -76,9 +79,12 @@ export class Workload {
     return Buffer.concat([file.data], size);
   }
 
-  noteDurable(files) {
+  /** A sync covers every client's finished changes of names, and the data of `files`. */
+  async whileSyncing(files, sync) {
+    const steps = this.clients.map((client) => client.step - 1);
+    await sync();
     const events = this.disk.events.length;
-    this.durable.push([this.step, events]);
+    this.clients.forEach((client, index) => client.durable.push([steps[index], events]));
     for (const file of files) file.synced?.push([file.versions.length - 1, events]);
   }
 
@@ -94,7 +100,7 @@ export class Workload {
       await this.volume.create(path, type, { target });
       const data = Buffer.alloc(0);
       const own = {
-        file: { data, versions: [{ step: this.step, data }], synced: [] },
+        file: { data, versions: [{ step: this.step, data }], synced: [], replaced: [] },
         directory: { children: new Map() },
       };
       this.bind(path, { type, target, xattrs: {}, ...own[type] });
@@ -137,6 +143,7 @@ export class Workload {
         other &&
         (this.random(3) === 0 || other.children?.size > 0 || !other.children !== !node.children);
       await this.volume.rename(path, newPath, exchange ? 'exchange' : 'replace');
+      if (other && !exchange) node.replaced?.push([node.versions.length - 1, this.step]);
       this.bind(path, exchange ? other : undefined);
       this.bind(newPath, node);
     },
@@ -189,8 +196,7 @@ export class Workload {
     },
     fsync: async () => {
       const [path, node] = this.any(this.random(4) ? 'file' : 'directory');
-      await this.volume.fsync(path ?? '');
-      this.noteDurable(node ? [node] : []);
+      await this.whileSyncing(node ? [node] : [], () => this.volume.fsync(path ?? ''));
     },
     wait: () => this.tick?.(this.pick([1000, 1000, 5000])),
   };
@@ -210,18 +216,18 @@ export class Workload {
   }
 
   async unmount() {
-    await this.volume.unmount();
-    this.noteDurable(this.entries().map(([, node]) => node));
+    const nodes = this.clients.flatMap((client) => client.entries().map(([, node]) => node));
+    await this.whileSyncing(nodes, () => this.volume.unmount());
     this.endStep();
   }
 
   /** Throws unless `found`, from `describe`, is a state that a crash after `events` may leave. */
   assertPossible(found, events = Infinity) {
-    const [oldest] = this.durable.findLast(([, count]) => count <= events) ?? [0];
+    const oldest = latestBy(this.durable, events);
     const newest = this.starts.findLastIndex((count) => count <= events) + 1;
     const faults = this.states
       .slice(oldest, newest + 1)
-      .map((state) => faultOf(state, found, events, newest));
+      .map((state, index) => faultOf(state, oldest + index, found, events, newest));
     assert.ok(
       faults.includes(undefined),
       `no state from step ${oldest} to ${newest} fits: ${[...new Set(faults)].join('; ')}`,
@@ -230,13 +236,18 @@ export class Workload {
 
   /** Throws unless `found` is exactly the present state. */
   assertCurrent(found) {
-    assert.equal(faultOf(this.states.at(-1), found, Infinity, Infinity), undefined);
+    assert.equal(faultOf(this.states.at(-1), Infinity, found, Infinity, Infinity), undefined);
     for (const [path, { data }] of this.states.at(-1))
       assert.ok(!data || data.equals(found.get(path).data), path);
   }
 }
 
-function faultOf(state, found, events, newest) {
+/** Of [value, time] pairs, the greatest value whose time has come; or 0. */
+export function latestBy(pairs, time) {
+  return Math.max(0, ...pairs.filter((pair) => pair[1] <= time).map(([value]) => value));
+}
+
+function faultOf(state, stateStep, found, events, newest) {
   if (
     state.length !== found.size ||
     !state.every(([path, node]) => found.get(path)?.type === node.type)
@@ -254,8 +265,9 @@ function faultOf(state, found, events, newest) {
     )
       return `the attributes of ${path}`;
     if (!node.versions) continue;
-    // Since its last fsync: the size is one it had, and each byte is one it had there.
-    const [first] = node.synced.findLast(([, count]) => count <= events) ?? [0];
+    // Since its last fsync, or since it replaced another: the size is one it had, and each byte is
+    // one it had there.
+    const first = Math.max(latestBy(node.synced, events), latestBy(node.replaced, stateStep));
     const versions = node.versions
       .slice(first)
       .filter(({ step }) => step <= newest)
@@ -273,7 +285,7 @@ function faultOf(state, found, events, newest) {
 export async function describeAll(volume, directory = '', found = new Map()) {
   for (const { name, id, attributes } of await volume.list(directory)) {
     const path = directory ? `${directory}/${name}` : name;
-    const { type, links } = attributes;
+    const { type, links, uid } = attributes;
     const xattrs = new Map();
     for (const key of await volume.fs.listXattrs(id))
       xattrs.set(key, await volume.fs.getXattr(id, key));
@@ -281,6 +293,7 @@ export async function describeAll(volume, directory = '', found = new Map()) {
     found.set(path, {
       type,
       links,
+      uid,
       xattrs,
       data,
       target: type === 'symlink' ? await volume.fs.readLink(id) : undefined,

@@ -136,13 +136,13 @@ export class Namespace implements VolumeWriter {
     });
   }
 
-  /** A regular file's wait in memory for its next commit. */
+  /** A regular file's new attributes stay in memory until its next commit. */
   async setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void> {
     if (!(node instanceof WritableFile))
       return this.host.transactor.run((transaction) => this.store(transaction, node, changes));
     this.host.transactor.checkSound();
     Object.assign(node.attributes, changes, { changeTime: now() });
-    node.isModified = true;
+    node.noteChange();
   }
 
   /** Up to a few blocks of it may be metadata. */

@@ -25,7 +25,6 @@ const ZEROS = Buffer.alloc(4096);
 export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   readonly type = 'file';
   readonly writer = this;
-  isModified = false;
   readonly address: Address;
   private readonly blocks: FileBlocks;
   private readonly blockSize: number;
@@ -37,6 +36,9 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   /** No data may be written before the log has reached this. */
   private barrierLsn = 0;
   private hasShrunk = false;
+  /** Counts the changes, and how many of them a transaction has recorded. */
+  private changes = 0;
+  private committedChanges = 0;
 
   constructor(
     private readonly host: WriteHost,
@@ -129,7 +131,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     if (this.embeddedBytes !== undefined) {
       this.changedData = Buffer.concat(buffers);
       this.embeddedBytes = length;
-      this.isModified = true;
+      this.noteChange();
       return;
     }
     const { blockSize } = this;
@@ -156,26 +158,32 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     this.blocks.dropSlack();
   }
 
+  noteChange(): void {
+    this.changes++;
+  }
+
+  /** A change counts as recorded only once the log has it, so a second commit waits for the first. */
   async commit(): Promise<void> {
-    if (!this.isModified) return;
     const { transactor } = this.host;
+    if (this.committedChanges === this.changes) return;
     await transactor.run(async (transaction) => {
-      if (!this.isModified) return;
-      // Times and owners may change meanwhile, and then the file is modified again.
-      this.isModified = false;
-      transaction.onAbort(() => (this.isModified = true));
+      const { changes } = this;
+      if (this.committedChanges === changes) return;
       await storeAttributes(transaction, this.address, this.attributes);
       await this.storeData(transaction);
+      transaction.onCommit(() => {
+        this.committedChanges = changes;
+        // The bytes that were cut off are about to be zeroed in place.
+        if (this.hasShrunk) this.barrierLsn = transactor.journal.lastLsn;
+        this.hasShrunk = false;
+      });
     });
-    // The bytes that were cut off are about to be zeroed in place.
-    if (this.hasShrunk) this.barrierLsn = transactor.journal.lastLsn;
-    this.hasShrunk = false;
   }
 
   release(transaction: Transaction): void {
     this.blocks.releaseAll(transaction);
     transaction.release(this.address, 1, true);
-    transaction.onCommit(() => (this.isModified = false));
+    transaction.onCommit(() => (this.committedChanges = this.changes));
   }
 
   private async storeData(transaction: Transaction): Promise<void> {
@@ -233,7 +241,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   private async moveOutOfEntry(): Promise<void> {
     const block = await this.embeddedData(this.blockSize);
     if (!this.blocks.tryFill(0, 1, PENDING, this.attributes.size)) throw noSpace();
-    this.isModified = true;
+    this.noteChange();
     try {
       await this.writeRun(this.blocks.runs.within(0, 1)[0], [block]);
     } catch (error) {
@@ -257,7 +265,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     journal.noteData();
     if (run.type === ExtentType.recorded) return;
     this.blocks.retype(run, ExtentType.recorded);
-    this.isModified = true;
+    this.noteChange();
   }
 
   /** Cut, or filled with zeros, to `length`. */
@@ -280,6 +288,6 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   private touch(): void {
     this.attributes.modifyTime = this.attributes.changeTime = Date.now() * 1000;
-    this.isModified = true;
+    this.noteChange();
   }
 }
