@@ -9,7 +9,7 @@ import type { Fault } from '../udf/check/check.js';
 import { checkJournaled } from '../udf/check/journaled.js';
 import { ANCHOR_BLOCK } from '../udf/format/volume-layouts.js';
 import { storeOf } from '../udf/journal/recovery.js';
-import { abortable, throwIfAborted } from './abort.js';
+import { abortable, throwIfAborted, unlessAborted } from './abort.js';
 import { Cleanup } from './cleanup.js';
 import { unwrap, type Container } from './container.js';
 import { folderOf } from './folder.js';
@@ -51,11 +51,19 @@ export async function check(location: string, options: CheckOptions = {}): Promi
   throwIfAborted(signal);
   const cleanup = new Cleanup();
   const open = async (file: string): Promise<Image> => {
-    const opened = await openImage(file, { writable: repair }, warn);
+    const opened = await unlessAborted(
+      openImage(file, { writable: repair, signal }, warn),
+      signal,
+      (late) => late.close(),
+    );
     cleanup.add(() => opened.close());
+    // A read from a stalled server would outlast the signal.
+    const abortReads = (): void => opened.abort?.();
+    signal?.addEventListener('abort', abortReads);
+    cleanup.add(() => signal?.removeEventListener('abort', abortReads));
     return opened;
   };
-  const faults = await cleanup.unlessDone(async () => {
+  const checkAll = async (): Promise<Fault[]> => {
     const container = await unwrap(await open(location), folderOf(location, open), options, warn);
     const { image, offset } = await placeIn(container, options.partition, warn);
     const path =
@@ -64,10 +72,9 @@ export async function check(location: string, options: CheckOptions = {}): Promi
     const journal =
       path === undefined || container.disc ? undefined : storeOf(path, container.stored);
     const isNamed = options.journal !== undefined;
-    return abortable(signal, () =>
-      checkJournaled(image, { repair, signal, onProgress, warn, journal, isNamed }),
-    );
-  });
+    return checkJournaled(image, { repair, signal, onProgress, warn, journal, isNamed });
+  };
+  const faults = await cleanup.unlessDone(() => abortable(signal, checkAll));
   await cleanup.run();
   if (faults.length === 0) return { status: 'clean', faults };
   return { status: faults.every(({ repaired }) => repaired) ? 'repaired' : 'faulty', faults };

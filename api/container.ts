@@ -5,7 +5,7 @@ import type { CompactDisc } from '../image/cd/compact-disc.js';
 import { cueTextOf, MAX_SHEET_BYTES } from '../image/cd/cue-text.js';
 import { nrgTracks } from '../image/cd/nrg.js';
 import type { Track } from '../image/cd/track.js';
-import { DiscfsError, type Warn } from '../image/errors.js';
+import { DiscfsError, isUnusable, type Warn } from '../image/errors.js';
 import type { Folder } from '../image/folder.js';
 import type { Image } from '../image/image.js';
 import { concatenate, sliceOf } from '../image/joined-image.js';
@@ -45,7 +45,7 @@ export async function unwrap(
     if (nero) return await withTracks('nrg', stored, nero);
   } catch (error) {
     // The first track may still be found by its contents.
-    if (!(error instanceof DiscfsError)) throw error;
+    if (!isUnusable(error)) throw error;
     if (!raw && (await sectorBytesAt(stored, 0)) === undefined) throw error;
     warn(`${error.message}; going by the sectors alone`);
   }
@@ -87,7 +87,9 @@ async function withSheetOr(
         return { ...sheet, stored };
       }
     } catch (error) {
-      if (!(error instanceof DiscfsError)) throw error;
+      // A sheet that is wrong is not this file's. One that could not be read may be.
+      if (!(error instanceof DiscfsError) || (error.code === 'EIO' && !isUnusable(error)))
+        throw error;
     }
   }
   return tracks ? withTracks('bin', stored, tracks) : plain;

@@ -11,6 +11,7 @@ import { unwrap } from './container.js';
 import { findVolumeIn, type Found } from './find-volume.js';
 import { folderOf } from './folder.js';
 import { defaultJournalOf, journalFrom } from './journal-path.js';
+import type { OpenFileOptions } from './open-file.js';
 import { openImage, type SourceOptions } from './open-image.js';
 import { checkSelection, type Selection } from './selection.js';
 
@@ -34,7 +35,11 @@ export interface Disc extends Found {
   close(): Promise<void>;
 }
 
-export async function openDisc(location: string, options: DiscOptions, warn: Warn): Promise<Disc> {
+export async function openDisc(
+  location: string,
+  options: DiscOptions & OpenFileOptions,
+  warn: Warn,
+): Promise<Disc> {
   checkSelection(options);
   const cleanup = new Cleanup();
   return cleanup.unlessDone(async () => {
@@ -56,7 +61,7 @@ export async function openDisc(location: string, options: DiscOptions, warn: War
       tracer,
     });
     cleanup.add(() => cache.close());
-    const journal = await defaultJournalOf(location);
+    const journal = options.journal ?? (await defaultJournalOf(location, options.writable));
     const journalAt = (offset: number): string | undefined =>
       options.journal ?? journalFrom(journal, (options.offset ?? 0) + offset);
     const found = await findVolumeIn(container, {
@@ -64,6 +69,7 @@ export async function openDisc(location: string, options: DiscOptions, warn: War
       folder,
       selection: options,
       journalAt,
+      seeksJournal: options.journal === undefined,
       warn,
     });
     cleanup.add(() => found.volume.close());

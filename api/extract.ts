@@ -5,7 +5,6 @@
 // host's calls are synchronous, so that nothing we do can come between a check and its use.
 
 import * as host from 'node:fs';
-import { join } from 'node:path';
 import { PAGE_SIZE } from '../ccm/geometry.js';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeId, Volume } from '../fs/volume.js';
@@ -84,11 +83,9 @@ class Extraction {
     const top = { path: names.join('/'), attributes };
     try {
       host.mkdirSync(this.target, { recursive: true });
-      // The target itself is the user's choice, and may be reached through links.
-      const root = host.realpathSync.native(this.target);
       for (let depth = 1; depth < names.length; depth++)
-        makeDirectory(join(root, ...names.slice(0, depth)));
-      await this.copySteps(root, top);
+        makeDirectory(this.placeOf(names.slice(0, depth).join('/')));
+      await this.copySteps(top);
     } catch (error) {
       throw failedTo(`extract to ${this.target}`, error);
     }
@@ -98,18 +95,21 @@ class Extraction {
     this.events.onFailure(`cannot extract ${path || '/'}: ${reasonOf(error)}`);
   }
 
-  private async copySteps(
-    root: string,
-    top: { path: string; attributes: Attributes },
-  ): Promise<void> {
+  /** The target is the user's choice, and may have links and dots that only the kernel can follow. */
+  private placeOf(path: string): string {
+    return `${this.target}/${path}`;
+  }
+
+  private async copySteps(top: { path: string; attributes: Attributes }): Promise<void> {
     let failed: string | undefined;
     for await (const step of walk(this.reader, top, (path) => path !== failed)) {
       const { path } = step;
       try {
         if (step.kind === 'failure') this.fail(path, step.error);
         else if (path === '') continue;
-        else if (step.kind === 'entry') await this.create(join(root, path), path, step.attributes);
-        else this.finishDirectory(join(root, path), step.attributes);
+        else if (step.kind === 'entry')
+          await this.create(this.placeOf(path), path, step.attributes);
+        else this.finishDirectory(this.placeOf(path), step.attributes);
       } catch (error) {
         if (FATAL.has(codeOf(error) ?? '')) throw error;
         this.fail((failed = path), error);

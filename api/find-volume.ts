@@ -4,7 +4,7 @@ import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Volume } from '../fs/volume.js';
 import type { CompactDisc } from '../image/cd/compact-disc.js';
 import { DATA_BYTES, RAW_BYTES } from '../image/cd/track.js';
-import { DiscfsError, reasonOf, type Warn } from '../image/errors.js';
+import { DiscfsError, isUnusable, reasonOf, type Warn } from '../image/errors.js';
 import type { Folder } from '../image/folder.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
@@ -40,6 +40,8 @@ interface SearchContext {
   selection: Selection;
   /** Of a UDF volume that starts so many bytes into the stored image. */
   journalAt(offset: number): string | undefined;
+  /** No journal was named, so one under another name may be the volume's. */
+  seeksJournal: boolean;
   warn: Warn;
 }
 
@@ -176,6 +178,8 @@ async function volumeAt(
       session,
       journal: disc ? undefined : context.journalAt(offset),
       onNotice: warn,
+      readsRemnants: type === 'udf',
+      seeksJournal: context.seeksJournal,
     };
     const udf = type === 'iso9660' ? undefined : await openUdf(image, cache, options, warn);
     if (udf) return { ...udf, listSessions: () => listUdfSessions(image, cache) };
@@ -193,13 +197,9 @@ async function volumeAt(
     isFrugal: image.pace !== undefined || disc !== undefined,
   };
   const iso = await openIso9660(image, cache, options, warn).catch((error: unknown) => {
-    throw fault ?? error;
+    throw fault && isUnusable(error) ? fault : error;
   });
   if (fault && !iso) throw fault;
   if (fault) warn(`${reasonOf(fault)}; showing its ISO 9660 side, which may hold less`);
   return iso && { ...iso, listSessions: () => listIsoSessions(image, options) };
-}
-
-function isUnusable(error: unknown): error is DiscfsError {
-  return error instanceof DiscfsError && ['EIO', 'ENOTSUP'].includes(error.code);
 }

@@ -23,9 +23,13 @@ function unlessAbsent(opening: Promise<Image>): Promise<Image | undefined> {
 function localFolder(location: string, open: Opener): Folder {
   const directory = dirname(location);
   const isOutside = async (path: string): Promise<boolean> => {
-    const real = await realpath(path).catch(() => undefined);
+    // Latin-1 keeps apart paths that are not UTF-8.
+    const real = await realpath(path, 'latin1').catch(() => undefined);
     // A sheet that is itself a link may have its files beside what it points to.
-    const homes = [await realpath(directory), dirname(await realpath(location))];
+    const homes = [
+      await realpath(directory, 'latin1'),
+      dirname(await realpath(location, 'latin1')),
+    ];
     return real !== undefined && !homes.some((home) => real.startsWith(join(home, sep)));
   };
   return {

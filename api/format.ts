@@ -54,12 +54,12 @@ async function formatNewFile(path: string, options: FormatOptions): Promise<void
       path,
       truncate(path, options.size ?? plan.geometry.blockCount * plan.settings.blockSize),
     );
-    await withImage(path, (image) => writeVolume(image, plan, options));
+    await withImage(path, options, (image) => writeVolume(image, plan, options));
   });
 }
 
 async function formatOldFile(path: string, options: FormatOptions): Promise<void> {
-  const plan = await withImage(path, async (image) => {
+  const plan = await withImage(path, options, async (image) => {
     if (!options.force && !(await usedRanges(image, 0, image.size, options.signal).next()).done)
       throw needsForce(path);
     const size = options.size ?? (options.from === undefined ? image.size : undefined);
@@ -72,11 +72,11 @@ async function formatOldFile(path: string, options: FormatOptions): Promise<void
       await changing(path, truncate(path, length));
     return planned;
   });
-  await withImage(path, (image) => writeVolume(image, plan, options));
+  await withImage(path, options, (image) => writeVolume(image, plan, options));
 }
 
 function formatDevice(path: string, stats: Stats, options: FormatOptions): Promise<void> {
-  return withImage(path, async (image) => {
+  return withImage(path, options, async (image) => {
     if (!options.force) throw needsForce(path);
     const sectorSize = await sectorSizeOf(stats);
     const { size = image.size, blockSize = sectorSize } = options;
@@ -95,8 +95,12 @@ function formatDevice(path: string, stats: Stats, options: FormatOptions): Promi
 }
 
 /** Holds the image's lock, so a mounted one is refused. */
-async function withImage<T>(path: string, work: (image: FileImage) => Promise<T>): Promise<T> {
-  const image = await openFile(path, { writable: true });
+async function withImage<T>(
+  path: string,
+  { signal }: FormatOptions,
+  work: (image: FileImage) => Promise<T>,
+): Promise<T> {
+  const image = await openFile(path, { writable: true, signal });
   try {
     return await work(image);
   } finally {

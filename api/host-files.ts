@@ -3,7 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as host from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import type { Attributes } from '../fs/volume.js';
 import { runsOf } from '../image/zero-runs.js';
 
@@ -40,7 +40,7 @@ export async function replace(
   make: (path: string) => Promise<void> | void,
 ): Promise<void> {
   if (!host.lstatSync(place, { throwIfNoEntry: false })) return make(place);
-  const fresh = join(dirname(place), `.discfs-${randomBytes(8).toString('hex')}`);
+  const fresh = `${dirname(place)}/.discfs-${randomBytes(8).toString('hex')}`;
   await make(fresh);
   try {
     host.renameSync(fresh, place);

@@ -1,9 +1,23 @@
-import { realpath, stat } from 'node:fs/promises';
+import { lstat, stat } from 'node:fs/promises';
+import { isAbsolute } from 'node:path';
+import { realPath } from '../image/host-paths.js';
 
-/** Beside the file itself, so that every path to it finds the same one. Only a file has one. */
-export async function defaultJournalOf(location: string): Promise<string | undefined> {
+/**
+ * Beside the file itself, so that every path to it finds the same one. Only a file has one. The
+ * path is absolute if `mustBeAbsolute`, or else wherever the real one is UTF-8.
+ */
+export async function defaultJournalOf(
+  location: string,
+  mustBeAbsolute = false,
+): Promise<string | undefined> {
   const stats = await stat(location).catch(() => undefined);
-  return stats?.isFile() ? `${await realpath(location)}.journal` : undefined;
+  if (!stats?.isFile()) return undefined;
+  const file = await realPath(location).catch(async (error: unknown) => {
+    const isUsable = !mustBeAbsolute || isAbsolute(location);
+    if (isUsable && (await lstat(location)).isFile()) return location;
+    throw error;
+  });
+  return `${file}.journal`;
 }
 
 /** Named by where its volume starts, so that --partition and --offset find the same one. */

@@ -18,7 +18,12 @@ function isMounted(path: string): boolean {
   );
 }
 
-export async function openFile(path: string, options: FileImageOptions): Promise<FileImage> {
+export interface OpenFileOptions extends FileImageOptions {
+  /** Ends the wait. */
+  signal?: AbortSignal;
+}
+
+export async function openFile(path: string, options: OpenFileOptions): Promise<FileImage> {
   const start = Date.now();
   for (;;) {
     try {
@@ -27,7 +32,7 @@ export async function openFile(path: string, options: FileImageOptions): Promise
       if (codeOf(error) !== 'EBUSY' || isMounted(path)) throw error;
       const lastChange = Math.max(start, (await stat(path)).mtimeMs);
       if (Date.now() > Math.min(lastChange + QUIET_MS, start + LONGEST_MS)) throw error;
-      await sleep(RETRY_MS);
+      await sleep(RETRY_MS, undefined, { signal: options.signal });
     }
   }
 }

@@ -1,13 +1,13 @@
 // From what the user named to bytes by offset. What only a slow image needs is loaded only for one.
 
-import { resolve } from 'node:path';
 import type { DiskTier } from '../image/disk-tier/disk-tier.js';
 import { DiscfsError, type Warn } from '../image/errors.js';
+import { absolutePath } from '../image/host-paths.js';
 import { isUrl, parseUrl, shownUrl } from '../image/http/address.js';
 import type { Image } from '../image/image.js';
 import type { Origin } from '../image/slow/origin.js';
 import { Cleanup } from './cleanup.js';
-import { openFile } from './open-file.js';
+import { openFile, type OpenFileOptions } from './open-file.js';
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 const MAX_TIMEOUT_MS = 24 * 60 * 60 * 1000;
@@ -31,7 +31,7 @@ export interface SourceOptions {
 
 export async function openImage(
   location: string,
-  options: SourceOptions & { cacheSize?: number },
+  options: SourceOptions & OpenFileOptions & { cacheSize?: number },
   warn: Warn = (message) => process.emitWarning(message),
 ): Promise<Image> {
   checkOptions(options);
@@ -70,7 +70,7 @@ async function openDiskTier(
     return undefined;
   }
   const { DiskTier } = await import('../image/disk-tier/disk-tier.js');
-  const directory = resolve(cacheDir);
+  const directory = absolutePath(cacheDir);
   return DiskTier.open({ directory, limitBytes: cacheDirSize, identity, imageSize: size }, warn);
 }
 

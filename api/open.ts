@@ -4,6 +4,7 @@ import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
+import { yieldOrAbort } from '../image/cancellation.js';
 import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../image/errors.js';
 import { abortError, throwIfAborted, unlessAborted } from './abort.js';
 import type { DiscInfo, DiscOptions } from './disc.js';
@@ -96,7 +97,7 @@ class DiscHandle implements OpenDisc {
     return this.#call(path, signal, async () => {
       const names = [];
       for await (const { name } of this.#reader.entries((await this.#find(path, true)).id)) {
-        signal?.throwIfAborted();
+        await yieldOrAbort(signal);
         names.push(name);
       }
       return names;
@@ -117,7 +118,7 @@ class DiscHandle implements OpenDisc {
         throw new DiscfsError('EFBIG', 'the file is too large for a buffer; read it as a stream');
       const bytes = Buffer.allocUnsafe(size);
       for (let at = 0; at < size; at += CHUNK_BYTES) {
-        signal?.throwIfAborted();
+        await yieldOrAbort(signal);
         bytes.set(await this.#reader.read(file, at, CHUNK_BYTES), at);
       }
       return bytes;

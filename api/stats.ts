@@ -4,10 +4,9 @@ import type { ArcStatistics } from '../ccm/policy/policy.js';
 import type { CursorStatistics } from '../fs/cursor-cache.js';
 import type { FileSystemStatistics, RequestCounters } from '../fs/file-system.js';
 import type { TransportName } from '../fs/fuse/transport.js';
-import { DiscfsError } from '../image/errors.js';
+import { DiscfsError, type Warn } from '../image/errors.js';
 import type { ImageStatistics } from '../image/image.js';
-import { ControlClient } from './control/client.js';
-import { findMount } from './unmount.js';
+import { ControlClient, findMount } from './control/client.js';
 
 export interface MountFacts {
   source: string;
@@ -77,11 +76,11 @@ export function summarize(
 export class StatisticsReader implements Disposable {
   private constructor(private readonly server: ControlClient) {}
 
-  static async open(path: string): Promise<StatisticsReader> {
-    const server = await ControlClient.connect(await findMount(path));
-    if (!server)
-      throw new DiscfsError('ENOTCONN', `the server of ${path} is dead, or is another user's`);
-    return new StatisticsReader(server);
+  static async open(path: string, warn: Warn): Promise<StatisticsReader> {
+    const server = await ControlClient.connect(await findMount(path), warn);
+    if (typeof server !== 'string') return new StatisticsReader(server);
+    const state = server === 'dead' ? server : "another user's, or cannot be reached";
+    throw new DiscfsError('ENOTCONN', `the server of ${path} is ${state}`);
   }
 
   /** Throws ENOTCONN once the mount has ended. */
@@ -95,6 +94,6 @@ export class StatisticsReader implements Disposable {
 }
 
 export async function statistics(path: string): Promise<MountStatistics> {
-  using reader = await StatisticsReader.open(path);
+  using reader = await StatisticsReader.open(path, () => undefined);
   return await reader.read();
 }

@@ -35,6 +35,7 @@ const fd = await attach(addon, process.argv[2], {
   source: 'empty',
   readOnly: true,
   noExec: false,
+  noSymFollow: false,
   allowOther: false,
   checkPermissions: false,
   warn,
@@ -63,7 +64,7 @@ function answer(): void {
     case Opcode.GETATTR:
       return reply.attributes(attributesOf(request.node));
     case Opcode.INIT:
-      reply.init(request.u32(8), request.u32(12) & WANTED_FLAGS);
+      reply.init(request.u32(8), request.u32(12) & WANTED_FLAGS, channel.pageSize);
       return console.log('ready');
     case Opcode.FORGET:
     case Opcode.BATCH_FORGET:

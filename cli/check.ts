@@ -21,7 +21,6 @@ export async function checkCommand(image: string, flags: CheckFlags): Promise<vo
         interruptedCode: EXIT_CODES.interrupted,
       },
     );
-    if (!result) return;
     process.exitCode = EXIT_CODES[result.status];
     for (const { message, repaired } of result.faults)
       console.log(printable(message) + (repaired ? ' (repaired)' : ''));

@@ -17,31 +17,38 @@ interface TaskStyle {
 }
 
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+/** npm and sudo pass on a Ctrl-C that the terminal has sent already. A later one ends it at once. */
+const REPEAT_MS = 500;
 
-/** Undefined if a signal stopped the work; that has then been reported. */
+/** If a signal stops the work, the process ends. */
 export async function runLongTask<T>(
   label: string,
   work: (controls: TaskControls) => Promise<T>,
   { describe, interruptedCode }: TaskStyle = {},
-): Promise<T | undefined> {
+): Promise<T> {
   const controller = new AbortController();
   let progress: Progress | undefined;
   let exitCode = 0;
   const interrupt = (name: NodeJS.Signals): void => {
     exitCode = interruptedCode ?? 128 + constants.signals[name];
     controller.abort();
+    setTimeout(stopListening, REPEAT_MS).unref();
   };
   const onProgress = (done: number, total: number): void => {
     if (total > 0) (progress ??= startProgress(label, total, describe)).update(done);
   };
-  for (const name of SIGNALS) process.once(name, interrupt);
+  const stopListening = (): void => {
+    for (const name of SIGNALS) process.off(name, interrupt);
+  };
+  for (const name of SIGNALS) process.on(name, interrupt);
   try {
     return await work({ signal: controller.signal, onProgress }).finally(() => progress?.stop());
   } catch (error) {
     if (!controller.signal.aborted) throw error;
     reportFailure('interrupted', exitCode);
-    return undefined;
+    // It has cleaned up, but an open that was called off may still be waiting for a server.
+    process.exit();
   } finally {
-    for (const name of SIGNALS) process.off(name, interrupt);
+    stopListening();
   }
 }

@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import type { MountOptions } from '../api/mount.js';
 import { DiscfsError } from '../image/errors.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
@@ -34,7 +33,7 @@ export function mountOptionsOf(flags: MountFlags): MountOptions {
     cacheSize,
     cachePolicy,
     transport,
-    trace: trace && resolve(trace),
-    journal: journal && resolve(journal),
+    trace,
+    journal,
   };
 }

@@ -1,13 +1,15 @@
 // The commands and their options. Each command's code is loaded only when it runs.
 
+import type { ChildProcess } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import { letGo } from '../api/server/process.js';
+import { checkArguments } from './arguments.js';
 import { addExamples } from './commands/examples.js';
 import { addMakingCommands } from './commands/making.js';
 import { addMountingCommands } from './commands/mounting.js';
 import { addReadingCommands } from './commands/reading.js';
 import { printable, reportFailure } from './messages.js';
-import type { ServerProcess } from './server-process.js';
 
 const USAGE_ERROR = 2;
 /** To the callers of fsck, 2 means that the system must be rebooted. */
@@ -16,7 +18,7 @@ const CHECK_USAGE_ERROR = 16;
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 
 /** `server` is for a mount to use. */
-export async function run(server: ServerProcess | undefined): Promise<void> {
+export async function run(server: ChildProcess | undefined): Promise<void> {
   const program = new Command('discfs')
     .description('Mount disc images, without root and without a kernel driver.')
     .version(version)
@@ -44,11 +46,20 @@ export async function run(server: ServerProcess | undefined): Promise<void> {
     process.exit();
   });
 
-  await program.parseAsync().catch((error: unknown) => {
-    const usageError = program.args[0] === 'check' ? CHECK_USAGE_ERROR : USAGE_ERROR;
+  const args = process.argv.slice(2);
+  const isCommand = ['help', ...program.commands.map((one) => one.name())].includes(args[0]);
+  // For `mount -t fuse.discfs`, mount.fuse runs: discfs IMAGE DIR -o OPTIONS
+  if (!isCommand && args.length === 4 && args[2] === '-o')
+    return (await import('./helper.js')).runMountHelper();
+
+  const isCheck = args[0] === 'check';
+  try {
+    checkArguments();
+    await program.parseAsync();
+  } catch (error) {
+    const usageError = isCheck ? CHECK_USAGE_ERROR : USAGE_ERROR;
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : usageError;
-    else reportFailure(error);
-  });
-  server?.stdin.end();
-  server?.stdout.destroy();
+    else reportFailure(error, isCheck ? usageError : 1);
+  }
+  if (server) letGo(server);
 }

@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StatisticsReader, type MountStatistics } from '../api/stats.js';
 import { codeOf } from '../image/errors.js';
+import { warn } from './messages.js';
 import { renderStatistics } from './stats-view.js';
 
 export interface StatsFlags {
@@ -16,7 +17,7 @@ const [HOME, CLEAR_LINE, CLEAR_BELOW] = ['\x1b[H', '\x1b[K', '\x1b[J'];
 const [ENTER, LEAVE] = ['\x1b[?1049h\x1b[?25l\x1b[?7l', '\x1b[?7h\x1b[?25h\x1b[?1049l'];
 
 export async function statsCommand(directory: string, { json, watch }: StatsFlags): Promise<void> {
-  using reader = await StatisticsReader.open(directory);
+  using reader = await StatisticsReader.open(directory, warn);
   const isTerminal = process.stdout.isTTY && process.env.TERM !== 'dumb';
   const colour = isTerminal && !process.env.NO_COLOR;
   if (!watch) {

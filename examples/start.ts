@@ -1,11 +1,13 @@
 // `npm start`: mounts the sample image, or the one given, until Ctrl-C.
 
-import { mkdtemp, readdir, rmdir } from 'node:fs/promises';
+import { execFile } from 'node:child_process';
+import { mkdtemp, rmdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { serveUntilUnmounted } from '../api/server/until-unmounted.js';
 import { printable, reportFailure, warn } from '../cli/messages.js';
-import { serveUntilUnmounted } from '../cli/serve.js';
 
 const MAX_NAMES_SHOWN = 12;
 
@@ -16,7 +18,9 @@ const image = given === undefined ? sample : resolve(process.env.INIT_CWD ?? '.'
 const directory = await mkdtemp(join(tmpdir(), 'discfs-mount-'));
 
 async function sayWhereToLook(): Promise<void> {
-  const names = await readdir(directory);
+  // A server must not touch its own mount.
+  const { stdout } = await promisify(execFile)('ls', [directory]);
+  const names = stdout.split('\n').slice(0, -1);
   console.log(`${image} is mounted on ${directory}\n`);
   for (const name of names.slice(0, MAX_NAMES_SHOWN)) console.log(`  ${printable(name)}`);
   console.log(`\nIn another terminal, try: ls -lR ${directory}\nCtrl-C unmounts.`);

@@ -33,6 +33,7 @@ export interface ChangeParts {
   /** Undefined where the set of files is fixed. */
   namespace: Namespace | undefined;
   writeThrough: boolean;
+  dirSync: boolean;
 }
 
 export class Changes {
@@ -40,15 +41,15 @@ export class Changes {
 
   async create(directory: NodeId, name: string, wanted: NewNode): Promise<Attributes> {
     await this.parts.committer.throttle();
-    return this.perform(() => this.namespace.create(directory, name, wanted));
+    return this.changeNames((names) => names.create(directory, name, wanted));
   }
 
   link(id: NodeId, directory: NodeId, name: string): Promise<Attributes> {
-    return this.perform(() => this.namespace.link(id, directory, name));
+    return this.changeNames((names) => names.link(id, directory, name));
   }
 
   remove(directory: NodeId, name: string, isDirectory: boolean): Promise<void> {
-    return this.perform(() => this.namespace.remove(directory, name, isDirectory));
+    return this.changeNames((names) => names.remove(directory, name, isDirectory));
   }
 
   rename(
@@ -58,7 +59,7 @@ export class Changes {
     newName: string,
     mode: RenameMode,
   ): Promise<void> {
-    return this.perform(() => this.namespace.rename(directory, name, newDirectory, newName, mode));
+    return this.changeNames((names) => names.rename(directory, name, newDirectory, newName, mode));
   }
 
   async setAttributes(
@@ -79,7 +80,8 @@ export class Changes {
         return attributes;
       }
       if (size !== undefined) await resize(fcb, owner, size);
-      if (dropPrivileges) changes.mode = withoutPrivileges(changes.mode ?? attributes.mode);
+      if (dropPrivileges && attributes.type !== 'directory')
+        changes.mode = withoutPrivileges(changes.mode ?? attributes.mode);
       await writer.setAttributes(fcb.node, changes);
       return attributes;
     });
@@ -120,9 +122,12 @@ export class Changes {
     return result;
   }
 
-  private get namespace(): Namespace {
-    if (this.parts.namespace) return this.parts.namespace;
-    throw fixed();
+  private async changeNames<T>(work: (namespace: Namespace) => Promise<T>): Promise<T> {
+    const { namespace, dirSync, volume } = this.parts;
+    if (!namespace) throw fixed();
+    const result = await this.perform(() => work(namespace));
+    if (dirSync) await volume.sync();
+    return result;
   }
 
   private changeFile<T>(id: NodeId, work: (fcb: Fcb, owner: Owner) => Promise<T>): Promise<T> {

@@ -86,6 +86,11 @@ export class Committer {
   }
 
   private async commit(fcb: Fcb): Promise<void> {
+    // Recovery frees a deleted file, so nothing of it need be recorded.
+    if (fcb.isDeleted) {
+      this.drop(fcb);
+      return;
+    }
     using _fcb = fcb.retain();
     const owner = newOwner();
     if (fcb.stream?.isDirty) {

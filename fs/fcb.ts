@@ -46,6 +46,11 @@ export class Fcb implements Disposable {
     return this.node.attributes.size;
   }
 
+  /** It has lost its last name, and lives only while it is in use. */
+  get isDeleted(): boolean {
+    return this.node.attributes.links === 0;
+  }
+
   get file(): FileNode {
     if (this.node.type === 'file') return this.node;
     throw new DiscfsError(

@@ -10,7 +10,7 @@ import { PAGE_SIZE } from '../ccm/geometry.js';
 import type { ReadMdl } from '../ccm/mdl.js';
 import { newOwner } from '../ccm/resource.js';
 import { allFinished } from '../ccm/settle.js';
-import { DiscfsError } from '../image/errors.js';
+import { DamageError, DiscfsError } from '../image/errors.js';
 import { Ccb } from './ccb.js';
 import { Changes } from './changes.js';
 import { commitFile, Committer } from './committer.js';
@@ -34,6 +34,8 @@ const MAX_FCBS = 65536;
 export interface FileSystemOptions extends OwnershipOptions {
   /** Every write is durable before it returns. */
   writeThrough?: boolean;
+  /** Every change of names is. */
+  dirSync?: boolean;
   clock?: Clock;
 }
 
@@ -58,6 +60,7 @@ export class FileSystem {
   readonly changes: Changes;
   readonly lifetimes: Lifetimes;
   private readonly committer: Committer;
+  private readonly namespace: Namespace | undefined;
   private readonly requests = new RequestCounters();
   private readonly fcbs: FcbTable;
   private readonly cursors: CursorCache<Listing>;
@@ -72,7 +75,7 @@ export class FileSystem {
     const fcbLimit = Math.min(MAX_FCBS, Math.max(MIN_FCBS, cache.size / PAGE_SIZE));
     this.presentation = new Presentation(options, !volume.writable);
     this.fcbs = new FcbTable(volume, cache, fcbLimit);
-    const { clock = systemClock, writeThrough = false } = options;
+    const { clock = systemClock, writeThrough = false, dirSync = false } = options;
     this.cursors = new CursorCache(clock);
     this.lister = new Lister(this.fcbs, this.cursors, !volume.writable);
     this.fastMdl = cache.createFastMdl();
@@ -84,7 +87,9 @@ export class FileSystem {
       new Namespace(volume.writer, fcbs, lifetimes, cache.createResource(), (id) =>
         this.cursors.invalidate(id),
       );
-    this.changes = new Changes({ volume, fcbs, committer, lifetimes, namespace, writeThrough });
+    this.namespace = namespace;
+    const parts = { volume, fcbs, committer, lifetimes, namespace };
+    this.changes = new Changes({ ...parts, writeThrough, dirSync });
   }
 
   tryGetAttributes(id: NodeId): Attributes | undefined {
@@ -103,6 +108,22 @@ export class FileSystem {
     using _main = await fcb.mainResource.acquireShared(newOwner());
     const id = await fcb.directory.lookup(name);
     return id === undefined ? undefined : await this.getAttributes(id);
+  }
+
+  /** For an id from any time, whose file may be long gone. */
+  async findByHandle(id: NodeId): Promise<Attributes | undefined> {
+    try {
+      return await (this.namespace?.findIfNamed(id) ?? this.getAttributes(id));
+    } catch (error) {
+      if (error instanceof DamageError) return undefined;
+      throw error;
+    }
+  }
+
+  async parentOf(directory: NodeId): Promise<Attributes | undefined> {
+    using fcb = await this.fcbs.acquire(directory);
+    using _main = await fcb.mainResource.acquireShared(newOwner());
+    return fcb.isDeleted ? undefined : await this.getAttributes(await fcb.directory.parent());
   }
 
   async list(
@@ -188,21 +209,23 @@ export class FileSystem {
   async fsync(id: NodeId): Promise<void> {
     using fcb = await this.fcbs.acquire(id);
     await this.committer.commitAlongWith(fcb);
-    await this.flush(fcb);
+    await this.commit(fcb, true);
     await this.volume.sync();
   }
 
-  /** Makes everything written so far durable. */
+  /**
+   * Puts everything written so far on the image, durably. A deleted file's pages are left: nothing
+   * could show them after a crash. An earlier failure counts only if the write still fails.
+   */
   async sync(): Promise<void> {
     if (!this.volume.writable) return;
-    const unflushed = this.fcbs
-      .values()
-      .filter(({ stream }) => stream && (stream.isDirty || stream.hasWriteFailure));
+    await this.lifetimes.idle();
+    const dirty = this.fcbs.values().filter((fcb) => fcb.stream?.isDirty && !fcb.isDeleted);
     try {
-      await allFinished(unflushed.map((fcb) => this.flush(fcb)));
+      await allFinished(dirty.map((fcb) => this.commit(fcb)));
       await this.committer.commitAll();
     } finally {
-      await this.volume.sync();
+      await (this.volume.checkpoint?.() ?? this.volume.sync());
     }
   }
 
@@ -232,11 +255,11 @@ export class FileSystem {
     return await work();
   }
 
-  private async flush(fcb: Fcb): Promise<void> {
+  private async commit(fcb: Fcb, reportsEarlierFailure = false): Promise<void> {
     using _fcb = fcb.retain();
     const owner = newOwner();
     using _main = await fcb.mainResource.acquireShared(owner);
-    await fcb.stream?.flush(owner);
+    if (reportsEarlierFailure) await fcb.stream?.flush(owner);
     await commitFile(fcb, owner);
   }
 

@@ -40,7 +40,7 @@ export class Lifetimes {
   }
 
   noteUnlinked(fcb: Fcb): void {
-    if (fcb.node.attributes.links > 0) return;
+    if (!fcb.isDeleted) return;
     this.orphans.set(fcb.id, fcb.retain());
     this.destroyIfUnused(fcb.id);
   }

@@ -91,6 +91,8 @@ export class Namespace {
           ? { gid, mode: wanted.mode | (wanted.type === 'directory' ? SETGID : 0) }
           : undefined;
       const id = await this.writer.create(parent.directory, name, { ...wanted, ...inherited });
+      // A stale file handle may have had the block's old contents loaded.
+      this.fcbs.forget(id);
       return (await scope.fcb(id)).node.attributes;
     });
   }
@@ -148,6 +150,14 @@ export class Namespace {
       );
       if (other) this.lifetimes.noteUnlinked(other);
     });
+  }
+
+  /** No file can lose its last name meanwhile. */
+  async findIfNamed(id: NodeId): Promise<Attributes | undefined> {
+    using _turn = await this.turn.acquireShared(newOwner());
+    if (!(await this.writer.hasName(id))) return undefined;
+    using fcb = await this.fcbs.acquire(id);
+    return fcb.node.attributes;
   }
 
   private async change<T>(work: (scope: Scope) => Promise<T>): Promise<T> {

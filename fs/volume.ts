@@ -23,6 +23,8 @@ export interface Attributes {
   accessTime: number;
   modifyTime: number;
   changeTime: number;
+  /** Where an id may be used again: 32 bits that tell its files apart. */
+  generation?: number;
   device?: { major: number; minor: number };
 }
 
@@ -164,6 +166,8 @@ export interface VolumeWriter {
   /** With no value, removes it. */
   setXattr(node: VolumeNode, name: string, value: Buffer | undefined): Promise<void>;
   destroy(node: VolumeNode): Promise<void>;
+  /** For any number at all. */
+  hasName(id: NodeId): Promise<boolean>;
   /** Makes every freed block usable. */
   reclaim(): Promise<void>;
 }
@@ -175,7 +179,7 @@ export interface Volume {
   readonly writer?: VolumeWriter;
   /** Absent where no file can have any. */
   readonly xattrs?: XattrReader;
-  /** fs/ keeps at most one node per id at a time. */
+  /** fs/ keeps at most one node per id at a time. An id that is no file's is damage. */
   load(id: NodeId): Promise<VolumeNode>;
   /** `load`, if it needs no waiting and nothing is wrong. */
   tryLoad?(id: NodeId): VolumeNode | undefined;
@@ -184,5 +188,7 @@ export interface Volume {
   usage(): VolumeUsage;
   /** Makes every finished write durable. */
   sync(): Promise<void>;
+  /** The same, and puts what a journal holds in its place, so that closing has little left to fail. */
+  checkpoint?(): Promise<void>;
   close(): Promise<void>;
 }

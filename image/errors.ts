@@ -28,6 +28,29 @@ export function damaged(message: string): DamageError {
   return new DamageError('EIO', message);
 }
 
+/** The bytes were read, and are damaged or of a kind that we do not know. Any other error says nothing of them. */
+export function isUnusable(error: unknown): error is DiscfsError {
+  return error instanceof DamageError || error instanceof UnsupportedError;
+}
+
+/** For `catch`: damage gives undefined, and a failure to read stays one. */
+export function noneIfDamage(error: unknown): undefined {
+  if (error instanceof DamageError) return undefined;
+  throw error;
+}
+
+/** Of the failures of a thing's copies: it is damaged only if every copy could be read. */
+export function decisiveFailure(failures: readonly unknown[]): unknown {
+  return failures.find((failure) => !isUnusable(failure)) ?? failures[0];
+}
+
+/** The image is sound, but of a kind that is not read. */
+export class UnsupportedError extends DiscfsError {
+  constructor(message: string, options?: ErrorOptions) {
+    super('ENOTSUP', message, options);
+  }
+}
+
 /** A server's 403. A store that will not list its bucket says this of a missing object too. */
 export class ForbiddenError extends DiscfsError {
   constructor(message: string) {
@@ -39,6 +62,10 @@ export class ForbiddenError extends DiscfsError {
 export function codeOf(error: unknown): string | undefined {
   const code = error instanceof Error ? (error as NodeJS.ErrnoException).code : undefined;
   return typeof code === 'string' ? code : undefined;
+}
+
+export function isOutOfSpace(error: unknown): boolean {
+  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
 }
 
 export function asError(thrown: unknown): Error {
@@ -55,4 +82,12 @@ export function reasonOf(error: unknown): string {
 export function failedTo(action: string, cause: unknown): DiscfsError {
   const code = (codeOf(cause) ?? 'EIO') as ErrorCode;
   return new DiscfsError(code, `cannot ${action}: ${reasonOf(cause)}`, { cause });
+}
+
+/** Names and labels come from the image, and must not be able to drive the terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u{${character.charCodeAt(0).toString(16)}}`,
+  );
 }

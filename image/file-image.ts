@@ -50,9 +50,12 @@ export type Storage = 'disk' | 'network' | 'optical';
 
 export interface FileImageOptions {
   writable?: boolean;
+  /** Offer `discard`, if the image is writable and sparse. */
+  discard?: boolean;
 }
 
 export class FileImage implements Image {
+  discard: Image['discard'] = undefined;
   private readonly addon = findAddon();
   private readonly hostWriter: HostWriter | undefined;
   private syncFailure: DiscfsError | undefined = undefined;
@@ -72,7 +75,8 @@ export class FileImage implements Image {
   }
 
   /** Readers share an image; a writer has it alone. */
-  static async open(path: string, { writable = false }: FileImageOptions = {}): Promise<FileImage> {
+  static async open(path: string, options: FileImageOptions = {}): Promise<FileImage> {
+    const { writable = false, discard = false } = options;
     let file: FileHandle | undefined;
     try {
       const stats = await stat(path);
@@ -85,7 +89,11 @@ export class FileImage implements Image {
       const tier = mappable
         ? new MmapTier(addon, file.fd, size, await isOursToChange(path, stats))
         : undefined;
-      return new FileImage(path, size, writable, storageOf(stats, hostType), file, tier);
+      const image = new FileImage(path, size, writable, storageOf(stats, hostType), file, tier);
+      // Whoever allocated all of an image wants it to keep its space.
+      if (addon && writable && discard && stats.isFile() && stats.blocks * 512 < size)
+        image.discard = (offset, length) => addon.punchHole(image.file.fd, offset, length);
+      return image;
     } catch (error) {
       await file?.close();
       if (error instanceof DiscfsError) throw error;
@@ -172,6 +180,10 @@ export class FileImage implements Image {
     } catch (error) {
       return codeOf(error) === 'ENXIO' ? this.size : withoutHoles;
     }
+  }
+
+  async allocate(offset: number, length: number): Promise<void> {
+    await this.addon?.allocate(this.file.fd, offset, length);
   }
 
   stat(): Promise<BigIntStats> {

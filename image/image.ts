@@ -47,6 +47,10 @@ export interface Image extends ByteSource {
   sync(): Promise<void>;
   /** The first offset from `offset` on that is data, or a hole; `size` if there is none. */
   seek(offset: number, kind: 'data' | 'hole'): Promise<number>;
+  /** Has the host set space aside, so that writing the range cannot fail for lack of it. */
+  allocate?(offset: number, length: number): Promise<void>;
+  /** Gives the range's space back to the host; it then reads as zeros. Only for a sparse image. */
+  discard?: ((offset: number, length: number) => Promise<void>) | undefined;
   /** Fails the reads in flight and all later ones, so that closing never waits for a dead source. */
   abort?(): void;
   statistics?(): ImageStatistics;

@@ -20,6 +20,7 @@ export interface Piece {
 export class JoinedImage implements Image {
   readonly writable: boolean;
   readonly pace: Image['pace'];
+  readonly discard: Image['discard'];
   private readonly pieces: Piece[];
   private readonly sources: Piece['source'][];
 
@@ -34,6 +35,8 @@ export class JoinedImage implements Image {
     this.writable = this.sources.length > 0 && this.sources.every(({ writable }) => writable);
     const slow = this.sources.filter((source) => source.pace !== undefined);
     if (slow.length > 0) this.pace = () => slow.map((source) => source.pace?.()).find(Boolean);
+    if (this.sources.some((source) => source.discard))
+      this.discard = (offset, length) => this.discardPieces(offset, offset + length);
   }
 
   async read(buffers: readonly Uint8Array[], offset: number, hint?: ReadHint): Promise<void> {
@@ -101,6 +104,15 @@ export class JoinedImage implements Image {
 
   close(): Promise<void> {
     return Promise.resolve();
+  }
+
+  private async discardPieces(offset: number, end: number): Promise<void> {
+    for (const { start, length, source, sourceOffset } of this.pieces.slice(this.indexOf(offset))) {
+      const [from, to] = [Math.max(offset, start), Math.min(end, start + length)];
+      if (from >= to) return;
+      if (!source.discard) throw new DiscfsError('ENOTSUP', `part of ${this.name} is not sparse`);
+      await source.discard(sourceOffset + from - start, to - from);
+    }
   }
 
   /** Of the first piece that ends after `offset`. */

@@ -8,8 +8,32 @@ const HEAD_BYTES = 68 * 1024;
 const UNPACK = 'unpack it first';
 const CONVERT = 'convert it to ISO or BIN/CUE';
 
-/** Offset, magic number as Latin-1, what it marks, and what to do about it. First match wins. */
-const SIGNATURES: [offset: number, magic: string, what: string, advice?: string][] = [
+/** The magic number is Latin-1. */
+type Signature = [offset: number, magic: string, what: string, advice?: string];
+
+/** What a drive is formatted with. */
+const VOLUME_SIGNATURES: Signature[] = [
+  [0, 'LUKS\xba\xbe', 'a LUKS encrypted volume'],
+  [3, '-FVE-FS-', 'a BitLocker encrypted volume'],
+  [3, 'NTFS    ', 'an NTFS file system'],
+  [3, 'EXFAT   ', 'an exFAT file system'],
+  [82, 'FAT32   ', 'a FAT file system'],
+  [54, 'FAT', 'a FAT file system'],
+  [0, 'XFSB', 'an XFS file system'],
+  [0, 'hsqs', 'a SquashFS file system'],
+  [32, 'NXSB', 'an APFS container'],
+  [65600, '_BHRfS_M', 'a Btrfs file system'],
+  [1024, 'H+\0\x04', 'an HFS+ file system'],
+  [1024, 'HX\0\x05', 'an HFS+ file system'],
+  [1080, '\x53\xef', 'an ext2, ext3 or ext4 file system'],
+  [1024, '\x10\x20\xf5\xf2', 'an F2FS file system'],
+  [1024, '\xe2\xe1\xf5\xe0', 'an EROFS file system'],
+  [512, 'LABELONE', 'an LVM volume'],
+  [4086, 'SWAPSPACE2', 'a swap area'],
+];
+
+/** First match wins. */
+const SIGNATURES: Signature[] = [
   [0, '\x1f\x8b', 'gzip data', UNPACK],
   [0, '\xfd7zXZ\0', 'xz data', UNPACK],
   [0, 'BZh', 'bzip2 data', UNPACK],
@@ -35,25 +59,13 @@ const SIGNATURES: [offset: number, magic: string, what: string, advice?: string]
   [-512, 'koly', 'an Apple disk image (DMG)', CONVERT],
   [0, 'd8:announce', 'a torrent file', 'download the image that it describes'],
   [0, 'version https://git-lfs', 'a Git LFS pointer', 'run git lfs pull'],
-  [0, 'LUKS\xba\xbe', 'a LUKS encrypted volume'],
-  [3, '-FVE-FS-', 'a BitLocker encrypted volume'],
-  [3, 'NTFS    ', 'an NTFS file system'],
-  [3, 'EXFAT   ', 'an exFAT file system'],
-  [82, 'FAT32   ', 'a FAT file system'],
-  [54, 'FAT', 'a FAT file system'],
-  [0, 'XFSB', 'an XFS file system'],
-  [0, 'hsqs', 'a SquashFS file system'],
-  [32, 'NXSB', 'an APFS container'],
-  [65600, '_BHRfS_M', 'a Btrfs file system'],
+  ...VOLUME_SIGNATURES,
   [65536, 'MICROSOFT*XBOX*MEDIA', 'an Xbox disc'],
   [28, '\xc2\x33\x9f\x3d', 'a GameCube disc'],
   [24, '\x5d\x1c\x9e\xa3', 'a Wii disc'],
   [32777, 'CDROM', 'a High Sierra disc'],
   [32769, 'CD-I ', 'a CD-i disc'],
-  [1024, 'H+\0\x04', 'an HFS+ file system'],
-  [1024, 'HX\0\x05', 'an HFS+ file system'],
   [512, 'PM\0\0', 'an Apple partition map'],
-  [1080, '\x53\xef', 'an ext2, ext3 or ext4 file system'],
   [0, '%PDF-', 'a PDF document'],
   [0, '\x7fELF', 'a program'],
   [0, 'MZ', 'a Windows program'],
@@ -62,6 +74,12 @@ const SIGNATURES: [offset: number, magic: string, what: string, advice?: string]
 interface Likeness {
   what: string;
   advice?: string;
+}
+
+/** The volume that starts the image, if it is of a kind that no driver takes. */
+export async function foreignVolumeIn(image: Image): Promise<string | undefined> {
+  const head = await peek(image, 0, HEAD_BYTES);
+  return VOLUME_SIGNATURES.find(([offset, magic]) => hasMagic(head, offset, magic))?.[2];
 }
 
 export async function likenessOf(image: Image): Promise<Likeness | undefined> {

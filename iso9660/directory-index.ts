@@ -3,7 +3,7 @@
 // Of two entries with one name the first keeps it, and the later gets "#" and its offset.
 
 import type { DirectoryEntry, NodeId } from '../fs/volume.js';
-import { DamageError, damaged } from '../image/errors.js';
+import { damaged, noneIfDamage } from '../image/errors.js';
 import type { Hierarchy } from './hierarchy.js';
 import { RecordFlag, SECTOR_BYTES } from './layouts.js';
 import { MAX_BARREN_SECTORS, MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from './limits.js';
@@ -152,11 +152,6 @@ export class DirectoryIndex {
   private describe(): string {
     return `the directory at byte ${this.start}`;
   }
-}
-
-function noneIfDamage(error: unknown): undefined {
-  if (error instanceof DamageError) return undefined;
-  throw error;
 }
 
 /** Tells a record with a wrong length from junk in the padding: its block is there twice. */

@@ -10,7 +10,7 @@ import type {
   VolumeNode,
   VolumeUsage,
 } from '../fs/volume.js';
-import { DamageError, damaged, DiscfsError } from '../image/errors.js';
+import { DamageError, damaged, UnsupportedError } from '../image/errors.js';
 import { PAYLOAD_BYTES, type Payload, type SectorViews } from '../image/sector-views.js';
 import { attributesOf, typeOf } from './attributes.js';
 import { DirectoryIndexes } from './directory-indexes.js';
@@ -118,10 +118,10 @@ export class IsoVolume implements Volume {
     const sections = new Sections(records, this.hierarchy.blockSize, view);
     const compression = entry.rock?.compression;
     if (entry.rock?.isSparse)
-      throw new DiscfsError('ENOTSUP', "a file is in Rock Ridge's sparse form, which is not read");
+      throw new UnsupportedError("a file is in Rock Ridge's sparse form, which is not read");
     if (!compression) return new IsoFile(attributesOf(id, entry, sections.size), sections);
     if (compression.algorithm.toLowerCase() !== 'pz')
-      throw new DiscfsError('ENOTSUP', 'a file is compressed with something other than zlib');
+      throw new UnsupportedError('a file is compressed with something other than zlib');
     if (!Number.isSafeInteger(compression.size))
       throw damaged(`a compressed file claims ${compression.size} bytes`);
     const attributes = attributesOf(id, entry, compression.size, sections.size);

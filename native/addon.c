@@ -11,18 +11,16 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-// mount(source, target, type, options, readOnly, noExec)
+// mount(source, target, type, options, flags)
 static napi_value mount_fuse(napi_env env, napi_callback_info info) {
-  ARGUMENTS(6);
+  ARGUMENTS(5);
   char text[4][PATH_MAX];
   for (int i = 0; i < 4; i++) {
     size_t length = 0;
     napi_status status = napi_get_value_string_utf8(env, argv[i], text[i], PATH_MAX, &length);
     if (status != napi_ok || length >= PATH_MAX - 4) return number(env, -ENAMETOOLONG);
   }
-  unsigned long flags = MS_NOSUID | MS_NODEV | MS_NOATIME;
-  if (integer_of(env, argv[4])) flags |= MS_RDONLY;
-  if (integer_of(env, argv[5])) flags |= MS_NOEXEC;
+  unsigned long flags = MS_NOSUID | MS_NODEV | MS_NOATIME | integer_of(env, argv[4]);
   return number(env, or_errno(mount(text[0], text[1], text[2], flags, text[3])));
 }
 
@@ -122,6 +120,12 @@ static napi_value is_resident(napi_env env, napi_callback_info info) {
   return number(env, count == 0);
 }
 
+// pageSize()
+static napi_value page_size(napi_env env, napi_callback_info info) {
+  (void)info;
+  return number(env, sysconf(_SC_PAGESIZE));
+}
+
 #define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
 
 NAPI_MODULE_INIT() {
@@ -138,6 +142,9 @@ NAPI_MODULE_INIT() {
       EXPORT("isResident", is_resident),
       EXPORT("watch", channel_watch),
       EXPORT("stop", channel_stop),
+      EXPORT("pageSize", page_size),
+      EXPORT("allocate", job_allocate),
+      EXPORT("punchHole", job_punch_hole),
       EXPORT("populate", job_populate),
       EXPORT("unmap", job_unmap),
       EXPORT("unmount", job_unmount),

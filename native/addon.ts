@@ -9,14 +9,8 @@ export type MessageListener = (length: number, idleMicroseconds: number) => numb
 
 /** Every number answered is -errno on failure. */
 interface Binding {
-  mount(
-    source: string,
-    target: string,
-    type: string,
-    data: string,
-    readOnly: number,
-    noExec: number,
-  ): number;
+  mount(source: string, target: string, type: string, data: string, flags: number): number;
+  pageSize(): number;
   socketPair(ends: Int32Array): number;
   receiveDescriptor(socket: number): number;
   addressOf(buffer: Uint8Array): number;
@@ -28,6 +22,8 @@ interface Binding {
   isResident(fd: number, fileEnd: number, address: number, length: number): number;
   watch(fd: number, buffer: Uint8Array, listener: MessageListener): object | number;
   stop(watcher: object): void;
+  allocate(fd: number, offset: number, length: number): Promise<number>;
+  punchHole(fd: number, offset: number, length: number): Promise<number>;
   populate(address: number, length: number): Promise<number>;
   unmap(address: number, length: number): Promise<number>;
   unmount(path: string, detach: number): Promise<number>;
@@ -44,9 +40,11 @@ export interface MountRequest {
   data: string;
   readOnly: boolean;
   noExec: boolean;
+  noSymFollow: boolean;
 }
 
 const { EOPNOTSUPP } = constants.errno;
+const [MS_RDONLY, MS_NOEXEC, MS_NOSYMFOLLOW] = [1, 8, 256];
 const WHENCE = { end: 2, data: 3, hole: 4 };
 
 /** The error Node itself would throw for a call that answered `-errno`. */
@@ -65,8 +63,15 @@ export class Addon {
   constructor(private readonly binding: Binding) {}
 
   /** Always nosuid and nodev: an image is untrusted. */
-  mount({ source, target, type, data, readOnly, noExec }: MountRequest): void {
-    checked(this.binding.mount(source, target, type, data, +readOnly, +noExec), 'mount');
+  mount({ source, target, type, data, readOnly, noExec, noSymFollow }: MountRequest): void {
+    const flags =
+      (readOnly ? MS_RDONLY : 0) | (noExec ? MS_NOEXEC : 0) | (noSymFollow ? MS_NOSYMFOLLOW : 0);
+    checked(this.binding.mount(source, target, type, data, flags), 'mount');
+  }
+
+  /** The kernel's, in bytes. */
+  pageSize(): number {
+    return this.binding.pageSize();
   }
 
   async unmount(path: string, detach: boolean): Promise<void> {
@@ -133,6 +138,14 @@ export class Addon {
     return checked(await this.binding.seek(fd, offset, WHENCE[whence]), 'lseek');
   }
 
+  async allocate(fd: number, offset: number, length: number): Promise<void> {
+    checked(await this.binding.allocate(fd, offset, length), 'fallocate');
+  }
+
+  async punchHole(fd: number, offset: number, length: number): Promise<void> {
+    checked(await this.binding.punchHole(fd, offset, length), 'fallocate');
+  }
+
   /** Maps part of a file read-only and answers its address. */
   map(fd: number, position: number, length: number): number {
     return checked(this.binding.map(fd, position, length), 'mmap');
@@ -150,6 +163,12 @@ export class Addon {
   async unmap(address: number, length: number): Promise<void> {
     checked(await this.binding.unmap(address, length), 'munmap');
   }
+}
+
+/** npm may be set to run no scripts, and `npm rebuild` then builds nothing. */
+export function buildAdvice(): string {
+  const script = createRequire(import.meta.url).resolve('../../scripts/build-addon.js');
+  return `install a C compiler, make and Python, and run: node ${script}`;
 }
 
 let loaded: Addon | null | undefined;

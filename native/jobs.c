@@ -96,6 +96,19 @@ static int64_t write_back(const job *self) {
   return sync_file_range(self->argument[0], 0, 0, SYNC_FILE_RANGE_WRITE);
 }
 
+// allocate(fd, offset, length)
+static int64_t allocate(const job *self) {
+  return fallocate(self->argument[0], FALLOC_FL_KEEP_SIZE, self->argument[1], self->argument[2]);
+}
+
+// punchHole(fd, offset, length)
+static int64_t punch_hole(const job *self) {
+  return fallocate(self->argument[0], FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE,
+                   self->argument[1], self->argument[2]);
+}
+
+napi_value job_allocate(napi_env env, napi_callback_info i) { return start(env, i, allocate); }
+napi_value job_punch_hole(napi_env env, napi_callback_info i) { return start(env, i, punch_hole); }
 napi_value job_populate(napi_env env, napi_callback_info i) { return start(env, i, populate); }
 napi_value job_unmap(napi_env env, napi_callback_info i) { return start(env, i, unmap); }
 napi_value job_unmount(napi_env env, napi_callback_info i) { return start(env, i, unmount); }

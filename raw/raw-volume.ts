@@ -11,7 +11,7 @@ import type {
   VolumeNode,
   VolumeUsage,
 } from '../fs/volume.js';
-import { DiscfsError } from '../image/errors.js';
+import { damaged, DiscfsError } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 
 const ROOT_ID = 2;
@@ -37,6 +37,8 @@ export class RawVolume implements Volume {
   }
 
   load(id: NodeId): Promise<VolumeNode> {
+    if (id < ROOT_ID || id >= FIRST_FILE_ID + this.files.length)
+      return Promise.reject(damaged(`there is no file ${id}`));
     return Promise.resolve(id === ROOT_ID ? this.root() : this.file(id));
   }
 

@@ -16,7 +16,11 @@ const WHOLE = {
 };
 const BUNDLES = {
   main: { ...WHOLE, external: ['./program.js'] },
-  server: { ...WHOLE, supported: { 'dynamic-import': false } },
+  server: {
+    ...WHOLE,
+    entryPoints: { server: 'dist/api/server/main.js' },
+    supported: { 'dynamic-import': false },
+  },
   program: IN_PIECES,
   'mount-helper': IN_PIECES,
 };

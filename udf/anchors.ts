@@ -2,7 +2,7 @@
 // search through padding must not fill the cache.
 
 import { roundDown } from '../ccm/geometry.js';
-import { DamageError } from '../image/errors.js';
+import { noneIfDamage } from '../image/errors.js';
 import { readBytes, type Image } from '../image/image.js';
 import { readFields } from '../image/layout.js';
 import { probe, recognitionSequence } from '../image/signatures.js';
@@ -42,19 +42,19 @@ export async function anchorAt(
   return parseAnchor({ block, bytes: await probe(image, block * blockSize, blockSize) });
 }
 
-/** A block that cannot be read is one more place without an anchor, unless the device fails for all. */
+/** Where none is found, a block that could not be read may hold one, so that is an error. */
 async function anchorsAt(
   image: Image,
   places: [blockSize: number, block: number][],
 ): Promise<Anchor[]> {
-  const outcomes = await Promise.allSettled(places.map((place) => anchorAt(image, ...place)));
+  const outcomes = await Promise.allSettled(
+    places.map((place) => anchorAt(image, ...place).catch(noneIfDamage)),
+  );
   const anchors = outcomes.flatMap(
     (outcome) => (outcome.status === 'fulfilled' && outcome.value) || [],
   );
-  const failures = outcomes
-    .filter((outcome) => outcome.status === 'rejected')
-    .filter(({ reason }) => !(reason instanceof DamageError));
-  if (failures.length === places.length) throw failures[0].reason;
+  const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+  if (failure && anchors.length === 0) throw failure.reason;
   return anchors;
 }
 
@@ -105,10 +105,7 @@ async function readHeld(
   blockSize: number,
 ): Promise<Buffer> {
   const attempt = (at: number, count: number): Promise<Buffer | undefined> =>
-    readBytes(image, at, count).catch((error: unknown) => {
-      if (error instanceof DamageError) return undefined;
-      throw error;
-    });
+    readBytes(image, at, count).catch(noneIfDamage);
   const whole = await attempt(offset, length);
   if (whole) return whole;
   const bytes = Buffer.alloc(length);

@@ -60,9 +60,12 @@ export class DirectoryIndex {
     const piece = await (position === this.indexedBytes ? this.extend() : this.scan(position));
     // A piece that was read again may reach past the index.
     while (this.indexedBytes < Math.min(piece.end, this.size)) await this.extend();
-    const identifiers = piece.identifiers.filter((identifier) => this.isListed(identifier));
-    for (const identifier of identifiers)
+    for (const identifier of piece.identifiers)
       identifier.name = this.renamed.get(identifier.position) ?? identifier.name;
+    // In a directory that has shrunk and grown again, `position` may be within a name.
+    const identifiers = piece.identifiers.filter(
+      (identifier) => this.positions.get(identifier.name) === identifier.position,
+    );
     return { ...piece, identifiers };
   }
 

@@ -1,7 +1,7 @@
 // Reads a directory's identifiers in order, a piece at a time.
 
 import { roundDown } from '../ccm/geometry.js';
-import { asError, damaged } from '../image/errors.js';
+import { asError, damaged, isUnusable } from '../image/errors.js';
 import type { Content } from './content.js';
 import { describeAddress } from './format/common.js';
 import { parseIdentifier, type FileIdentifier } from './format/identifier.js';
@@ -61,6 +61,11 @@ export async function scanDirectory(
       if (at === 0) throw main.failure;
       break;
     } else {
+      // The entry is lost only if the copy that could not be read lacks it too.
+      for (const copy of [main, mirror]) {
+        const isUnread = copy?.failure && at + blockSize > copy.bytes.length;
+        if (isUnread && !isUnusable(copy.failure)) throw asError(copy.failure);
+      }
       // Some writers pad the last block with zeros; zeros anywhere else were entries once.
       const isPadding =
         size - position - at < blockSize &&

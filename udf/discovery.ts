@@ -1,10 +1,21 @@
 // Finds the volume in an image: the block size, a usable anchor, the last session, the root.
 
 import type { CacheManager } from '../ccm/cache-manager.js';
-import { asError, damaged, DiscfsError, reasonOf, type Warn } from '../image/errors.js';
+import {
+  asError,
+  damaged,
+  DamageError,
+  DiscfsError,
+  isUnusable,
+  reasonOf,
+  UnsupportedError,
+  type Warn,
+} from '../image/errors.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
+import { otherOccupant } from '../image/occupant.js';
 import { cutShortWarning, noSuchSession, type SessionInfo } from '../image/sessions.js';
+import { announced } from '../image/signatures.js';
 import {
   headAnchors,
   lastAnchor,
@@ -46,6 +57,8 @@ export interface SearchOptions {
    * twice: in the descriptor sequence, a sparing table or the metadata.
    */
   onCopyUsed?: Warn;
+  /** Read what is left of a volume that something else has been written over. */
+  readsRemnants?: boolean;
 }
 
 /** Makes what is wanted of a volume, given its first session. */
@@ -89,6 +102,8 @@ class Search {
   private readonly tried = new Set<string>();
   /** The first thing that went wrong. */
   private failure: Error | undefined = undefined;
+  /** A place for an anchor could not be read. Another anchor may lead to the same volume. */
+  private unreadAnchor: Error | undefined = undefined;
 
   constructor(
     private readonly image: Image,
@@ -108,13 +123,14 @@ class Search {
     } finally {
       await this.closeMedia(found?.volume.medium);
     }
-    if (found || !this.failure) return found;
-    const code = this.failure instanceof DiscfsError ? this.failure.code : 'EIO';
-    throw new DiscfsError(
-      code,
-      `the UDF volume in ${image.name} is unusable: ${reasonOf(this.failure)}`,
-      { cause: this.failure },
-    );
+    if (found) return found;
+    const { failure: cause, unreadAnchor } = this;
+    if (unreadAnchor && (cause ?? (await announced(image)).udf)) throw unreadAnchor;
+    if (!cause) return undefined;
+    const message = `the UDF volume in ${image.name} is unusable: ${cause.message}`;
+    throw cause instanceof DamageError
+      ? new DamageError('EIO', message, { cause })
+      : new UnsupportedError(message, { cause });
   }
 
   async sessions(): Promise<SessionInfo[]> {
@@ -123,7 +139,7 @@ class Search {
       const sessions: SessionInfo[] = [];
       for (const session of await allSessions(medium, first)) {
         const label = session.logical.label || (session.primary?.label ?? '');
-        const start = (await startOf(medium, session)) ?? (session === first ? 0 : null);
+        const start = (await startOf(this.image, session.anchor)) ?? (session === first ? 0 : null);
         sessions.push({ number: sessions.length + 1, start, label });
       }
       return sessions;
@@ -139,8 +155,8 @@ class Search {
   private async search<T>(use: Use<T>): Promise<T | undefined> {
     const { image } = this;
     const atHead =
-      (await this.tryAnchors(await headAnchors(image, 256), use)) ??
-      (await this.tryAnchors(await headAnchors(image, 512), use));
+      (await this.tryAnchors(await this.current(headAnchors(image, 256), 'head'), use)) ??
+      (await this.tryAnchors(await this.current(headAnchors(image, 512), 'head'), use));
     const atTail = atHead ? undefined : await this.tryTail(use);
     if (atTail)
       this.options.onNotice?.(
@@ -151,17 +167,44 @@ class Search {
 
   private async tryTail<T>(use: Use<T>): Promise<T | undefined> {
     const { image } = this;
-    const found = await this.tryAnchors(await tailAnchors(image), use);
+    const found = await this.tryAnchors(await this.current(tailAnchors(image), 'tail'), use);
     if (found) return found;
     if (!(await recognitionIdentifiers(image)).some((name) => name.startsWith('NSR0')))
       return undefined;
     for (const blockSize of [2048, ...BLOCK_SIZES.filter((size) => size !== 2048)]) {
       const anchor = await lastAnchor(image, blockSize, 0);
-      const beforePadding = anchor && (await this.tryAnchors([anchor], use));
+      const beforePadding =
+        anchor && (await this.tryAnchors(await this.current([anchor], 'tail'), use));
       if (beforePadding) return beforePadding;
     }
     this.failure ??= damaged('it has no anchor; the image may be cut short');
     return undefined;
+  }
+
+  /** The anchors that are not remnants. A volume whose start is all there is none. */
+  private async current(
+    finding: Anchor[] | Promise<Anchor[]>,
+    where: 'head' | 'tail',
+  ): Promise<Anchor[]> {
+    const { image } = this;
+    const anchors = await Promise.resolve(finding).catch((error: unknown) => {
+      if (image.writable) throw error;
+      this.unreadAnchor ??= asError(error);
+      return [];
+    });
+    if (anchors.length === 0 || (where === 'head' && (await announced(image)).udf)) return anchors;
+    const occupant = await otherOccupant(image);
+    if (!occupant) return anchors;
+    const { what, isoBytes = 0 } = occupant;
+    const current: Anchor[] = [];
+    for (const anchor of anchors) {
+      const isInIso = anchor.block * anchor.blockSize < isoBytes;
+      const isLaterSession = isoBytes > 0 && Boolean(await startOf(image, anchor));
+      if (isInIso || isLaterSession) current.push(anchor);
+    }
+    if (current.length > 0 || !this.options.readsRemnants) return current;
+    this.warn(`${image.name} holds ${what}; showing what is left of an older UDF volume`);
+    return anchors;
   }
 
   /** A reformatted medium keeps anchors of other block sizes, so the newest volume goes first. */
@@ -193,7 +236,11 @@ class Search {
       const later = await laterSession(medium, first);
       if (later) return await this.load(later);
     } catch (error) {
-      const sessions = await allSessions(medium, first).catch(() => [first]);
+      if (!isUnusable(error)) throw error;
+      const sessions = await allSessions(medium, first).catch((another: unknown) => {
+        if (isUnusable(another)) return [first];
+        throw another;
+      });
       const number = Math.max(1, sessions.length - 1);
       this.warn(`the last session is unusable (${reasonOf(error)}); showing session ${number}`);
       return this.loadAmong(sessions, number);
@@ -204,7 +251,8 @@ class Search {
   private async loadSession(first: VolumeDescriptors, number: number): Promise<Structure> {
     const sessions = await allSessions(this.mediumFor(first.anchor), first).catch(
       (error: unknown) => {
-        if (number === 1) return [first];
+        // Only a VAT makes the first session depend on where the next begins.
+        if (number === 1 && (isUnusable(error) || !hasVat(first))) return [first];
         throw error;
       },
     );
@@ -261,14 +309,8 @@ class Search {
     try {
       return await work;
     } catch (error) {
-      // What the caller asked for is wrong, and no other anchor will mend that.
-      if (
-        error instanceof DiscfsError &&
-        ['EINVAL', 'EROFS'].includes(error.code) &&
-        this.options.session
-      )
-        throw error;
-      this.failure ??= asError(error);
+      if (!isUnusable(error)) throw error;
+      this.failure ??= error;
       return undefined;
     }
   }

@@ -1,5 +1,6 @@
 // The logical volume integrity descriptor: whether the volume was closed, and its counts.
 
+import { noneIfDamage } from '../image/errors.js';
 import { readFields, type ValuesOf } from '../image/layout.js';
 import type { VolumeExtent } from './format/common.js';
 import { tagFault, TagId } from './format/tag.js';
@@ -57,7 +58,7 @@ export async function readIntegrity(
   let { block } = extent;
   let end = block + medium.blocksFor(extent.length);
   for (let count = 0; block < end && count < MAX_SEQUENCE_DESCRIPTORS; count++) {
-    const bytes = await medium.readDescriptor(block).catch(() => undefined);
+    const bytes = await medium.readDescriptor(block).catch(noneIfDamage);
     const integrity = bytes && parseIntegrity(bytes, block);
     if (!integrity) break;
     last = integrity;

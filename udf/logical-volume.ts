@@ -1,7 +1,7 @@
 // The logical volume: partitions addressed by map index, and the reading of their blocks.
 
 import type { MappedBlock } from '../ccm/blocks/block-types.js';
-import { damaged, reasonOf, type Warn } from '../image/errors.js';
+import { damaged, decisiveFailure, reasonOf, type Warn } from '../image/errors.js';
 import { describeAddress, type Address } from './format/common.js';
 import { tagFault } from './format/tag.js';
 import type { Medium } from './medium.js';
@@ -55,7 +55,7 @@ export class LogicalVolume {
     tags: readonly number[],
     parse: (block: Buffer) => T,
   ): Promise<T> {
-    let failure: unknown;
+    const failures: unknown[] = [];
     for (let copy = 0; copy < this.partition(address.partition).copies; copy++) {
       try {
         const { block } = this.locate(address, copy);
@@ -63,13 +63,13 @@ export class LogicalVolume {
         const fault = tagFault(mapped.bytes, tags, address.block);
         if (fault) throw damaged(`the ${what} at ${describeAddress(address)} is damaged: ${fault}`);
         const value = parse(mapped.bytes);
-        if (copy > 0) this.noteMirrorUse(reasonOf(failure));
+        if (copy > 0) this.noteMirrorUse(reasonOf(failures[0]));
         return value;
       } catch (error) {
-        failure ??= error;
+        failures.push(error);
       }
     }
-    throw failure;
+    throw decisiveFailure(failures);
   }
 
   /** `readDescriptor` if it needs no waiting and nothing is wrong. */

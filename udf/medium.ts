@@ -1,6 +1,6 @@
 import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
-import type { Warn } from '../image/errors.js';
+import { DamageError, type Warn } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 import { checkedLength, isTag } from './format/tag.js';
 
@@ -12,6 +12,8 @@ export class Medium {
   readonly blocks: BlockCache;
   /** Set by a writer, which logs its changes ahead. */
   flushLog: ((lsn: number) => Promise<void>) | undefined = undefined;
+  /** The first read that failed other than by damage, whether or not a copy then served. */
+  readFailure: Error | undefined = undefined;
 
   constructor(
     readonly image: Image,
@@ -23,6 +25,10 @@ export class Medium {
       blockSize,
       mode: image.writable ? 'overwritable' : 'read-only',
       packetBlocks: CLUSTER_BYTES / blockSize,
+      onError: ({ operation, error }) => {
+        if (operation === 'read' && !(error instanceof DamageError)) this.readFailure ??= error;
+        return false;
+      },
       flushLogToLsn: async (lsn) => this.flushLog?.(lsn),
     });
   }

@@ -12,7 +12,7 @@ import type {
   SymlinkNode,
 } from '../fs/volume.js';
 import { scatter } from '../image/buffers.js';
-import { damaged } from '../image/errors.js';
+import { damaged, noneIfDamage } from '../image/errors.js';
 import type { ByteSource } from '../image/image.js';
 import { readFields } from '../image/layout.js';
 import { Content } from './content.js';
@@ -78,6 +78,7 @@ export function attributesOf(id: NodeId, entry: EntryHeader, blockSize: number):
     accessTime: entry.accessTime,
     modifyTime: entry.modifyTime,
     changeTime: entry.changeTime,
+    generation: entry.uniqueId % 2 ** 32,
     device: undefined,
   };
 }
@@ -219,7 +220,7 @@ export async function loadSymlink(
     if (entry.size > MAX_SYMLINK_BYTES) throw damaged(`a symbolic link claims ${entry.size} bytes`);
     return parseSymlink(await (await Content.of(volume, entry)).read(0, entry.size));
   };
-  const target = await read().catch(() => undefined);
+  const target = await read().catch(noneIfDamage);
   if (target === undefined) return { type: 'symlink', attributes, target: read };
   return symlinkTo(target, attributes);
 }

@@ -2,8 +2,9 @@
 
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Volume } from '../fs/volume.js';
-import type { Warn } from '../image/errors.js';
+import { DamageError, type Warn } from '../image/errors.js';
 import type { Image } from '../image/image.js';
+import { otherOccupant } from '../image/occupant.js';
 import { findVolume, type SearchOptions } from './discovery.js';
 import { infoOf, type UdfInfo } from './info.js';
 import { storeOf, withJournalApplied } from './journal/recovery.js';
@@ -13,6 +14,15 @@ import { UdfVolume } from './udf-volume.js';
 interface UdfOptions extends SearchOptions {
   /** Where the journal is, or would be. Undefined where the image cannot have one. */
   journal: string | JournalStore | undefined;
+  /** If it is not there, look beside it. */
+  seeksJournal?: boolean;
+}
+
+interface Opened {
+  volume: Volume;
+  info: UdfInfo;
+  /** A writer did not finish, and no journal makes up for it. */
+  isLeftOpen?: boolean;
 }
 
 /** Undefined if the image holds no UDF. The volume is writable if the image is. */
@@ -21,17 +31,59 @@ export async function openUdf(
   cache: CacheManager,
   options: UdfOptions,
   warn: Warn,
-): Promise<{ volume: Volume; info: UdfInfo } | undefined> {
+): Promise<Opened | undefined> {
+  const usual = options.journal === undefined ? undefined : storeOf(options.journal, image);
+  const seek = async (): Promise<JournalStore | undefined> =>
+    usual && options.seeksJournal
+      ? (await import('./journal/strays.js')).findJournal(image, usual, warn)
+      : usual;
   if (image.writable) {
     const { openWritable } = await import('./write/open-writable.js');
-    const store = options.journal === undefined ? undefined : storeOf(options.journal, image);
-    const volume = await openWritable(image, cache, { ...options, store }, warn);
+    const volume = await openWritable(image, cache, { ...options, store: await seek() }, warn);
     return volume && { volume, info: infoOf(volume.structure) };
   }
+
+  // Listing the folder costs too much for every image, so it waits for a sign of a crash.
+  let first: Opened | undefined;
+  try {
+    first = await openForReading(image, cache, { ...options, journal: usual }, warn);
+    if (!first?.isLeftOpen) return first;
+  } catch (error) {
+    const found = error instanceof DamageError ? await seek() : usual;
+    if (found === usual) throw error;
+    return openForReading(image, cache, { ...options, journal: found }, warn);
+  }
+  const found = await seek();
+  if (found === usual) {
+    warn(
+      `${image.name} was not unmounted cleanly, and may show an older or inconsistent state; if discfs wrote it, name its journal with --journal PATH`,
+    );
+    return first;
+  }
+  await first.volume.close();
+  return openForReading(image, cache, { ...options, journal: found }, warn);
+}
+
+async function openForReading(
+  image: Image,
+  cache: CacheManager,
+  options: UdfOptions,
+  warn: Warn,
+): Promise<Opened | undefined> {
   const recovered = await withJournalApplied(image, options.journal, warn);
   const structure = await findVolume(recovered.image, cache, warn, options);
   if (!structure) return undefined;
-  if (recovered.state === 'usable')
+  const info = infoOf(structure);
+  // A pressed disc may be marked open, and may share its blocks with any other file system.
+  const isRewritable = info.access.endsWith('writable');
+  const occupant = isRewritable && !options.readsRemnants && (await otherOccupant(image));
+  if (occupant)
+    warn(
+      `${image.name} also holds ${occupant.what}, which may have overwritten parts of the UDF volume`,
+    );
+  const isRecovered = recovered.state === 'usable';
+  if (isRecovered)
     warn(`${image.name} was not unmounted cleanly; showing it as its journal will recover it`);
-  return { volume: new UdfVolume(structure), info: infoOf(structure) };
+  const isLeftOpen = isRewritable && info.integrity === 'open' && !isRecovered;
+  return { volume: new UdfVolume(structure), info, isLeftOpen };
 }

@@ -2,6 +2,7 @@
 // evidence is at its end: an anchor, or on an open disc a VAT, that is not the first session's.
 
 import { damaged } from '../image/errors.js';
+import type { Image } from '../image/image.js';
 import { hasMagic, peek } from '../image/signatures.js';
 import { blocksBackward, lastAnchor, parseAnchor, tailAnchors, type Anchor } from './anchors.js';
 import { ANCHOR_BLOCK, RECOGNITION_OFFSET } from './format/volume-layouts.js';
@@ -57,11 +58,8 @@ export async function allSessions(
 }
 
 /** The block at which a session begins, by the recognition sequence before its descriptors. */
-export async function startOf(
-  { image, blockSize }: Medium,
-  { anchor }: VolumeDescriptors,
-): Promise<number | null> {
-  const end = anchor.main.block * blockSize;
+export async function startOf(image: Image, { blockSize, main }: Anchor): Promise<number | null> {
+  const end = main.block * blockSize;
   const from = Math.max(0, end - ANCHOR_BLOCK * blockSize);
   const bytes = await peek(image, from, end - from);
   const stride = Math.max(2048, blockSize);

@@ -1,6 +1,6 @@
 // The volume descriptor sequence (ECMA-167 3/8.4): what the volume is, and where its partitions are.
 
-import { damaged, reasonOf } from '../image/errors.js';
+import { damaged, decisiveFailure, isUnusable, reasonOf } from '../image/errors.js';
 import { readFields, type ValuesOf } from '../image/layout.js';
 import type { Anchor } from './anchors.js';
 import type { VolumeExtent } from './format/common.js';
@@ -64,23 +64,23 @@ export async function readVolumeDescriptors(
   medium: Medium,
   anchor: Anchor,
 ): Promise<VolumeDescriptors> {
-  try {
-    return await readSequence(medium, anchor, anchor.main, true);
-  } catch (error) {
-    const mainFault = reasonOf(error);
-    // Failing both, junk in a descriptor that nothing needs should not keep the files from us.
-    for (const [extent, isStrict] of [
-      [anchor.reserve, true],
-      [anchor.main, false],
-      [anchor.reserve, false],
-    ] as const) {
-      const descriptors = await readSequence(medium, anchor, extent, isStrict).catch(
-        () => undefined,
-      );
-      if (descriptors) return { ...descriptors, mainFault };
+  const failures: unknown[] = [];
+  // Failing both, junk in a descriptor that nothing needs should not keep the files from us.
+  for (const isStrict of [true, false]) {
+    for (const extent of [anchor.main, anchor.reserve]) {
+      try {
+        const descriptors = await readSequence(medium, anchor, extent, isStrict);
+        return failures.length === 0
+          ? descriptors
+          : { ...descriptors, mainFault: reasonOf(failures[0]) };
+      } catch (error) {
+        failures.push(error);
+      }
     }
-    throw error;
+    // A sequence that could not be read may be whole.
+    if (!failures.every(isUnusable)) break;
   }
+  throw decisiveFailure(failures);
 }
 
 /** Throws unless the sequence describes a whole volume; if strict, also for any bad descriptor. */

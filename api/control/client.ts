@@ -1,10 +1,16 @@
 import { once } from 'node:events';
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MountEntry } from '../../fs/fuse/mount-table.js';
-import { codeOf, DiscfsError } from '../../image/errors.js';
+import { isDead } from '../../fs/fuse/kernel-mount.js';
+import {
+  canonicalMountPoint,
+  FILE_SYSTEM_TYPE,
+  mountAt,
+  type MountEntry,
+} from '../../fs/fuse/mount-table.js';
+import { codeOf, DiscfsError, failedTo, type Warn } from '../../image/errors.js';
 import {
   isPrivateTo,
   linesOf,
@@ -16,18 +22,51 @@ import {
 
 /** A server hears of its unmount at once, unless a copy of the mount keeps it alive. */
 const RELEASE_TIMEOUT_MS = 3000;
+/** How often a wait looks at the server, and how long it may last before it is explained. */
+const [LOOK_MS, PATIENCE_MS] = [250, 10_000];
+const [EXIT_POLL_MS, MAX_EXIT_POLLS] = [2, 2500];
+
+export async function findMount(path: string): Promise<MountEntry> {
+  const directory = await canonicalMountPoint(path).catch((error: unknown) => {
+    throw failedTo(`find ${path}`, error);
+  });
+  const entry = mountAt(directory);
+  if (entry?.type !== FILE_SYSTEM_TYPE)
+    throw new DiscfsError('EINVAL', `${path} is not a discfs mount`);
+  return entry;
+}
 
 export class ControlClient implements Disposable {
-  /** The server's process, if it ends with the mount. */
-  exitingProcess: number | undefined = undefined;
+  /** Whether the server's process ends with the mount. */
+  private isExiting = false;
   private readonly lines: AsyncIterableIterator<string>;
 
-  private constructor(private readonly socket: Socket) {
+  private constructor(
+    private readonly socket: Socket,
+    readonly pid: number,
+    private readonly directory: string,
+    /** Hears what a long wait is for. */
+    private readonly warn: Warn,
+  ) {
     this.lines = linesOf(socket);
   }
 
-  /** Undefined if the server is dead, or is not this user's to reach. */
-  static async connect({ device, userId }: MountEntry): Promise<ControlClient | undefined> {
+  /** A server that is alive is unreachable if it is another user's, or has another /tmp. */
+  static async connect(
+    entry: MountEntry,
+    warn: Warn,
+  ): Promise<ControlClient | 'dead' | 'unreachable'> {
+    const client = await ControlClient.trySockets(entry, warn);
+    if (client) return client;
+    // Asking this also makes a server that has lost its socket listen again.
+    if (await isDead(entry)) return 'dead';
+    return (await ControlClient.trySockets(entry, warn)) ?? 'unreachable';
+  }
+
+  private static async trySockets(
+    { device, userId, directory }: MountEntry,
+    warn: Warn,
+  ): Promise<ControlClient | undefined> {
     for (const path of socketsOf(device, userId ?? 0)) {
       const socket = connect(path);
       try {
@@ -36,10 +75,11 @@ export class ControlClient implements Disposable {
         if (codeOf(error) === 'ECONNREFUSED') rmSync(path, { force: true });
         continue;
       }
-      const client = new ControlClient(socket);
-      const hello = await client.next();
+      const pid = Number(/(\d+)\.sock$/.exec(path)?.[1]);
+      const client = new ControlClient(socket, pid, directory, warn);
+      const hello = await client.next('answer');
       if (hello?.type !== 'hello') continue;
-      client.exitingProcess = hello.exitingProcess;
+      client.isExiting = hello.exitingProcess !== undefined;
       return client;
     }
     return undefined;
@@ -47,20 +87,30 @@ export class ControlClient implements Disposable {
 
   async request(command: Command): Promise<unknown> {
     this.socket.write(`${JSON.stringify(command)}\n`);
-    const message = await this.next();
+    const message = await this.next(command === 'sync' ? 'write everything out' : 'answer');
     if (message?.type !== 'answer') throw new DiscfsError('ENOTCONN', 'the mount has ended');
     if (message.error !== undefined) throw new DiscfsError('EIO', message.error);
     return message.value;
   }
 
-  /** After an unmount: waits for the last write. False if the kernel still holds the mount. */
+  /** After an unmount: waits for the server to end. False if the kernel still holds the mount. */
   async waitForEnd(): Promise<boolean> {
-    const timeout = sleep(RELEASE_TIMEOUT_MS, 'held' as const, { ref: false });
-    if ((await Promise.race([this.next(), timeout])) === 'held') return false;
-    const message = await this.next();
+    const released = this.next('end');
+    do {
+      const timeout = sleep(RELEASE_TIMEOUT_MS, 'held' as const, { ref: false });
+      if ((await Promise.race([released, timeout])) !== 'held') break;
+      if (!this.isStopped) return false;
+    } while (!this.socket.destroyed);
+    const message = await this.next('close the image');
     if (message?.type !== 'ended')
       throw new DiscfsError('EIO', 'the server died before it had finished');
     if (message.error !== undefined) throw new DiscfsError('EIO', message.error);
+    for (
+      let polls = 0;
+      this.isExiting && !'ZX'.includes(this.state) && polls < MAX_EXIT_POLLS;
+      polls++
+    )
+      await sleep(EXIT_POLL_MS);
     return true;
   }
 
@@ -68,8 +118,33 @@ export class ControlClient implements Disposable {
     this.socket.destroy();
   }
 
-  private async next(): Promise<Message | undefined> {
+  private get isStopped(): boolean {
+    return 'Tt'.includes(this.state);
+  }
+
+  /** The letter that ps shows. */
+  private get state(): string {
+    try {
+      const status = readFileSync(`/proc/${this.pid}/stat`, 'latin1');
+      return status.charAt(status.lastIndexOf(')') + 2);
+    } catch {
+      return 'X';
+    }
+  }
+
+  private async next(awaited: string): Promise<Message | undefined> {
+    const start = performance.now();
+    const watch = setInterval(() => {
+      const { isStopped, pid } = this;
+      if (!isStopped && performance.now() - start < PATIENCE_MS) return;
+      const cause = isStopped ? `; it is stopped: resume it with kill -CONT ${pid}` : '';
+      this.warn(
+        `waiting for the server of ${this.directory} (process ${pid}) to ${awaited}${cause}`,
+      );
+      clearInterval(watch);
+    }, LOOK_MS);
     const line = await this.lines.next().catch(() => undefined);
+    clearInterval(watch);
     return !line || line.done ? undefined : (JSON.parse(line.value) as Message);
   }
 }

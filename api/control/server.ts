@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { rmSync } from 'node:fs';
-import { createServer, type Socket } from 'node:net';
+import { existsSync, rmSync } from 'node:fs';
+import { createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { failedTo, reasonOf } from '../../image/errors.js';
 import {
@@ -16,32 +16,28 @@ type Commands = Record<Command, () => unknown>;
 
 export class ControlServer {
   private readonly clients = new Set<Socket>();
-  private readonly server = createServer((socket) => {
-    this.converse(socket).catch(() => socket.destroy());
-  });
+  private server: Server | undefined = undefined;
+  private path = '';
 
   private constructor(
+    private readonly device: string,
     private readonly commands: Commands,
-    private readonly ownsProcess: boolean,
   ) {}
 
-  static async listen(
-    device: string,
-    commands: Commands,
-    ownsProcess: boolean,
-  ): Promise<ControlServer> {
-    const control = new ControlServer(commands, ownsProcess);
-    const path = join(ownRuntimeDirectory(), `${socketPrefix(device)}${process.pid}.sock`);
-    rmSync(path, { force: true });
-    await once(control.server.listen(path), 'listening').catch((error: unknown) => {
-      throw failedTo(`listen on ${path}`, error);
-    });
+  static async listen(device: string, commands: Commands): Promise<ControlServer> {
+    const control = new ControlServer(device, commands);
+    await control.bind();
     return control;
+  }
+
+  /** The socket is there when this returns, if there is any place for it. */
+  listenAgainIfLost(): void {
+    if (!existsSync(this.path)) this.bind().catch(() => undefined);
   }
 
   /** The kernel has let go of the mount. */
   stopListening(): void {
-    this.server.close();
+    this.server?.close();
     for (const socket of this.clients) send(socket, { type: 'released' });
   }
 
@@ -52,14 +48,22 @@ export class ControlServer {
     }
   }
 
+  private async bind(): Promise<void> {
+    this.server?.close();
+    this.server = createServer((socket) => {
+      this.converse(socket).catch(() => socket.destroy());
+    });
+    const path = join(ownRuntimeDirectory(), `${socketPrefix(this.device)}${process.pid}.sock`);
+    rmSync((this.path = path), { force: true });
+    await once(this.server.listen(path), 'listening').catch((error: unknown) => {
+      throw failedTo(`listen on ${path}`, error);
+    });
+  }
+
   private async converse(socket: Socket): Promise<void> {
     this.clients.add(socket);
     socket.on('close', () => this.clients.delete(socket)).on('error', () => undefined);
-    send(socket, {
-      type: 'hello',
-      version: CONTROL_VERSION,
-      exitingProcess: this.ownsProcess ? process.pid : undefined,
-    });
+    send(socket, { type: 'hello', version: CONTROL_VERSION, exitingProcess: process.pid });
     for await (const line of linesOf(socket)) {
       try {
         send(socket, { type: 'answer', value: await this.perform(JSON.parse(line)) });

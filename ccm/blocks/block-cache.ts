@@ -3,7 +3,7 @@
 // It keeps no bytes of its own. Its blocks are the cache manager's pages, under the same budget
 // and replacement policy as file data, and the lazy writer writes them.
 
-import { DiscfsError } from '../../image/errors.js';
+import { damaged, DiscfsError } from '../../image/errors.js';
 import type { Bcb } from '../bcb.js';
 import type { CacheManager } from '../cache-manager.js';
 import { isPowerOfTwo, PAGE_SIZE, roundDown, roundUp, VIEW_SIZE } from '../geometry.js';
@@ -186,6 +186,11 @@ export class BlockCache {
     }
   }
 
+  /** @internal The blocks hold nothing of use any more, so their changes need not be written. */
+  dropChanges(block: number, count: number): void {
+    this.writer.forget(block, block + count);
+  }
+
   /** Throws, once, if a lazy write has failed since the last flush. */
   throwWriteFailure(): void {
     this.stream.throwWriteFailure();
@@ -268,7 +273,7 @@ export class BlockCache {
       throw new DiscfsError('EINVAL', 'a transfer is a whole number of blocks');
     }
     if (block + count > this.blockCount) {
-      throw new DiscfsError('EIO', `block ${block + count - 1} is past the end of the device`);
+      throw damaged(`block ${block + count - 1} is past the end of the device`);
     }
     return block * this.blockSize;
   }

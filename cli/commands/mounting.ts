@@ -1,14 +1,14 @@
+import type { ChildProcess } from 'node:child_process';
 import { Option, type Command } from 'commander';
 import { warn } from '../messages.js';
 import type { MountFlags } from '../mount-options.js';
-import type { ServerProcess } from '../server-process.js';
 import type { StatsFlags } from '../stats.js';
 import { parseSize } from '../sizes.js';
 import { collectOptions } from './o-options.js';
 import { addSelectionOptions } from './selection-options.js';
 import { addSourceOptions } from './source-options.js';
 
-export function addMountingCommands(program: Command, server?: ServerProcess): void {
+export function addMountingCommands(program: Command, server?: ChildProcess): void {
   const mount = program
     .command('mount')
     .description('mount IMAGE on DIR, and return once DIR is usable')
@@ -33,7 +33,7 @@ export function addMountingCommands(program: Command, server?: ServerProcess): v
     .option('--trace <FILE>', "record the Cache Manager's calls")
     .option(
       '-o <OPTIONS>',
-      'ro, rw, uid=, gid=, umask=, allow_other, default_permissions, noexec, sync',
+      'ro, rw, uid=, gid=, umask=, allow_other, default_permissions, noexec, nosymfollow, sync, dirsync, nodiscard',
       collectOptions,
     )
     .action(async (image: string, directory: string, flags: MountFlags) => {

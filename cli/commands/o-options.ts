@@ -3,6 +3,14 @@
 import { InvalidArgumentError } from 'commander';
 import type { MountOptions } from '../../api/mount.js';
 
+/** Every mount is nosuid, nodev, noatime and lazytime, whatever is asked. */
+const WITHOUT_EFFECT = [
+  ...['defaults', 'silent', 'loud'],
+  ...'atime diratime relatime strictatime lazytime iversion mand dev suid'
+    .split(' ')
+    .flatMap((name) => [name, `no${name}`]),
+];
+
 const SWITCHES = new Map<string, MountOptions>([
   ['ro', { writable: false }],
   ['rw', { writable: true }],
@@ -12,10 +20,12 @@ const SWITCHES = new Map<string, MountOptions>([
   ['exec', { noExec: false }],
   ['sync', { writeThrough: true }],
   ['async', { writeThrough: false }],
-  // Every mount is nosuid, nodev and noatime, whatever is asked.
-  ...'defaults atime noatime nodiratime relatime strictatime dev nodev suid nosuid'
-    .split(' ')
-    .map((name): [string, MountOptions] => [name, {}]),
+  ['dirsync', { dirSync: true }],
+  ['nosymfollow', { noSymFollow: true }],
+  ['symfollow', { noSymFollow: false }],
+  ['discard', { discard: true }],
+  ['nodiscard', { discard: false }],
+  ...WITHOUT_EFFECT.map((name): [string, MountOptions] => [name, {}]),
 ]);
 
 function parseOption(option: string): MountOptions {
@@ -30,6 +40,10 @@ function parseOption(option: string): MountOptions {
     throw new InvalidArgumentError(`There is no mount option "${option}".`);
   if (/^\d+$/.test(value) && Number(value) < 2 ** 32 - 1) return { [name]: Number(value) };
   throw new InvalidArgumentError(`${name} takes a number.`);
+}
+
+export function isMountOption(option: string): boolean {
+  return SWITCHES.has(option) || /^(umask|uid|gid)=/.test(option);
 }
 
 /** Adds one `-o a,b=c` to those before it. */

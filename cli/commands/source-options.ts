@@ -1,7 +1,6 @@
 // The options that say how an image is reached.
 
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
 import type { SourceOptions } from '../../api/open-image.js';
 import { DiscfsError, failedTo } from '../../image/errors.js';
@@ -33,7 +32,7 @@ export function sourceOf(flags: SourceFlags): SourceOptions {
     headers: header && parseHeaders(header.flatMap(linesOf)),
     timeoutMs: timeout && timeout * 1000,
     retries,
-    cacheDir: cacheDir && resolve(cacheDir),
+    cacheDir,
     cacheDirSize,
   };
 }

@@ -60,7 +60,9 @@ function wantedAttributes(request: Request): WantedAttributes {
   const valid = request.u32(0);
   const timeAt = (seconds: number, nanoseconds: number): number =>
     request.i64(seconds) * 1e6 + Math.floor(request.u32(nanoseconds) / 1000);
-  const wanted: WantedAttributes = { dropPrivileges: (valid & SetAttribute.KILL_SUIDGID) !== 0 };
+  // Before a fallocate or a copy by an unprivileged caller, the kernel asks by setting nothing.
+  const dropPrivileges = (valid & SetAttribute.KILL_SUIDGID) !== 0 || !(valid & ~SetAttribute.FH);
+  const wanted: WantedAttributes = { dropPrivileges };
   if (valid & SetAttribute.SIZE) wanted.size = request.u64(16);
   if (valid & SetAttribute.ATIME) wanted.accessTime = timeAt(32, 56);
   if (valid & SetAttribute.MTIME) wanted.modifyTime = timeAt(40, 60);
@@ -73,11 +75,13 @@ function wantedAttributes(request: Request): WantedAttributes {
 export const changeRequests: Handlers = {
   [Opcode.CREATE](exchange) {
     const { fs, request, reply } = exchange;
-    const write = wantsToWrite(request.u32(0));
-    const opened = create(exchange, 16, request.u32(4)).then(({ id }) => fs.open(id, write));
+    const [flags, { pid }] = [request.u32(0), request];
+    const opened = create(exchange, 16, request.u32(4)).then(({ id }) =>
+      fs.open(id, wantsToWrite(flags)),
+    );
     exchange.answerChange(opened, (ccb) => {
       fs.lifetimes.remember(ccb.fcb.id);
-      reply.created(ccb.fcb.node.attributes, exchange.addFile(ccb), openFlagsOf(ccb));
+      reply.created(ccb.fcb.node.attributes, exchange.addFile(ccb, flags, pid), openFlagsOf(ccb));
     });
   },
 
@@ -116,9 +120,13 @@ export const changeRequests: Handlers = {
   [Opcode.RENAME2]: (exchange) => rename(exchange, 16, exchange.request.u32(8)),
 
   [Opcode.SETATTR](exchange) {
-    const { fs, node, request, reply } = exchange;
-    exchange.answerChange(fs.changes.setAttributes(node, wantedAttributes(request)), (attributes) =>
-      reply.attributes(attributes),
+    const { fs, node, request, reply, mappings } = exchange;
+    const wanted = wantedAttributes(request);
+    const set = (): Promise<Attributes> => fs.changes.setAttributes(node, wanted);
+    const setsTime = wanted.modifyTime !== undefined && !(request.u32(0) & SetAttribute.MTIME_NOW);
+    exchange.answerChange(
+      setsTime ? mappings.beforeSettingTime(node, request.pid).then(set) : set(),
+      (attributes) => reply.attributes(attributes),
     );
   },
 

@@ -11,10 +11,12 @@ import { MAX_PAYLOAD_BYTES } from './protocol.js';
 export interface Channel {
   /** Holds each request while `onRequest` runs. */
   readonly buffer: Buffer;
+  /** The kernel's, in which it counts the size of a request. */
+  readonly pageSize: number;
   /** `onEnd` runs once, when the kernel has let go of the mount. */
   listen(onRequest: () => void, onEnd: () => void): void;
   /** Sends the first `length` bytes of `head`, followed by the payload. */
-  send(head: Buffer, length: number, payload?: ReadMdl | Uint8Array): void;
+  send(head: Buffer, length: number, payload?: ReadMdl | Uint8Array): 'refused' | undefined;
   /** Ends the connection; whoever still uses the mount gets ENOTCONN. */
   close(): void;
 }
@@ -26,6 +28,7 @@ const MAX_SPANS = 2 + MAX_PAYLOAD_BYTES / 4096;
 /** /dev/fuse. A reply is one writev straight from the cache's pages. */
 export class DeviceChannel implements Channel {
   readonly buffer = Buffer.allocUnsafeSlow(MAX_PAYLOAD_BYTES + 4096);
+  readonly pageSize: number;
   private readonly spans = new Float64Array(2 * MAX_SPANS);
   /** The reply buffer and the cache's slabs: few, and long-lived. */
   private readonly addresses = new Map<Uint8Array, number>();
@@ -36,7 +39,9 @@ export class DeviceChannel implements Channel {
     private readonly addon: Addon,
     private readonly fd: number,
     private readonly warn: Warn,
-  ) {}
+  ) {
+    this.pageSize = addon.pageSize();
+  }
 
   listen(onRequest: () => void, onEnd: () => void): void {
     const poll = new AdaptivePoll();
@@ -55,8 +60,13 @@ export class DeviceChannel implements Channel {
     };
   }
 
-  send(head: Buffer, length: number, payload?: ReadMdl | Uint8Array): void {
-    if (this.isClosed) return;
+  send(head: Buffer, length: number, payload?: ReadMdl | Uint8Array): 'refused' | undefined {
+    if (this.isClosed) return undefined;
+    if (payload && !(payload instanceof Uint8Array) && payload.pages.spanCount >= MAX_SPANS) {
+      const copy = Buffer.allocUnsafe(payload.length);
+      payload.pages.copyTo(copy, 0);
+      payload = copy;
+    }
     let count = this.putSpan(0, this.addressOf(head), length);
     if (payload instanceof Uint8Array) {
       count = this.putSpan(count, this.addon.addressOf(payload), payload.length);
@@ -69,10 +79,10 @@ export class DeviceChannel implements Channel {
       }
     }
     const result = this.addon.writeSpans(this.fd, this.spans, count);
-    // ENOENT: the kernel no longer waits for this reply. Otherwise it has failed the request.
-    if (result < 0 && result !== -ENOENT) {
-      this.warn(`a reply was refused: ${reasonOf(systemError(result, 'writev'))}`);
-    }
+    // ENOENT: the kernel no longer waits for this reply.
+    if (result >= 0 || result === -ENOENT) return undefined;
+    this.warn(`a reply was refused: ${reasonOf(systemError(result, 'writev'))}`);
+    return 'refused';
   }
 
   close(): void {

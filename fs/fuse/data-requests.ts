@@ -7,9 +7,9 @@ import { DiscfsError } from '../../image/errors.js';
 import type { Ccb } from '../ccb.js';
 import { withoutPrivileges } from '../changes.js';
 import type { Exchange, Handlers } from './exchange.js';
-import { Opcode, OpenFlag, SEEK_DATA, SEEK_HOLE, WRITE_KILL_SUIDGID } from './protocol.js';
+import { Opcode, OpenFlag, SEEK_DATA, SEEK_HOLE, WriteFlag } from './protocol.js';
 
-const { O_WRONLY, O_RDWR, O_DIRECT } = constants;
+const { O_WRONLY, O_RDWR, O_DIRECT, O_DSYNC } = constants;
 /** To OPEN and FLUSH, this makes the kernel stop asking. */
 const { ENOSYS } = systemConstants.errno;
 const WRITE_ARGUMENTS_SIZE = 40;
@@ -21,10 +21,6 @@ export function wantsToWrite(openFlags: number): boolean {
 /** Closing a file that cannot be written has nothing to report, so the kernel need not ask. */
 export function openFlagsOf(ccb: Ccb): number {
   return OpenFlag.KEEP_CACHE | (ccb.options.write ? 0 : OpenFlag.NOFLUSH);
-}
-
-function sendOpened(exchange: Exchange, ccb: Ccb): void {
-  exchange.reply.opened(exchange.addFile(ccb), openFlagsOf(ccb));
 }
 
 function release(data: ReadMdl | Buffer): void {
@@ -40,6 +36,7 @@ function sendData({ reply }: Exchange, data: ReadMdl | Buffer): void {
 }
 
 function fsync(exchange: Exchange): void {
+  exchange.mappings.noteAllWritten(exchange.node);
   exchange.answerChange(exchange.fs.fsync(exchange.node), () => exchange.reply.empty());
 }
 
@@ -50,13 +47,16 @@ export const dataRequests: Handlers = {
       exchange.reply.error(ENOSYS);
       return;
     }
-    const write = wantsToWrite(request.u32(0));
+    const [flags, { pid }] = [request.u32(0), request];
+    const sendOpened = (opened: Ccb): void =>
+      exchange.reply.opened(exchange.addFile(opened, flags, pid), openFlagsOf(opened));
+    const write = wantsToWrite(flags);
     const ccb = fs.tryOpen(node, write);
     if (ccb) {
-      sendOpened(exchange, ccb);
+      sendOpened(ccb);
     } else {
       const close = (opened: Ccb): void => opened[Symbol.dispose]();
-      exchange.answerQuery(fs.open(node, write), (opened) => sendOpened(exchange, opened), close);
+      exchange.answerQuery(fs.open(node, write), sendOpened, close);
     }
   },
 
@@ -84,8 +84,13 @@ export const dataRequests: Handlers = {
     const direct = (request.u32(32) & O_DIRECT) !== 0;
     const { id, mode } = file.fcb.node.attributes;
     const dropsPrivileges =
-      (request.u32(20) & WRITE_KILL_SUIDGID) !== 0 && withoutPrivileges(mode) !== mode;
-    if (!dropsPrivileges && fs.tryWrite(file, offset, data, direct)) {
+      (request.u32(20) & WriteFlag.KILL_SUIDGID) !== 0 && withoutPrivileges(mode) !== mode;
+    // No FSYNC follows a direct write that is asynchronous. O_SYNC has this bit too.
+    const mustSync = direct && (request.u32(32) & O_DSYNC) !== 0;
+    const isWriteBack = (request.u32(20) & WriteFlag.CACHE) !== 0;
+    if (isWriteBack) exchange.mappings.noteWriteBack(id);
+    const isPlain = !dropsPrivileges && !(isWriteBack && file.fcb.timeOutranksWriteBack);
+    if (isPlain && fs.tryWrite(file, offset, data, direct)) {
       reply.size(data.length);
       return;
     }
@@ -96,7 +101,8 @@ export const dataRequests: Handlers = {
         await fs.changes.setAttributes(id, { dropPrivileges: true });
         reply.invalidateAttributes(id);
       }
-      await fs.write(file, offset, copy, direct);
+      await fs.write(file, offset, copy, direct, isWriteBack);
+      if (mustSync) await fs.fsync(id);
     };
     exchange.answerChange(write(), () => reply.size(copy.length));
   },
@@ -115,6 +121,7 @@ export const dataRequests: Handlers = {
   [Opcode.FLUSH](exchange) {
     const { fs, reply } = exchange;
     if (fs.volume.writable) {
+      exchange.mappings.noteAllWritten(exchange.node);
       fs.reportWriteFailure(exchange.file);
       reply.empty();
     } else {
@@ -125,7 +132,8 @@ export const dataRequests: Handlers = {
   [Opcode.FSYNC]: fsync,
   [Opcode.FSYNCDIR]: fsync,
 
-  [Opcode.RELEASE]({ files, request, reply, file }) {
+  [Opcode.RELEASE]({ files, mappings, request, reply, file }) {
+    mappings.noteRelease(file);
     files.delete(request.u64(0));
     file[Symbol.dispose]();
     reply.empty();

@@ -1,28 +1,28 @@
 // What both transports need around a mount: a mount point, the device, and unmounting.
 
+import { execFile, type ExecFileException } from 'node:child_process';
 import { openSync } from 'node:fs';
 import { stat, statfs } from 'node:fs/promises';
+import { promisify } from 'node:util';
 import { codeOf, DiscfsError, failedTo } from '../../image/errors.js';
 import { findAddon } from '../../native/addon.js';
 import { CONTAINER_ADVICE, runFusermount, WITHOUT_FUSE } from './fusermount.js';
 import { describeHolders } from './holders.js';
-import { canonicalMountPoint, FILE_SYSTEM_TYPE, mountAt } from './mount-table.js';
+import { canonicalMountPoint, FILE_SYSTEM_TYPE, mountAt, type MountEntry } from './mount-table.js';
 
 const DEVICE = '/dev/fuse';
+const ANSWER_MS = 2000;
 
 /** Answers the canonical path of a directory that can be mounted on. It clears a dead mount of ours. */
 export async function checkMountPoint(path: string, onCleared: () => void): Promise<string> {
   try {
     const directory = await canonicalMountPoint(path);
-    while (mountAt(directory)?.type === FILE_SYSTEM_TYPE) {
-      if (!(await isDead(directory)))
-        throw new DiscfsError(
-          'EBUSY',
-          `an image is mounted on ${path} already; run: discfs unmount ${path}`,
-        );
-      await detach(directory, true);
-      onCleared();
-    }
+    if (await clearDeadMounts(directory)) onCleared();
+    if (mountAt(directory)?.type === FILE_SYSTEM_TYPE)
+      throw new DiscfsError(
+        'EBUSY',
+        `an image is mounted on ${path} already; run: discfs unmount ${path}`,
+      );
     if ((await stat(directory)).isDirectory()) return directory;
   } catch (error) {
     if (error instanceof DiscfsError) throw error;
@@ -32,8 +32,29 @@ export async function checkMountPoint(path: string, onCleared: () => void): Prom
   throw new DiscfsError('ENOTDIR', `the mount point ${path} is not a directory`);
 }
 
-/** Whether the mount's server has gone. The kernel never answers statfs from its cache. */
-export function isDead(directory: string): Promise<boolean> {
+/** Returns whether there were any. Whoever still holds one can only get errors from it. */
+export async function clearDeadMounts(directory: string): Promise<boolean> {
+  for (let count = 0; ; count++) {
+    const entry = mountAt(directory);
+    if (entry?.type !== FILE_SYSTEM_TYPE || !(await isDead(entry))) return count > 0;
+    await detach(directory, true);
+  }
+}
+
+/**
+ * Whether the mount's server has gone. The kernel never answers statfs from its cache, and for a
+ * dead one answers at once.
+ */
+export async function isDead({ directory, userId, groupId }: MountEntry): Promise<boolean> {
+  // It passes on only the owner's calls. And a thread that waits would keep this process alive.
+  const asOwner = process.getuid?.() === 0 ? { uid: userId, gid: groupId } : {};
+  const options = { ...asOwner, cwd: '/', env: {}, timeout: ANSWER_MS };
+  const failure = await promisify(execFile)('stat', ['-f', '--', directory], options).then(
+    () => undefined,
+    (error: unknown) => error as ExecFileException,
+  );
+  if (!failure || failure.killed) return false;
+  if (failure.message.includes('not connected')) return true;
   return statfs(directory).then(
     () => false,
     (error: unknown) => codeOf(error) === 'ENOTCONN',

@@ -1,8 +1,8 @@
 // What is mounted, according to the kernel. Reading it never touches a mount, so it cannot hang.
 
 import { readFileSync } from 'node:fs';
-import { readlink, realpath } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import { absolutePath, linkTarget, realPath } from '../../image/host-paths.js';
 
 export const FILE_SYSTEM_TYPE = 'fuse.discfs';
 const MAX_SYMLINKS = 40;
@@ -15,6 +15,9 @@ export interface MountEntry {
   device: string;
   /** Who mounted it, for FUSE. */
   userId: number | undefined;
+  groupId: number | undefined;
+  /** Of the file system, whatever this one mount of it allows. */
+  isWritable: boolean;
 }
 
 function unescape(field: string): string {
@@ -31,19 +34,24 @@ export function parseMountTable(text: string): MountEntry[] {
     .map((line) => {
       const fields = line.split(' ');
       const [type, source, options] = fields.slice(fields.indexOf('-', 6) + 1);
-      const userId = /(?:^|,)user_id=(\d+)/.exec(options)?.[1];
+      const [userId, groupId] = [/,user_id=(\d+)/, /,group_id=(\d+)/].map((option) => {
+        const value = option.exec(options)?.[1];
+        return value === undefined ? undefined : Number(value);
+      });
       return {
         directory: unescape(fields[4]),
         type,
         source: unescape(source),
         device: fields[2],
-        userId: userId === undefined ? undefined : Number(userId),
+        userId,
+        groupId,
+        isWritable: options.startsWith('rw'),
       };
     });
 }
 
-export function mountTable(): MountEntry[] {
-  return parseMountTable(readFileSync('/proc/self/mountinfo', 'utf8'));
+export function mountTable(pid = 'self'): MountEntry[] {
+  return parseMountTable(readFileSync(`/proc/${pid}/mountinfo`, 'utf8'));
 }
 
 /** The topmost mount at a canonical path. */
@@ -53,12 +61,10 @@ export function mountAt(directory: string): MountEntry | undefined {
 
 /** Like realpath, but never looks inside a mount at the path itself, which may be dead or hung. */
 export async function canonicalMountPoint(path: string): Promise<string> {
-  let candidate = resolve(path);
+  let candidate = absolutePath(path);
   for (let hops = 0; hops < MAX_SYMLINKS && !mountAt(candidate); hops++) {
-    candidate = join(await realpath(dirname(candidate)), basename(candidate));
-    const target = mountAt(candidate)
-      ? undefined
-      : await readlink(candidate).catch(() => undefined);
+    candidate = join(await realPath(dirname(candidate)), basename(candidate));
+    const target = mountAt(candidate) ? undefined : await linkTarget(candidate);
     if (target === undefined) break;
     candidate = resolve(dirname(candidate), target);
   }

@@ -15,6 +15,12 @@ export function sendEntry({ fs, reply }: Exchange, attributes: Attributes | unde
   reply.entry(attributes);
 }
 
+/** The kernel asks for the dots only on behalf of a file handle, as NFS uses. */
+function lookUp({ fs, node }: Exchange, name: string): Promise<Attributes | undefined> {
+  if (name === '.') return fs.findByHandle(node);
+  return name === '..' ? fs.parentOf(node) : fs.lookup(node, name);
+}
+
 function withAttributes(exchange: Exchange, send: (attributes: Attributes) => void): void {
   const attributes = exchange.fs.tryGetAttributes(exchange.node);
   if (attributes) send(attributes);
@@ -39,10 +45,7 @@ export const nameRequests: Handlers = {
   [Opcode.LOOKUP](exchange) {
     const name = exchange.request.string(0);
     if (name === undefined) exchange.reply.entry(undefined);
-    else
-      exchange.answerQuery(exchange.fs.lookup(exchange.node, name), (found) =>
-        sendEntry(exchange, found),
-      );
+    else exchange.answerQuery(lookUp(exchange, name), (found) => sendEntry(exchange, found));
   },
 
   [Opcode.FORGET](exchange) {
@@ -84,5 +87,4 @@ export const nameRequests: Handlers = {
   [Opcode.READDIR]: (exchange) => list(exchange, false),
   [Opcode.READDIRPLUS]: (exchange) => list(exchange, true),
   [Opcode.RELEASEDIR]: ({ reply }) => reply.empty(),
-  [Opcode.STATFS]: ({ fs, reply }) => reply.usage(fs.volume.usage()),
 };

@@ -24,7 +24,7 @@ export async function connectNative(
 ): Promise<Connection> {
   const channel = new DeviceChannel(addon, await attach(addon, directory, options), options.warn);
   return {
-    ...serve(fs, channel, options.warn, options.onDisconnect),
+    ...serve(fs, channel, options.warn, options),
     disconnect: () => channel.close(),
   };
 }

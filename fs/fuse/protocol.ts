@@ -60,6 +60,8 @@ export const Opcode = {
 
 export const InitFlag = {
   ASYNC_READ: 1 << 0,
+  /** We look up "." and "..", so a file handle outlives the kernel's memory of its file. */
+  EXPORT_SUPPORT: 1 << 4,
   BIG_WRITES: 1 << 5,
   DO_READDIRPLUS: 1 << 13,
   ASYNC_DIO: 1 << 15,
@@ -83,10 +85,12 @@ export const SetAttribute = {
   SIZE: 1 << 3,
   ATIME: 1 << 4,
   MTIME: 1 << 5,
+  FH: 1 << 6,
+  MTIME_NOW: 1 << 8,
   KILL_SUIDGID: 1 << 11,
 } as const;
 
-export const WRITE_KILL_SUIDGID = 1 << 2;
+export const WriteFlag = { CACHE: 1 << 0, KILL_SUIDGID: 1 << 2 } as const;
 export const Fallocate = { KEEP_SIZE: 1, PUNCH_HOLE: 2, ZERO_RANGE: 16 } as const;
 export const NOTIFY_INVALIDATE_INODE = 2;
 

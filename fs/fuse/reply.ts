@@ -1,5 +1,6 @@
 // Encodes replies. Each is built and sent without yielding, so one buffer serves them all.
 
+import { constants } from 'node:os';
 import type { ReadMdl } from '../../ccm/mdl.js';
 import type { ListedEntry } from '../listing.js';
 import { deviceNumberOf, TYPE_BITS } from '../node-modes.js';
@@ -61,11 +62,11 @@ export class Reply {
     this.send(payload);
   }
 
-  init(maxReadAhead: number, flags: number): void {
+  init(maxReadAhead: number, flags: number, pageSize: number): void {
     this.u32(MAJOR_VERSION).u32(MINOR_VERSION).u32(maxReadAhead).u32(flags);
     this.u16(MAX_BACKGROUND_REQUESTS).u16((MAX_BACKGROUND_REQUESTS * 3) / 4);
     this.u32(MAX_PAYLOAD_BYTES).u32(1000); // Times are kept to the microsecond.
-    this.u16(MAX_PAYLOAD_BYTES / 4096)
+    this.u16(MAX_PAYLOAD_BYTES / pageSize)
       .zeros(34)
       .send();
   }
@@ -128,8 +129,9 @@ export class Reply {
   }
 
   private putEntry(attributes: Attributes | undefined): this {
-    const node = attributes?.id === this.rootId ? ROOT_NODE : (attributes?.id ?? 0);
-    this.u64(node).u64(0).u64(VALID_SECONDS).u64(VALID_SECONDS).u64(0);
+    if (attributes?.id === this.rootId) this.u64(ROOT_NODE).u64(0);
+    else this.u64(attributes?.id ?? 0).u64(attributes?.generation ?? 0);
+    this.u64(VALID_SECONDS).u64(VALID_SECONDS).u64(0);
     return attributes ? this.putAttributes(attributes) : this.zeros(88);
   }
 
@@ -182,6 +184,8 @@ export class Reply {
 
   private send(payload?: ReadMdl | Uint8Array): void {
     this.view.setUint32(0, this.length + (payload?.length ?? 0), LITTLE_ENDIAN);
-    this.channel.send(this.buffer, this.length, payload);
+    if (this.channel.send(this.buffer, this.length, payload) !== 'refused') return;
+    // The request may still be waiting. A notification, or a reply that is an error, has no more to try.
+    if (this.view.getInt32(4, LITTLE_ENDIAN) === 0) this.error(constants.errno.EIO);
   }
 }

@@ -10,7 +10,7 @@ import { dataRequests } from './data-requests.js';
 import { Exchange, type Handlers } from './exchange.js';
 import { nameRequests } from './name-requests.js';
 import { InitFlag, MAJOR_VERSION, OLDEST_MINOR_VERSION, Opcode, WANTED_FLAGS } from './protocol.js';
-import type { Connection } from './transport.js';
+import type { Connection, TransportOptions } from './transport.js';
 import { xattrRequests } from './xattr-requests.js';
 
 /** `onDisconnect` runs as soon as the kernel lets go, while requests may still be in flight. */
@@ -18,7 +18,7 @@ export function serve(
   fs: FileSystem,
   channel: Channel,
   warn: Warn,
-  onDisconnect?: () => void,
+  { onDisconnect, onStatfs }: Partial<Pick<TransportOptions, 'onDisconnect' | 'onStatfs'>> = {},
 ): Omit<Connection, 'disconnect'> {
   const exchange = new Exchange(fs, channel, warn);
   const { request, reply } = exchange;
@@ -43,8 +43,12 @@ export function serve(
       }
       exchange.flags =
         request.u32(12) & WANTED_FLAGS & ~(fs.volume.writable ? InitFlag.NO_OPEN_SUPPORT : 0);
-      reply.init(request.u32(8), exchange.flags);
+      reply.init(request.u32(8), exchange.flags, channel.pageSize);
       settleReady();
+    },
+    [Opcode.STATFS]() {
+      onStatfs?.();
+      reply.usage(fs.volume.usage());
     },
     [Opcode.INTERRUPT]: () => exchange.interrupt(request.u64(0)),
     [Opcode.DESTROY]: () => reply.empty(),

@@ -9,12 +9,15 @@ export interface TransportOptions {
   source: string;
   readOnly: boolean;
   noExec: boolean;
+  noSymFollow: boolean;
   allowOther: boolean;
   /** Have the kernel enforce modes and owners. */
   checkPermissions: boolean;
   warn: Warn;
   /** Runs as soon as the kernel lets go, while requests may still be in flight. */
   onDisconnect: () => void;
+  /** The one request that any program can have sent, since the kernel never caches it. */
+  onStatfs?: () => void;
 }
 
 export interface Connection {
@@ -36,13 +39,14 @@ export function accessOptions({ allowOther, checkPermissions }: TransportOptions
 
 /** The whole list, as libfuse and fusermount3 take it. */
 export function helperOptions(options: TransportOptions): string[] {
-  const { readOnly, noExec, source } = options;
+  const { readOnly, noExec, noSymFollow, source } = options;
   const flags = [
     readOnly ? 'ro' : 'rw',
     'nosuid',
     'nodev',
     'noatime',
     ...(noExec ? ['noexec'] : []),
+    ...(noSymFollow ? ['nosymfollow'] : []),
   ];
   return [
     ...flags,

@@ -1,6 +1,6 @@
 // BIN/CUE: from a sheet and its files to tracks.
 
-import { DiscfsError, type Warn } from '../errors.js';
+import { DiscfsError, UnsupportedError, type Warn } from '../errors.js';
 import type { Folder } from '../folder.js';
 import type { Image } from '../image.js';
 import { hasMagic, peek } from '../signatures.js';
@@ -36,7 +36,9 @@ export async function cueDisc(
       disc.tracks.push(...(await layout.tracksIn(file, entry)));
       disc.files.push(file);
     } catch (error) {
-      const isAbsent = error instanceof DiscfsError && ['ENOENT', 'ENOTSUP'].includes(error.code);
+      const isAbsent =
+        error instanceof UnsupportedError ||
+        (error instanceof DiscfsError && error.code === 'ENOENT');
       // Without its first data track a disc would pass for a smaller one of audio.
       if (!isAbsent || listed.find(({ isAudio }) => !isAudio)?.start.file === entry) throw error;
       fault ??= error;

@@ -1,6 +1,6 @@
 // Nero's image: the tracks, then a chain of big-endian chunks that lists them, then its offset.
 
-import { damaged, DiscfsError } from '../errors.js';
+import { damaged, UnsupportedError } from '../errors.js';
 import { readBytes, type Image } from '../image.js';
 import { hasMagic, peek } from '../signatures.js';
 import {
@@ -79,7 +79,7 @@ export async function nrgTracks(file: Image): Promise<Track[] | undefined> {
       const isAudio = AUDIO_MODES.includes(mode);
       if (number > MAX_TRACKS) throw fault(`it has over ${MAX_TRACKS} tracks`);
       if (!sectorBytes || !SECTOR_SIZES.has(sectorBytes) || (isAudio && sectorBytes < RAW_BYTES))
-        throw new DiscfsError('ENOTSUP', `track ${number} of ${file.name} is of an unknown kind`);
+        throw new UnsupportedError(`track ${number} of ${file.name} is of an unknown kind`);
       if (offset > end || end > chainStart) throw fault(`track ${number} is outside the file`);
       const stored = Math.max(0, Math.floor((pregapBytes ?? 0) / sectorBytes));
       const pregap = pregapBytes === undefined ? PREGAP_SECTORS : stored;

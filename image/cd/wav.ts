@@ -1,7 +1,7 @@
 // CD audio in a RIFF WAVE file: 44.1 kHz, two channels, 16 bits.
 
 import { scatter } from '../buffers.js';
-import { DiscfsError } from '../errors.js';
+import { UnsupportedError } from '../errors.js';
 import type { ByteSource, Image } from '../image.js';
 import { JoinedImage, sliceOf } from '../joined-image.js';
 import { hasMagic, peek } from '../signatures.js';
@@ -63,5 +63,5 @@ export async function samplesOf(file: Image): Promise<Image> {
     if (hasMagic(chunk, 0, 'data') && isCdAudio) return sliceOf(file, at, length);
     at += length + (length % 2);
   }
-  throw new DiscfsError('ENOTSUP', `${file.name} is not a WAV file of CD audio; convert it to one`);
+  throw new UnsupportedError(`${file.name} is not a WAV file of CD audio; convert it to one`);
 }

@@ -80,13 +80,9 @@ describe('fast I/O and dispatch', () => {
     }
   });
 
-  it('reports a failed lazy write at close, fsync or sync, whichever is next', async () => {
+  it('reports a failed lazy write at close or fsync, whichever is next', async () => {
     const { fs, file, image, clock } = await openRaw();
-    for (const report of [
-      async () => fs.reportWriteFailure(file),
-      () => fs.fsync(file.fcb.id),
-      () => fs.sync(),
-    ]) {
+    for (const report of [async () => fs.reportWriteFailure(file), () => fs.fsync(file.fcb.id)]) {
       await fs.write(file, 0, noise(PAGE, report));
       image.failWhen(() => true, 'ENOSPC');
       await clock.advance(1000);
@@ -95,6 +91,17 @@ describe('fast I/O and dispatch', () => {
       await fs.sync();
       assertBytes(image.bytes.subarray(0, PAGE), noise(PAGE, report));
     }
+  });
+
+  it('fails the sync before an unmount for as long as a write fails, and no longer', async () => {
+    const { fs, file, image, clock } = await openRaw();
+    await fs.write(file, 0, noise(PAGE, 1));
+    image.failWhen(() => true, 'ENOSPC');
+    await assert.rejects(fs.sync(), { code: 'ENOSPC' });
+    await clock.advance(1000);
+    image.before = undefined;
+    await fs.sync();
+    assertBytes(image.bytes.subarray(0, PAGE), noise(PAGE, 1));
   });
 
   it('has one FCB for all opens and names of a file, and a bounded number of idle ones', async () => {

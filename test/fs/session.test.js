@@ -17,7 +17,10 @@ const [LOOKUP, FORGET, OPEN, READ, INIT, INTERRUPT, BATCH_FORGET, READDIRPLUS] =
   1, 2, 14, 15, 26, 36, 42, 44,
 ];
 
-async function connect(minorVersion = 38, { sendsOpens = true, moreFiles = [] } = {}) {
+async function connect(
+  minorVersion = 38,
+  { sendsOpens = true, moreFiles = [], pageSize = 4096 } = {},
+) {
   const volume = await openUdf(
     buildUdf([
       { name: 'slow', data: noise(200_000) },
@@ -28,6 +31,7 @@ async function connect(minorVersion = 38, { sendsOpens = true, moreFiles = [] } 
   const [replies, warnings] = [new Map(), []];
   const channel = {
     buffer: Buffer.alloc(8192),
+    pageSize,
     listen: (onRequest, onEnd) => Object.assign(channel, { onRequest, onEnd }),
     send(head, length, payload) {
       const bytes = Buffer.concat([
@@ -228,6 +232,8 @@ describe('the mount table', () => {
         source: '/x\\y.iso',
         device: '0:52',
         userId: 1000,
+        groupId: 5,
+        isWritable: false,
       },
     ]);
   });

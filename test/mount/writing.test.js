@@ -104,7 +104,9 @@ assert scratch == (b'unsynced' * 9000)[:len(scratch)]`;
       await until(() => user.output.stdout.split('\n').length > count, 'the writes', 50_000);
       server.child.kill('SIGKILL');
       synced.push(...(await user.done).stdout.trim().split('\n'));
-      await discfs('unmount', mount);
+      const { status, stderr } = await tryDiscfs('unmount', mount);
+      assert.equal(status, 1);
+      assert.match(stderr, /its mount is cleared, but .* was not closed/);
 
       const before = await shell('md5sum < "$1"', image);
       assert.equal((await tryDiscfs('check', image)).status, 4);

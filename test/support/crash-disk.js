@@ -16,6 +16,14 @@ class RecordedImage extends MemoryImage {
     this.events.push({ device: this.device, offset, bytes });
   }
 
+  /** A host leaves zeros, but noise is seen wherever it shows. */
+  async discard(offset, length) {
+    const bytes = Buffer.alloc(length, 0xdd);
+    await this.enter('discard', [bytes], offset);
+    bytes.copy(this.bytes, offset);
+    this.events.push({ device: this.device, offset, bytes });
+  }
+
   /** It covers the writes that had finished when it began. */
   async sync() {
     const covers = this.events.length;

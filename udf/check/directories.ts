@@ -2,7 +2,7 @@
 
 import { roundDown, roundUp } from '../../ccm/geometry.js';
 import { DamageError } from '../../image/errors.js';
-import type { Content } from '../content.js';
+import { Content } from '../content.js';
 import { scanDirectory, type Piece } from '../directory-scanner.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
@@ -24,7 +24,7 @@ import { parseIdentifier, type FileIdentifier } from '../format/identifier.js';
 import { readFileEntry } from '../icb.js';
 import { MAX_DIRECTORY_BYTES } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
-import { contentOf, orDamage } from './damage.js';
+import { orDamage } from './damage.js';
 import type { Mender } from './mender.js';
 import { isWithin } from './spans.js';
 
@@ -106,7 +106,7 @@ export async function dropIdentifier(
   const { volume } = mender.context;
   const { blockSize } = volume;
   const entry = await readFileEntry(volume, directory);
-  const content = await contentOf(volume, entry);
+  const content = await Content.of(volume, entry);
   const bytes = await bytesOf(content, entry.size, identifier);
   FILE_IDENTIFIER.flags.set(bytes, identifier.flags | IdentifierFlag.deleted);
   bytes.fill(0, ...ICB_BYTES);
@@ -140,7 +140,7 @@ export async function readNames(
   const entry = await readFileEntry(volume, directory);
   const size =
     entry.adType === AdType.embedded ? Math.min(entry.size, entry.descriptors.length) : entry.size;
-  const content = await contentOf(volume, { ...entry, size });
+  const content = await Content.of(volume, { ...entry, size });
   const names: IdentifierFields[] = [];
   for await (const piece of piecesOf(volume, content, size)) {
     for (const found of piece.identifiers.filter(isName)) {

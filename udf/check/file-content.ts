@@ -1,6 +1,6 @@
 // Checks one file's extents, and claims their blocks.
 
-import { FILE_RUN_RULES, type Content, type FileRun } from '../content.js';
+import { Content, FILE_RUN_RULES, type FileRun } from '../content.js';
 import { ExtentType, parseDescriptors } from '../format/allocation-descriptors.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { AdType, ALLOCATION_EXTENT, ALLOCATION_EXTENT_SIZE } from '../format/file-layouts.js';
@@ -8,7 +8,6 @@ import { TagId } from '../format/tag.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { contentOf } from './damage.js';
 import { plural, type Fix, type Flaw } from './findings.js';
 import type { Mender } from './mender.js';
 import { isWithin, listsOf, rangeOf, runsOf, type Span } from './spans.js';
@@ -26,7 +25,7 @@ export async function checkContent(
   { volume, usage, nature, dialect }: Context,
   entry: FileEntry,
 ): Promise<ContentCheck> {
-  const content = await contentOf(volume, entry);
+  const content = await Content.of(volume, entry);
   const isEmbedded = entry.adType === AdType.embedded;
   const { size, isTrimmed } = await reachOf(volume, entry, content);
   const flaws: Flaw[] = [];

@@ -21,7 +21,9 @@ export function checkIntegrity(context: Context, totals: Totals, spaces: Partiti
   const faults: string[] = [];
   // The counts of an open volume are stale by nature, and say nothing more.
   if (integrity && !integrity.isClosed)
-    faults.push('the volume was not closed: its last writer did not finish');
+    faults.push(
+      'the volume was not closed; if discfs wrote it, name its journal with --journal, for a repair without that gives up what only it holds',
+    );
   else if (nature === 'writable') faults.push(...wrongCounts(integrity, totals, spaces));
   const close = once((mender) =>
     nature === 'writable' ? rewrite(mender, totals, spaces) : setClosed(mender, true),

@@ -4,11 +4,14 @@
 import { CacheManager } from '../../ccm/cache-manager.js';
 import { codeOf, DamageError, DiscfsError, type Warn } from '../../image/errors.js';
 import { readBytes, type Image } from '../../image/image.js';
+import { otherOccupant } from '../../image/occupant.js';
 import { HEADER, isSealed, loadHash, MAGIC, SECTOR_BYTES, VERSION } from '../journal/format.js';
 import { inspectJournal } from '../journal/inspect.js';
 import { replay, withJournalApplied } from '../journal/recovery.js';
 import type { JournalStore } from '../journal/store.js';
+import { findJournal } from '../journal/strays.js';
 import { openUdf } from '../open.js';
+import { refuseOccupied } from '../write/refusals.js';
 import { checkVolume, type VolumeCheckOptions } from './check.js';
 import type { Fault } from './findings.js';
 import { CACHE_BYTES } from './subject.js';
@@ -23,14 +26,21 @@ export async function checkJournaled(
   image: Image,
   options: JournaledCheckOptions,
 ): Promise<Fault[]> {
-  const { journal, repair } = options;
+  const { repair, isNamed, warn = () => undefined } = options;
+  const occupant = repair && (await otherOccupant(image));
+  if (occupant) {
+    if ((await checkJournaled(image, { ...options, repair: false })).length === 0) return [];
+    throw refuseOccupied(image.name, occupant);
+  }
+  const journal =
+    options.journal && !isNamed ? await findJournal(image, options.journal, warn) : options.journal;
   const reasons: string[] = [];
   const applied = await withJournalApplied(image, journal, (reason) => reasons.push(reason));
   if (!journal || applied.state === 'none' || applied.state === 'stale')
     return checkVolume(image, options);
 
   if (applied.state !== 'usable') {
-    await refuseStranger(journal, options.isNamed);
+    await refuseStranger(journal, isNamed);
     const faults = await checkVolume(image, options);
     const repaired = Boolean(repair) && faults.every((fault) => fault.repaired);
     if (repaired) await journal.remove();
@@ -47,18 +57,12 @@ export async function checkJournaled(
     const faults = await checkVolume(applied.image, options);
     return [pending, ...faults.filter(({ kind }) => kind !== 'integrity')];
   }
-  await recover(image, journal, options.warn).catch((error: unknown) =>
-    replayAlone(image, journal, error),
-  );
+  await recover(image, journal, warn).catch((error: unknown) => replayAlone(image, journal, error));
   return [{ ...pending, repaired: true }, ...(await checkVolume(image, options))];
 }
 
 /** Does what a writable mount and its unmount would, on an image whose lock is already held. */
-async function recover(
-  image: Image,
-  journal: JournalStore,
-  warn: Warn = () => undefined,
-): Promise<void> {
+async function recover(image: Image, journal: JournalStore, warn: Warn): Promise<void> {
   const cache = new CacheManager({ size: CACHE_BYTES });
   try {
     await (await openUdf(image, cache, { journal }, warn))?.volume.close();

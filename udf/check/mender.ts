@@ -2,6 +2,7 @@
 // the one block that points to it changes, so a repair that is cut off loses nothing.
 
 import { roundDown, roundUp } from '../../ccm/geometry.js';
+import { yieldOrAbort } from '../../image/cancellation.js';
 import { DamageError, DiscfsError } from '../../image/errors.js';
 import type { FileRun } from '../content.js';
 import {
@@ -48,9 +49,9 @@ export class Mender {
   }
 
   /** To blocks of the medium; the last is padded with zeros. */
-  writeMedium(block: number, bytes: Buffer): Promise<void> {
-    this.context.signal?.throwIfAborted();
-    return this.context.volume.medium.blocks.write(block, this.padded(bytes));
+  async writeMedium(block: number, bytes: Buffer): Promise<void> {
+    await yieldOrAbort(this.context.signal);
+    await this.context.volume.medium.blocks.write(block, this.padded(bytes));
   }
 
   /** To every copy that reaches so far. */

@@ -49,7 +49,11 @@ export async function readOwnFile(
   return { content, size: entry.size };
 }
 
-export async function checkMetadataFiles(context: Context, map: MetadataMap): Promise<void> {
+export async function checkMetadataFiles(
+  context: Context,
+  map: MetadataMap,
+  mapIndex: number,
+): Promise<void> {
   const partition = baseIndexOf(context.descriptors.maps, map);
   const read = async (name: string, fileType: number, block: number): Promise<Copy> => {
     const address = { partition, block };
@@ -63,6 +67,12 @@ export async function checkMetadataFiles(context: Context, map: MetadataMap): Pr
   const mirror = hasMirror
     ? await read('mirror', FileType.metadataMirror, map.mirrorBlock)
     : undefined;
+  // A hole's blocks do not exist, so they are neither free nor lost (UDF 2.2.13.6).
+  const sound = [main.content, mirror?.content].find((content) => content instanceof Content);
+  for (const { type, start, count } of sound ? runsOf(sound) : []) {
+    if (type === ExtentType.hole)
+      context.usage.claimUnchecked({ partition: mapIndex, block: start, count });
+  }
   const report = (bad: Copy, good: Copy | undefined, what: string): void => {
     const source = good?.content;
     context.findings.add({

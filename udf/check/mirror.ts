@@ -1,6 +1,7 @@
 // Compares the metadata with its mirror. Only blocks in use need agree. Of two that differ, the
 // sound one is kept, and the metadata file's if both are.
 
+import { yieldOrAbort } from '../../image/cancellation.js';
 import { DamageError } from '../../image/errors.js';
 import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
@@ -32,7 +33,7 @@ export class MirrorComparison {
     for (const run of main.runs.within(0, mirror.runs.end)) {
       if (run.type !== ExtentType.recorded) continue;
       for (let block = run.start; block < run.start + run.count; block += STEP_BYTES / blockSize) {
-        signal?.throwIfAborted();
+        await yieldOrAbort(signal);
         const length = Math.min(STEP_BYTES, (run.start + run.count - block) * blockSize);
         const first = await orDamage(main.read(block * blockSize, length));
         const second = await orDamage(mirror.read(block * blockSize, length));

@@ -1,14 +1,16 @@
 // Finds files that no directory names, among the blocks that are marked as in use but unclaimed.
 // An entry in a free block, or one without links, is that of a deleted file.
 
+import { yieldOrAbort } from '../../image/cancellation.js';
 import { DamageError } from '../../image/errors.js';
+import { Content } from '../content.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';
 import { tagFault } from '../format/tag.js';
 import { readFileEntry } from '../icb.js';
 import { addressOf, BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { contentOf, orDamage } from './damage.js';
+import { orDamage } from './damage.js';
 import { isName, piecesOf } from './directories.js';
 import type { PartitionSpace } from './free-space.js';
 import { recordedLinks } from './links.js';
@@ -32,7 +34,7 @@ export async function checkOrphans(
       files.add(keyOf(entry.address));
       continue;
     }
-    const content = await contentOf(volume, entry);
+    const content = await Content.of(volume, entry);
     // Blocks that have since gone to another directory would give that one's files a second name.
     const isTaken = (span: Span): boolean =>
       isWithin(volume, span, span.count) && usage.used.hasAny(...rangeOf(span));
@@ -54,6 +56,7 @@ export async function checkOrphans(
     for (const [start, end] of candidates.ranges(...keysOf(volume, space.partition))) {
       for (let key = start; key < end; key++) {
         if (named.has(key) !== wantsNamed || usage.used.has(key)) continue;
+        await yieldOrAbort(context.signal);
         const entry = await readFileEntry(volume, addressOf(key));
         const path = `#${entry.address.block}`;
         const what = candidates === directories ? 'directory' : `file of ${entry.size} bytes`;
@@ -78,7 +81,7 @@ async function* unclaimedEntries(
   const { partition } = space;
   for (const [start, end] of space.leaked()) {
     for (let first = start; first < end; first += STEP_BYTES / blockSize) {
-      signal?.throwIfAborted();
+      await yieldOrAbort(signal);
       const count = Math.min(end - first, STEP_BYTES / blockSize);
       // A block that cannot be read stays zero, and holds no entry.
       const copies = Array.from({ length: volume.partition(partition).copies }, () =>

@@ -2,8 +2,9 @@
 // for damage, which a repair would act on.
 
 import { CacheManager } from '../../ccm/cache-manager.js';
-import { asError, DamageError, DiscfsError, type Warn } from '../../image/errors.js';
+import { asError, DamageError, DiscfsError, noneIfDamage, type Warn } from '../../image/errors.js';
 import type { Image } from '../../image/image.js';
+import { otherOccupant } from '../../image/occupant.js';
 import { headAnchors } from '../anchors.js';
 import { findVolume, loadStructure, type Structure } from '../discovery.js';
 import { Medium } from '../medium.js';
@@ -38,15 +39,14 @@ export async function withSubject<T>(
   try {
     structure = await findVolume(image, cache, warn, { onCopyUsed }).catch(
       async (error: unknown) => {
-        if (!(error instanceof DiscfsError) || error.code !== 'EIO') throw error;
-        const rootless = await loadWithoutRoot(image, cache, warn).catch(() => undefined);
+        if (!(error instanceof DamageError)) throw error;
+        const rootless = await loadWithoutRoot(image, cache, warn).catch(noneIfDamage);
         if (!rootless) obstacles.push(error.message);
         return rootless;
       },
     );
     checkReads();
-    if (!structure && obstacles.length === 0)
-      throw new DiscfsError('EINVAL', `${image.name} holds no UDF volume`);
+    if (!structure && obstacles.length === 0) throw await noVolumeIn(image);
     const result = await work({ structure, obstacles, checkReads });
     await structure?.volume.medium.blocks.close();
     await cache.close();
@@ -56,6 +56,12 @@ export async function withSubject<T>(
     await cache.close().catch(() => undefined);
     throw error;
   }
+}
+
+async function noVolumeIn(image: Image): Promise<DiscfsError> {
+  const occupant = await otherOccupant(image);
+  const instead = occupant ? `, but ${occupant.what}` : '';
+  return new DiscfsError('EINVAL', `${image.name} holds no UDF volume${instead}`);
 }
 
 /** The image, which takes no more writes once a read has failed. It leaves `source` open. */

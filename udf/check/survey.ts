@@ -45,7 +45,7 @@ async function examine(context: Context): Promise<Context> {
   const mirror = new MirrorComparison(context);
   const spaces: PartitionSpace[] = [];
   for (const [partition, map] of maps.entries()) {
-    if (map.kind === 'metadata') await checkMetadataFiles(context, map);
+    if (map.kind === 'metadata') await checkMetadataFiles(context, map, partition);
     await mirror.compare(partition);
     if (nature === 'writable') spaces.push(await PartitionSpace.read(context, partition));
   }

@@ -1,5 +1,6 @@
 // Walks the directories, and the stream directories and attribute files that hang on their files.
 
+import { yieldOrAbort } from '../../image/cancellation.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';
@@ -80,7 +81,7 @@ export class Tree {
     let subdirectories = 0;
 
     for await (const piece of piecesOf(context.volume, content, size)) {
-      context.signal?.throwIfAborted();
+      await yieldOrAbort(context.signal);
       flaws.notePiece(piece);
       for (const identifier of piece.identifiers.filter(isName)) {
         const childPath = pathOf(path, holdsStreams ? ':' : '/', identifier.name);

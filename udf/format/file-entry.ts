@@ -34,10 +34,10 @@ export interface EntryHeader {
   readonly accessTime: number;
   readonly modifyTime: number;
   readonly changeTime: number;
+  readonly uniqueId: number;
 }
 
 export interface FileEntry extends EntryHeader {
-  readonly uniqueId: number;
   readonly attributeFile: Address | undefined;
   readonly streams: Address | undefined;
   /** Bytes of its block that are left for descriptors or embedded data. */
@@ -107,6 +107,7 @@ export function parseEntryHeader(block: Buffer, address: Address): EntryHeader {
     accessTime: layout.accessTime.get(block),
     modifyTime: layout.modifyTime.get(block),
     changeTime: layout.changeTime.get(block),
+    uniqueId: layout.uniqueId.get(block),
   };
 }
 
@@ -116,7 +117,6 @@ export function parseFileEntry(block: Buffer, address: Address): FileEntry {
   const attributesStart = entryHeaderSize(block);
   const descriptorsStart = attributesStart + layout.attributeBytes.get(block);
   return Object.assign(header, {
-    uniqueId: layout.uniqueId.get(block),
     attributeFile: addressIfAny(layout.attributeFile.get(block)),
     streams: isExtendedEntry(block)
       ? addressIfAny(EXTENDED_FILE_ENTRY.streams.get(block))

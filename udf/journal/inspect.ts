@@ -65,10 +65,7 @@ export async function inspectJournal(image: Image, file: Image): Promise<Inspect
 
   const seed = start.readBigUInt64LE();
   const log = await readLog(file, hash, header, seed);
-  const integrity =
-    (integrityBlock + 1) * blockSize <= image.size
-      ? await readBytes(image, integrityBlock * blockSize, blockSize)
-      : undefined;
+  const integrity = await integrityOf(image, header);
   if (!integrity || hashText(hash, integrity) !== header.integrityHash) {
     const isClosed =
       integrity && parseIntegrity(integrity, integrityBlock) && INTEGRITY.isClosed.get(integrity);
@@ -88,6 +85,23 @@ export async function inspectJournal(image: Image, file: Image): Promise<Inspect
     return { state: 'damaged', reason: 'records that were once whole no longer are' };
   }
   return gather(log, header, seed, image.size);
+}
+
+/** Whether the journal's header names the volume as it is now. It may be damaged all the same. */
+export async function isBoundTo(image: Image, file: Image): Promise<boolean> {
+  if (file.size < SECTOR_BYTES) return false;
+  const header = readFields(HEADER, await readBytes(file, 0, SECTOR_BYTES));
+  if (header.magic !== MAGIC || !BLOCK_SIZES.includes(header.blockSize)) return false;
+  const integrity = await integrityOf(image, header);
+  return integrity !== undefined && hashText(await loadHash(), integrity) === header.integrityHash;
+}
+
+async function integrityOf(
+  image: Image,
+  { integrityBlock, blockSize }: Header,
+): Promise<Buffer | undefined> {
+  if ((integrityBlock + 1) * blockSize > image.size) return undefined;
+  return readBytes(image, integrityBlock * blockSize, blockSize);
 }
 
 /** A crash while the journal was being made leaves it empty, or its full size in zeros. */

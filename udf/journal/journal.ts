@@ -27,6 +27,8 @@ export class Journal {
   /** Of the last record appended, and the last that is durable. */
   lastLsn = 0;
   durableLsn = 0;
+  /** How much of each region the host has set aside. An epoch tries to stay within it. */
+  private reservedBytes: number;
   private unwritten: Buffer[] = [];
   /** Both count from the start of the region. */
   private appendedBytes = 0;
@@ -44,7 +46,9 @@ export class Journal {
     /** The header's checksum, which seeds each epoch's first. */
     private readonly seed: bigint,
     private epoch: number,
-  ) {}
+  ) {
+    this.reservedBytes = regionBytes;
+  }
 
   static async create(
     file: Image,
@@ -59,8 +63,17 @@ export class Journal {
     return new Journal(file, image, hash, header.regionBytes, seed, 0);
   }
 
+  /** Has the host set aside up to `bytes` of each region, so that a delete can be logged when it is full. */
+  async reserve(bytes: number): Promise<void> {
+    this.reservedBytes = Math.min(bytes, this.regionBytes);
+    for (const epoch of [0, 1]) {
+      const offset = regionOffset(this.regionBytes, epoch);
+      await this.file.allocate?.(offset, this.reservedBytes).catch(() => undefined);
+    }
+  }
+
   get isHalfFull(): boolean {
-    return this.appendedBytes > this.regionBytes / 2;
+    return this.appendedBytes > this.reservedBytes / 2;
   }
 
   hasRoomFor(record: LogRecord): boolean {

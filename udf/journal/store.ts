@@ -1,6 +1,6 @@
 // Where a journal is kept.
 
-import { open, rm, stat } from 'node:fs/promises';
+import { open, rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf, failedTo } from '../../image/errors.js';
 import { FileImage } from '../../image/file-image.js';
@@ -13,6 +13,8 @@ export interface JournalStore {
   /** Makes it, as zeros, with its name and size durable. */
   create(size: number): Promise<Image>;
   remove(): Promise<void>;
+  /** The space that is left where it is kept. */
+  freeBytes?(): Promise<number>;
 }
 
 export class JournalFile implements JournalStore {
@@ -49,5 +51,12 @@ export class JournalFile implements JournalStore {
 
   remove(): Promise<void> {
     return rm(this.name, { force: true });
+  }
+
+  freeBytes(): Promise<number> {
+    return statfs(this.name).then(
+      ({ bavail, bsize, blocks }) => (blocks === 0 ? Infinity : bavail * bsize),
+      () => Infinity,
+    );
   }
 }

@@ -10,6 +10,7 @@ import { bitmapBytes } from '../format/bitmap.js';
 import type { Address } from '../format/common.js';
 import type { Dialect } from '../format/encode.js';
 import { ANCHOR_BLOCK } from '../format/volume-layouts.js';
+import { spareMetadataBlocks } from '../partitions/metadata.js';
 import type { Placement } from './placement.js';
 import { hasMetadataPartition } from './settings.js';
 
@@ -20,9 +21,6 @@ export const PARTITION_START = ANCHOR_BLOCK + UNIT_BLOCKS;
 /** The least that UDF 2.2.4.6 allows. */
 const INTEGRITY_BYTES = 8192;
 const MAX_BLOCKS = 2 ** 32 - 1;
-/** A writable volume's metadata starts with room to spare, so that it stays in one extent. */
-const SPARE_METADATA_SHARE = 1 / 64;
-const MAX_SPARE_METADATA_BYTES = 32 * 2 ** 20;
 
 /** In blocks of the partition. */
 interface MetadataGeometry {
@@ -78,7 +76,7 @@ export function geometryOf(
       `${size ?? 0} bytes are too few; this volume needs at least ${least}`,
     );
   }
-  const spare = Math.min(free * SPARE_METADATA_SHARE, MAX_SPARE_METADATA_BYTES / blockSize);
+  const spare = spareMetadataBlocks(free, blockSize);
   return arrange(dialect, placement, blockCount, tight.isWritable, roundDown(spare, UNIT_BLOCKS));
 }
 

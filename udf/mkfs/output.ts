@@ -1,5 +1,6 @@
 // Writing to an image so that a sparse one stays sparse, and an old one keeps nothing in our way.
 
+import { yieldOrAbort } from '../../image/cancellation.js';
 import { readBytes, type Image } from '../../image/image.js';
 import { runsOf } from '../../image/zero-runs.js';
 
@@ -15,7 +16,7 @@ export async function* usedRanges(
   signal?: AbortSignal,
 ): AsyncGenerator<[number, number]> {
   while (offset < end && (offset = await image.seek(offset, 'data')) < end) {
-    signal?.throwIfAborted();
+    await yieldOrAbort(signal);
     const bytes = await readBytes(image, offset, Math.min(end - offset, CHUNK_BYTES));
     for (const run of runsOf(bytes)) {
       if (!run.isZero) yield [offset + run.start, run.end - run.start];
@@ -43,7 +44,7 @@ export class Output {
 
   /** `bytes` are whole blocks. */
   async write(block: number, bytes: Buffer): Promise<void> {
-    this.signal?.throwIfAborted();
+    await yieldOrAbort(this.signal);
     const offset = block * this.blockSize;
     for (const { start, end, isZero } of runsOf(bytes)) {
       if (isZero) await this.clear(offset + start, offset + end);

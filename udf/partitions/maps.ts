@@ -1,6 +1,6 @@
 // The logical volume's partition maps (ECMA-167 3/10.7, UDF 2.2.8 to 2.2.10).
 
-import { damaged, DiscfsError } from '../../image/errors.js';
+import { damaged, UnsupportedError } from '../../image/errors.js';
 import { readFields, type ValuesOf } from '../../image/layout.js';
 import { Identifier } from '../format/common.js';
 import {
@@ -57,8 +57,7 @@ function parseUdfMap(map: Buffer): PartitionMap {
     );
     return { kind: 'sparable', number, tableBlocks, ...fields };
   }
-  throw new DiscfsError(
-    'ENOTSUP',
+  throw new UnsupportedError(
     `a partition is of the unknown kind ${JSON.stringify(kind.identifier)}`,
   );
 }

@@ -1,6 +1,6 @@
 // A metadata partition: its blocks are those of a file, which may have a mirror (UDF 2.2.10, 2.2.13).
 
-import { damaged, reasonOf } from '../../image/errors.js';
+import { damaged, decisiveFailure, reasonOf } from '../../image/errors.js';
 import { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET } from '../format/common.js';
@@ -9,6 +9,14 @@ import { readFileEntry } from '../icb.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import type { MetadataMap } from './maps.js';
 import type { Partition, PhysicalRun } from './partition.js';
+
+const SPARE_SHARE = 1 / 64;
+const MAX_SPARE_BYTES = 32 * 2 ** 20;
+
+/** A writable volume's metadata has room to spare, so that it stays in few extents. */
+export function spareMetadataBlocks(volumeBlocks: number, blockSize: number): number {
+  return Math.min(volumeBlocks * SPARE_SHARE, MAX_SPARE_BYTES / blockSize);
+}
 
 export class MetadataPartition implements Partition {
   readonly copies: number;
@@ -32,7 +40,7 @@ export class MetadataPartition implements Partition {
       loadFile(volume, baseIndex, map.mirrorBlock),
     ]);
     if (main.status === 'rejected') {
-      if (mirror.status === 'rejected') throw main.reason;
+      if (mirror.status === 'rejected') throw decisiveFailure([main.reason, mirror.reason]);
       volume.noteMirrorUse(reasonOf(main.reason));
     }
     const files = [main, mirror].flatMap((file) => (file.status === 'fulfilled' ? file.value : []));

@@ -1,6 +1,6 @@
 // A sparable partition: a table moves worn packets elsewhere on the medium (UDF 2.2.9, 2.2.12).
 
-import { damaged, type Warn } from '../../image/errors.js';
+import { damaged, noneIfDamage, type Warn } from '../../image/errors.js';
 import { readFields } from '../../image/layout.js';
 import { Identifier } from '../format/common.js';
 import { tagFault, TagId } from '../format/tag.js';
@@ -74,13 +74,13 @@ export class SparablePartition extends PhysicalPartition {
   }
 }
 
-/** Undefined if it is damaged or cannot be read. */
+/** Undefined if it is damaged. One that cannot be read may be the newest, so that is an error. */
 export async function readSparingTable(medium: Medium, block: number): Promise<Buffer | undefined> {
-  const head = await medium.readDescriptor(block).catch(() => undefined);
+  const head = await medium.readDescriptor(block).catch(noneIfDamage);
   if (!head || tagFault(head, [TagId.sparingTable], block)) return undefined;
   const { kind, entryCount } = readFields(SPARING_TABLE, head);
   if (!kind.identifier.startsWith(Identifier.sparingTable)) return undefined;
   const length = SPARING_ENTRIES_OFFSET + ENTRY_BYTES * entryCount;
   if (length <= head.length) return head;
-  return medium.read(block, medium.blocksFor(length)).catch(() => undefined);
+  return medium.read(block, medium.blocksFor(length)).catch(noneIfDamage);
 }

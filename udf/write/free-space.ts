@@ -20,7 +20,8 @@ export class FreeSpace {
   count = 0;
   /** Blocks set aside, by number only, for the extent lists of files that are not yet recorded. */
   promised = 0;
-  private readonly runs = new RunList(PLAIN_RUNS);
+  /** To be changed only through this class. */
+  readonly runs = new RunList(PLAIN_RUNS);
   private rotor = 0;
   /** Where the rotor was before it last skipped slack. */
   private slackStart = 0;

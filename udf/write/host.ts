@@ -11,6 +11,10 @@ export interface WriteHost extends NodeContext {
   transact<T>(work: (transaction: Transaction) => Promise<T>): Promise<T>;
   /** Tries to have `blocks` available for descriptors. False if it made no room. */
   growMetadata(blocks: number): Promise<boolean>;
+  /** A file has been freed, and the metadata partition may have room to give back. */
+  trimMetadata(): Promise<void>;
+  /** Makes every block that nothing needs usable. */
+  reclaim(): Promise<void>;
   /** A directory or stream directory, ready to be changed. */
   directoryOf(id: NodeId): Promise<WritableDirectory>;
   /** For a directory that is freed: its number may be used again. */

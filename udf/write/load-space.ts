@@ -8,7 +8,9 @@ import { TAG } from '../format/tag.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { MetadataPartition } from '../partitions/metadata.js';
 import type { PartitionDescriptor } from '../volume-descriptors.js';
-import { BitmapFile, MetadataGrowth } from './metadata-growth.js';
+import { BitmapFile } from './bitmap-file.js';
+import { Discarder } from './discarder.js';
+import { MetadataResizer } from './metadata-resizer.js';
 import { SpaceBitmap, type BitmapStorage } from './space-bitmap.js';
 import { SpaceTable } from './space-table.js';
 import { Space } from './space.js';
@@ -17,7 +19,7 @@ import type { WriteContext } from './transaction.js';
 export interface Spaces {
   context: WriteContext;
   /** Where there is a metadata partition. */
-  growth: MetadataGrowth | undefined;
+  resizer: MetadataResizer | undefined;
 }
 
 /** The volume has passed `checkWritable`. */
@@ -28,6 +30,7 @@ export async function loadSpaces(
   const { maps, partitions, anchor } = descriptors;
   const index = maps.findIndex((map) => map.kind !== 'metadata');
   const data = await loadPartitionSpace(logical, index, partitions.get(maps[index].number));
+  if (logical.medium.image.discard) data.discarder = new Discarder(logical, data);
   const tagSerial = TAG.serial.get(await logical.medium.read(anchor.block));
   const spaces: Spaces = {
     context: {
@@ -36,7 +39,7 @@ export async function loadSpaces(
       data,
       metadata: data,
     },
-    growth: undefined,
+    resizer: undefined,
   };
 
   for (const [mapIndex, map] of maps.entries()) {
@@ -52,7 +55,7 @@ export async function loadSpaces(
       else checkTaken(data, run.block);
     }
     spaces.context = { ...spaces.context, metadata };
-    spaces.growth = new MetadataGrowth(partition, map, file, bitmap);
+    spaces.resizer = new MetadataResizer(partition, map, file, bitmap);
   }
   for (const { partition, block } of [fileSet.root, descriptors.logical.fileSet]) {
     checkTaken(partition === index ? data : spaces.context.metadata, block);

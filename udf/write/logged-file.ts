@@ -1,12 +1,12 @@
 // Files whose contents are metadata, and change inside transactions: directories, symbolic links,
-// extended attributes, the metadata bitmap. They only ever grow.
+// extended attributes, the metadata bitmap.
 
 import { damaged } from '../../image/errors.js';
 import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import { roomIn } from '../format/encode-entry.js';
-import { storeEmbedded, storeExtents } from './extent-lists.js';
+import { releaseRuns, storeEmbedded, storeExtents } from './extent-lists.js';
 import type { Space } from './space.js';
 import type { Transaction } from './transaction.js';
 
@@ -66,14 +66,35 @@ export class LoggedFile {
     content.embedded = undefined;
     this.size = size;
     if (moved) await this.write(transaction, 0, moved);
+    await this.storeExtents(transaction);
+    return moved;
+  }
+
+  /** Frees the blocks past `size`, and zeroes the rest of the last. */
+  async shrink(transaction: Transaction, size: number): Promise<void> {
+    const { blockSize } = transaction.context.dialect;
+    const { content } = this;
+    if (content.embedded) {
+      content.embedded = Buffer.from((await this.edit(transaction, 0)).subarray(0, size));
+      storeEmbedded(await transaction.editEntry(content.address), content.embedded);
+      this.size = size;
+      return;
+    }
+    if (size % blockSize !== 0) (await this.edit(transaction, size)).fill(0);
+    releaseRuns(transaction, content.runs.remove(Math.ceil(size / blockSize), Infinity), true);
+    this.size = size;
+    await this.storeExtents(transaction);
+  }
+
+  private async storeExtents(transaction: Transaction): Promise<void> {
+    const { address, runs, continuations } = this.content;
     const lists = await storeExtents(transaction, {
       address,
-      size,
-      runs: content.runs,
-      continuations: content.continuations,
+      size: this.size,
+      runs,
+      continuations,
     });
-    content.continuations.splice(0, Infinity, ...lists);
-    return moved;
+    continuations.splice(0, Infinity, ...lists);
   }
 
   private addBlocks(transaction: Transaction, size: number): void {
@@ -92,8 +113,7 @@ export class LoggedFile {
       Math.min(4 * first, MAX_SLACK_BYTES / blockSize),
     );
     // Another writer may have set blocks aside past the end.
-    for (const run of runs.remove(first, Infinity))
-      if (run.type !== ExtentType.hole) transaction.release(run, run.count, true);
+    releaseRuns(transaction, runs.remove(first, Infinity), true);
     let start = first;
     for (const run of taken) {
       runs.add({

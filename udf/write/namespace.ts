@@ -99,7 +99,7 @@ export class Namespace implements VolumeWriter {
   async unlink(link: Link): Promise<void> {
     const found = await this.find(link);
     await this.checkRemovable(link.node);
-    await this.host.transactor.run(async (transaction) => {
+    await this.host.transactor.runFreeing(async (transaction) => {
       await found.index.remove(transaction, link.name, found.identifier);
       await this.dropName(transaction, found);
     });
@@ -164,7 +164,7 @@ export class Namespace implements VolumeWriter {
   async destroy(node: VolumeNode): Promise<void> {
     const { host } = this;
     const { id } = node.attributes;
-    await host.transactor.run(async (transaction) => {
+    await host.transactor.runFreeing(async (transaction) => {
       const entry = await readFileEntry(host.logical, this.addressOf(node));
       await releaseExtras(host, transaction, entry);
       if (node instanceof WritableFile) node.release(transaction);
@@ -172,11 +172,20 @@ export class Namespace implements VolumeWriter {
       transaction.orphans.push([id, false]);
       transaction.onCommit(() => host.dropIndex(id));
     });
+    await host.trimMetadata();
   }
 
-  async reclaim(): Promise<void> {
-    const { transactor } = this.host;
-    if (transactor.context.data.waitingBlocks > 0) await transactor.checkpoint();
+  async hasName(id: NodeId): Promise<boolean> {
+    const { logical, ids, transactor } = this.host;
+    const { data, metadata } = transactor.context;
+    const address = ids.addressOf(id);
+    const space = [data, metadata].find(({ partition }) => partition === address.partition);
+    if (!space || space.free.isFree(address.block) || transactor.orphans.has(id)) return false;
+    return (await readFileEntry(logical, address)).links > 0;
+  }
+
+  reclaim(): Promise<void> {
+    return this.host.reclaim();
   }
 
   private async find(link: Link): Promise<Found> {

@@ -1,8 +1,9 @@
 // Opening a volume for writing: recovery if there is a journal, and otherwise a new one.
 
 import type { CacheManager } from '../../ccm/cache-manager.js';
-import { DamageError, DiscfsError, type Warn } from '../../image/errors.js';
+import { DamageError, DiscfsError, noneIfDamage, type Warn } from '../../image/errors.js';
 import type { Image } from '../../image/image.js';
+import { otherOccupant } from '../../image/occupant.js';
 import { findVolume, type SearchOptions, type Structure } from '../discovery.js';
 import { revisionOf } from '../info.js';
 import type { Integrity } from '../integrity.js';
@@ -13,11 +14,14 @@ import { replay } from '../journal/recovery.js';
 import type { JournalStore } from '../journal/store.js';
 import { openedIntegrity } from './integrity-update.js';
 import { loadSpaces } from './load-space.js';
-import { checkWritable, refuseDamaged } from './refusals.js';
+import { checkWritable, refuseDamaged, refuseOccupied, refuseUnrecovered } from './refusals.js';
 import { Transactor } from './transactor.js';
 import { WritableVolume } from './writable-volume.js';
 
 const REGION_BYTES = 16 * 1024 * 1024;
+/** Of the host's free space, for each region. */
+const RESERVED_SHARE = 1 / 64;
+const MIN_RESERVED_BYTES = 128 * 1024;
 
 export interface WriteOptions extends SearchOptions {
   store: JournalStore | undefined;
@@ -33,6 +37,13 @@ export async function openWritable(
   warn: Warn,
 ): Promise<WritableVolume | undefined> {
   const { store } = options;
+  const occupant = await otherOccupant(image);
+  if (occupant) {
+    const found = await findVolume(image, cache, () => undefined, options).catch(noneIfDamage);
+    await found?.volume.medium.blocks.close();
+    if (found) throw refuseOccupied(image.name, occupant);
+    return undefined;
+  }
   let file = await store?.open(true);
   try {
     const inspection = file && (await inspectJournal(image, file));
@@ -52,7 +63,7 @@ export async function openWritable(
         'EINVAL',
         `${image.name} needs a place for its journal; give one with --journal PATH`,
       );
-    const { context, growth } = await loadSpaces(structure, revisionOf(structure)).catch(
+    const { context, resizer } = await loadSpaces(structure, revisionOf(structure)).catch(
       (error: unknown) => {
         throw error instanceof DamageError ? refuseDamaged(image.name, error.message) : error;
       },
@@ -70,6 +81,8 @@ export async function openWritable(
       file = await store.create(fileSize(options.regionBytes ?? REGION_BYTES));
       journal = await begin(file, store, structure, integrity, options.regionBytes ?? REGION_BYTES);
     }
+    const hostBytes = (await store.freeBytes?.()) ?? Infinity;
+    await journal.reserve(Math.max(MIN_RESERVED_BYTES, hostBytes * RESERVED_SHARE));
     const transactor = new Transactor(
       context,
       journal,
@@ -77,7 +90,7 @@ export async function openWritable(
       recovery?.counts ?? firstState(integrity).counts,
       recovery?.orphans ?? new Set(),
     );
-    const volume = new WritableVolume(structure, integrity, transactor, growth, store);
+    const volume = new WritableVolume(structure, integrity, transactor, resizer, store);
     await volume.freeOrphans();
     file = undefined;
     return volume;
@@ -93,7 +106,7 @@ function refuseJournal(
   { integrity }: Structure,
 ): DiscfsError {
   const problem = `${store.name} cannot be applied (${reason})`;
-  if (!integrity?.isClosed) return refuseDamaged(image.name, problem);
+  if (!integrity?.isClosed) return refuseUnrecovered(image.name, problem);
   return new DiscfsError(
     'EEXIST',
     `cannot write ${image.name}: ${problem}; the volume does not need it, so move it away`,

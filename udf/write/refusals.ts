@@ -1,6 +1,7 @@
 // Which volumes may be written, and what to tell the user of the others.
 
 import { DiscfsError } from '../../image/errors.js';
+import type { Occupant } from '../../image/occupant.js';
 import type { Structure } from '../discovery.js';
 import { EXTENT_LENGTH_LIMIT } from '../format/allocation-descriptors.js';
 import { revisionName, UNSET } from '../format/common.js';
@@ -12,10 +13,30 @@ const WRITE_PROTECT_FLAGS = 3;
 const COPY =
   'mount it read-only, and make a writable copy with: discfs mkfs NEW --size SIZE --from DIR';
 
+function repairCommand(name: string): string {
+  return `discfs check --repair ${name.replace(/^partition (\d+) of /, '--partition $1 ')}`;
+}
+
 export function refuseDamaged(name: string, reason: string): DiscfsError {
   return new DiscfsError(
     'EROFS',
-    `cannot write ${name}: ${reason}; mount it read-only, or run: discfs check --repair ${name.replace(/^partition (\d+) of /, '--partition $1 ')}`,
+    `cannot write ${name}: ${reason}; mount it read-only, or run: ${repairCommand(name)}`,
+  );
+}
+
+/** For a volume that a writer left open, and whose journal we do not have. */
+export function refuseUnrecovered(name: string, reason: string): DiscfsError {
+  return new DiscfsError(
+    'EROFS',
+    `cannot write ${name}: ${reason}; if discfs wrote it, name its journal with --journal PATH; failing that, give up for good what only the journal holds, fsynced files too, with: ${repairCommand(name)}`,
+  );
+}
+
+/** Nothing may write where another file system's signature is, since that may be the live one. */
+export function refuseOccupied(name: string, { what }: Occupant): DiscfsError {
+  return new DiscfsError(
+    'EROFS',
+    `cannot write UDF in ${name}: it holds ${what}; if that is the stale one, erase its signature with wipefs`,
   );
 }
 
@@ -29,11 +50,13 @@ export async function checkWritable(
   const unfit = await unfitness(structure);
   if (unfit) throw new DiscfsError('EROFS', `cannot write ${name}: ${unfit}; ${COPY}`);
   const { integrity, volume } = structure;
+  // What could not be read is not damage, and no repair may be advised for it.
+  if (volume.medium.readFailure) throw volume.medium.readFailure;
+  if (integrity && !integrity.isClosed && !isRecovered)
+    throw refuseUnrecovered(name, 'it was not unmounted cleanly, and its journal was not found');
   if (warnings.length > 0) throw refuseDamaged(name, warnings[0].split(';')[0]);
   if (!integrity?.use || integrity.bytes.length > volume.blockSize)
     throw refuseDamaged(name, 'its integrity descriptor is missing or damaged');
-  if (!integrity.isClosed && !isRecovered)
-    throw refuseDamaged(name, 'it was not unmounted cleanly, and has no journal');
   for (const partition of volume.partitions) {
     if (!(partition instanceof MetadataPartition)) continue;
     const isWhole =

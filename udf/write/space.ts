@@ -1,7 +1,8 @@
 // One partition's space: what may be handed out, what waits to be, and its record on the volume.
 
-import type { Run } from '../run-list.js';
-import { FreeSpace } from './free-space.js';
+import { RunList, type Run } from '../run-list.js';
+import type { Discarder } from './discarder.js';
+import { FreeSpace, PLAIN_RUNS } from './free-space.js';
 import type { Transaction } from './transaction.js';
 
 /** A change to the record. */
@@ -14,8 +15,9 @@ export interface SpaceRecord {
   store(transaction: Transaction, changes: readonly SpaceChange[]): Promise<void>;
 }
 
-interface Waiting extends Run {
+interface Freed extends Run {
   readonly lsn: number;
+  readonly wasLogged: boolean;
 }
 
 /**
@@ -27,8 +29,13 @@ export class Space {
   readonly free = new FreeSpace();
   /** Blocks that are freed but not yet in `free`. */
   waitingBlocks = 0;
-  private untilDurable: Waiting[] = [];
-  private untilCheckpoint: Run[] = [];
+  /** Set where freed blocks are given back to the host. */
+  discarder: Discarder | undefined = undefined;
+  /** Resolves when the discards that have been started are done. */
+  discarded = Promise.resolve();
+  /** Blocks whose release is durable, but which the log still has changes for. */
+  readonly untilCheckpoint = new RunList(PLAIN_RUNS);
+  private untilDurable: Freed[] = [];
   /** Entries and extent lists follow each other, so that they share pages and reads. */
   nextDescriptorBlock: number | undefined = undefined;
 
@@ -41,26 +48,41 @@ export class Space {
   noteFreed(run: Run, lsn: number, wasLogged: boolean): void {
     if (!this.holdsFileData) return this.free.add(run);
     this.waitingBlocks += run.count;
-    if (wasLogged) this.untilCheckpoint.push(run);
-    else this.untilDurable.push({ start: run.start, count: run.count, lsn });
+    this.untilDurable.push({ start: run.start, count: run.count, lsn, wasLogged });
   }
 
+  /** A block is handed out only after its discard, which would otherwise take the new data too. */
   noteDurable(lsn: number): void {
     if (this.untilDurable.length === 0 || this.untilDurable[0].lsn > lsn) return;
-    this.admit(this.untilDurable.filter((run) => run.lsn <= lsn));
-    this.untilDurable = this.untilDurable.filter((run) => run.lsn > lsn);
+    const durable = this.untilDurable.filter((run) => run.lsn <= lsn);
+    this.untilDurable = this.untilDurable.slice(durable.length);
+    const { discarder } = this;
+    if (!discarder) return this.admit(durable);
+    this.discarded = this.discarded.then(async () => {
+      await discarder.discard(durable);
+      this.admit(durable);
+    });
   }
 
+  /** Every release must be durable and discarded. */
   noteCheckpoint(): void {
-    this.noteDurable(Infinity);
-    this.admit(this.untilCheckpoint);
-    this.untilCheckpoint = [];
-  }
-
-  private admit(runs: readonly Run[]): void {
-    for (const run of runs) {
+    for (const run of this.untilCheckpoint.remove(0, Infinity)) {
       this.free.add(run);
       this.waitingBlocks -= run.count;
+    }
+  }
+
+  private admit(runs: readonly Freed[]): void {
+    for (const { start, count, wasLogged } of runs) {
+      if (wasLogged) {
+        // On a cross-linked volume, a block may be freed twice.
+        for (const twice of this.untilCheckpoint.remove(start, start + count))
+          this.waitingBlocks -= twice.count;
+        this.untilCheckpoint.add({ start, count });
+      } else {
+        this.free.add({ start, count });
+        this.waitingBlocks -= count;
+      }
     }
   }
 }

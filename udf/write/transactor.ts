@@ -5,7 +5,7 @@
 
 import type { Resource } from '../../ccm/resource.js';
 import { newOwner } from '../../ccm/resource.js';
-import { asError, DiscfsError, reasonOf } from '../../image/errors.js';
+import { asError, DiscfsError, isOutOfSpace, reasonOf } from '../../image/errors.js';
 import type { Counts } from '../journal/format.js';
 import type { Journal } from '../journal/journal.js';
 import { Transaction, type BlockWrite, type WriteContext } from './transaction.js';
@@ -25,10 +25,19 @@ export class Transactor {
     context.logical.medium.flushLog = (lsn) => this.flushLog(lsn);
   }
 
-  async run<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  /** For work that frees blocks. On a full host it may use the rest of the log, being the way out. */
+  runFreeing<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    return this.run(work, true);
+  }
+
+  async run<T>(work: (transaction: Transaction) => Promise<T>, isFreeing = false): Promise<T> {
     using _lock = await this.lock.acquireExclusive(newOwner());
     this.checkSound();
-    if (this.journal.isHalfFull) await this.emptyLog();
+    if (this.journal.isHalfFull) {
+      await this.emptyLog().catch((error: unknown) => {
+        if (!isFreeing || !isOutOfSpace(error)) throw error;
+      });
+    }
     const transaction = new Transaction(this.context, { ...this.counts });
     let result: T;
     let writes: BlockWrite[];
@@ -59,6 +68,12 @@ export class Transactor {
     this.context.data.noteDurable(this.journal.durableLsn);
   }
 
+  /** Resolves once the host has back the space of every block that has been freed. */
+  async finishFreeing(): Promise<void> {
+    await this.flushLog();
+    await this.context.data.discarded;
+  }
+
   /** Makes every finished transaction and write durable. */
   async sync(): Promise<void> {
     await this.journal.sync();
@@ -80,7 +95,10 @@ export class Transactor {
 
   private async emptyLog(): Promise<void> {
     await this.journal.sync();
-    await this.context.logical.medium.blocks.flush();
+    await this.finishFreeing();
+    const { blocks } = this.context.logical.medium;
+    // The first also reports a lazy write that failed, though its block may be written by now.
+    await blocks.flush().catch(() => blocks.flush());
     const orphans = Array.from(this.orphans, (id): [number, boolean] => [id, true]);
     await this.journal.beginEpoch({ counts: this.counts, patches: [], orphans });
     this.context.data.noteCheckpoint();

@@ -1,7 +1,7 @@
 // Adding and removing a directory's entries.
 //
 // An identifier never moves, so a cookie stays good. A removed one is marked deleted, and its place
-// goes to the next name of the same length.
+// goes to the next name of the same length. Deleted ones at the end are cut off.
 
 import { roundUp } from '../../ccm/geometry.js';
 import { damaged, DiscfsError } from '../../image/errors.js';
@@ -48,7 +48,9 @@ export async function initializeDirectory(
 }
 
 export class WritableDirectory extends DirectoryIndex {
-  /** Positions of deleted identifiers, by length. */
+  /** The positions of deleted identifiers, by where they end. */
+  private readonly deleted = new Map<number, number>();
+  /** The same by length, among some that have since been cut off. */
   private readonly freePlaces = new Map<number, number[]>();
   /** Called if a transaction aborts after it changed this object, which is then of no use. */
   onSpoiled: (() => void) | undefined = undefined;
@@ -77,7 +79,7 @@ export class WritableDirectory extends DirectoryIndex {
     const encoded = encodeName(name);
     const file = this.fileIn(transaction);
     let length = paddedLength(0, encoded.length);
-    let position = this.freePlaces.get(length)?.at(-1);
+    let position = this.freePlaceOf(length);
     if (position === undefined) {
       position = roundUp(this.size, 4);
       length = identifierLength(dialect, position, encoded.length);
@@ -96,7 +98,7 @@ export class WritableDirectory extends DirectoryIndex {
         );
     } else {
       this.spoilOnAbort(transaction);
-      this.freePlaces.get(length)?.pop();
+      this.deleted.delete(position + length);
     }
     const location = file.locationOf(position, dialect.blockSize).block;
     await file.write(
@@ -122,6 +124,7 @@ export class WritableDirectory extends DirectoryIndex {
     this.positions.delete(name);
     this.renamed.delete(identifier.position);
     this.notePlace(identifier);
+    await this.cutDeletedEnd(transaction);
   }
 
   /** Points an identifier at another file. */
@@ -153,7 +156,28 @@ export class WritableDirectory extends DirectoryIndex {
       this.notePlace(identifier);
   }
 
+  private freePlaceOf(length: number): number | undefined {
+    const places = this.freePlaces.get(length) ?? [];
+    for (let place = places.at(-1); place !== undefined; places.pop(), place = places.at(-1))
+      if (this.deleted.get(place + length) === place) return place;
+    return undefined;
+  }
+
+  /** Only where that frees a block. */
+  private async cutDeletedEnd(transaction: Transaction): Promise<void> {
+    const { medium } = this.volume;
+    const ends: number[] = [];
+    let size = roundUp(this.size, 4);
+    for (let start; (start = this.deleted.get(size)) !== undefined; size = start) ends.push(size);
+    if (medium.blocksFor(size) >= medium.blocksFor(this.size) || size === 0) return;
+    await this.fileIn(transaction).shrink(transaction, size);
+    for (const end of ends) this.deleted.delete(end);
+    if (this.deleted.size === 0) this.freePlaces.clear();
+    this.size = this.indexedBytes = size;
+  }
+
   private notePlace({ length, position }: FileIdentifier): void {
+    this.deleted.set(position + length, position);
     const places = this.freePlaces.get(length);
     if (places) places.push(position);
     else this.freePlaces.set(length, [position]);

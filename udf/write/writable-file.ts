@@ -5,7 +5,7 @@ import { roundUp } from '../../ccm/geometry.js';
 import { allFinished } from '../../ccm/settle.js';
 import type { Attributes, Extent, FileNode, ResizableWriter } from '../../fs/volume.js';
 import { scatter, sliceBuffers, totalLength } from '../../image/buffers.js';
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError, isOutOfSpace } from '../../image/errors.js';
 import type { ByteSource } from '../../image/image.js';
 import type { Content, FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
@@ -177,7 +177,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
         if (this.hasShrunk) this.barrierLsn = transactor.journal.lastLsn;
         this.hasShrunk = false;
       });
-    });
+    }, this.hasShrunk);
   }
 
   release(transaction: Transaction): void {
@@ -252,14 +252,21 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   }
 
   private async writeRun(run: FileRun, buffers: Uint8Array[]): Promise<void> {
-    const { context, journal } = this.host.transactor;
+    const { transactor } = this.host;
+    const { context, journal } = transactor;
+    const { image } = context.logical.medium;
     const { blockSize } = this;
     for (let done = 0; done < run.count;) {
       const place = context.logical.locate({ partition: run.partition, block: run.block + done });
-      await context.logical.medium.image.write(
-        sliceBuffers(buffers, done * blockSize, place.count * blockSize),
-        place.block * blockSize,
-      );
+      const part = sliceBuffers(buffers, done * blockSize, place.count * blockSize);
+      try {
+        await image.write(part, place.block * blockSize);
+      } catch (error) {
+        // A full host may be about to get the space of a deleted file.
+        if (!isOutOfSpace(error)) throw error;
+        await transactor.finishFreeing();
+        await image.write(part, place.block * blockSize);
+      }
       done += place.count;
     }
     journal.noteData();

@@ -11,7 +11,7 @@ import { UdfFile } from '../nodes.js';
 import { UdfVolume } from '../udf-volume.js';
 import type { WriteHost } from './host.js';
 import { closedIntegrity } from './integrity-update.js';
-import type { MetadataGrowth } from './metadata-growth.js';
+import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
 import type { Transaction } from './transaction.js';
 import type { Transactor } from './transactor.js';
@@ -24,12 +24,13 @@ const DESCRIPTOR_HEADROOM = 8;
 export class WritableVolume extends UdfVolume implements WriteHost {
   override readonly writable = true;
   readonly writer: Namespace = new Namespace(this);
+  private hasFreedFiles = false;
 
   constructor(
     structure: Structure,
     private readonly integrity: Integrity,
     readonly transactor: Transactor,
-    private readonly growth: MetadataGrowth | undefined,
+    private readonly resizer: MetadataResizer | undefined,
     private readonly store: JournalStore,
   ) {
     super(structure);
@@ -42,7 +43,24 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   }
 
   async growMetadata(blocks: number): Promise<boolean> {
-    return (await this.growth?.grow(this.transactor, blocks)) ?? false;
+    return (await this.resizer?.grow(this.transactor, blocks)) ?? false;
+  }
+
+  /** It grows by half, so cutting off less than that could be undone by the next few files. */
+  async trimMetadata(): Promise<void> {
+    this.hasFreedFiles = true;
+    await this.resizer?.trim(this.transactor, 1 / 2);
+  }
+
+  async reclaim(): Promise<void> {
+    const { transactor } = this;
+    const admitWaiting = async (): Promise<void> => {
+      if (transactor.context.data.waitingBlocks > 0) await transactor.checkpoint();
+    };
+    // The first may yield the block that recording a hole needs.
+    await admitWaiting();
+    await this.resizer?.shrink(transactor);
+    await admitWaiting();
   }
 
   async directoryOf(id: NodeId): Promise<WritableDirectory> {
@@ -57,7 +75,8 @@ export class WritableVolume extends UdfVolume implements WriteHost {
 
   override usage(): VolumeUsage {
     const { context, counts } = this.transactor;
-    const freeBlocks = context.data.free.available + context.data.waitingBlocks;
+    const { free, waitingBlocks } = context.data;
+    const freeBlocks = free.available + waitingBlocks + (this.resizer?.surplusBlocks(context) ?? 0);
     return {
       ...super.usage(),
       freeBlocks,
@@ -70,12 +89,17 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     return this.transactor.sync();
   }
 
+  checkpoint(): Promise<void> {
+    return this.transactor.checkpoint();
+  }
+
   /** Leaves a plain volume and no journal. If it cannot, the journal stays for the next mount. */
   override async close(): Promise<void> {
     const { transactor, integrity } = this;
     const { blocks } = this.logical.medium;
     try {
       await this.freeOrphans();
+      if (this.hasFreedFiles) await this.resizer?.trim(transactor, 0);
       await transactor.checkpoint();
       await blocks.write(
         integrity.block,
@@ -83,7 +107,7 @@ export class WritableVolume extends UdfVolume implements WriteHost {
       );
       await super.close();
     } finally {
-      await transactor.flushLog().catch(() => undefined);
+      await transactor.finishFreeing().catch(() => undefined);
       await transactor.journal.close();
     }
     await this.store.remove();

@@ -3,21 +3,22 @@
 
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
-import { DiscfsError, reasonOf } from '../../../image/errors.js';
+import { DiscfsError, reasonOf, type Warn } from '../../../image/errors.js';
+import { buildAdvice } from '../../../native/addon.js';
+import { mendUtimens, type Insides } from './utimens.js';
 
 /** Takes a result or -errno, and for some operations a value. */
 export type Reply = (result: number, value?: unknown) => void;
 /** Its last argument is a `Reply`. */
 export type Operation = (...parameters: never[]) => void;
 
-type NativeHandler = (call: Buffer, operation: number, ...parameters: unknown[]) => void;
 type Signal = (result: number, memory: ArrayBufferLike) => void;
 
-interface Instance {
+interface Instance extends Insides {
   mount(done: (error: Error | null) => void): void;
   unmount(done: () => void): void;
   _fuseOptions(): string;
-  _handlers: NativeHandler[];
+  _op_utimens(reply: Reply, ...parameters: unknown[]): void;
   _op_getxattr(signal: Signal, path: string, name: string, target: Buffer): void;
   _op_listxattr(signal: Signal, path: string, target: Buffer): void;
 }
@@ -32,9 +33,6 @@ interface Package {
 }
 
 const RTLD_NODELETE = 0x1000;
-const UTIMENS = 12;
-/** Where a call's record holds the two times, on 64-bit Linux. */
-const ACCESS_TIME_OFFSET = 104;
 /** It copies both into buffers of 1024 bytes. */
 const MAX_TEXT_BYTES = 1000;
 
@@ -58,10 +56,7 @@ function load(): Package {
     return require('fuse-native') as Package;
   } catch (error) {
     const reason = reasonOf(error).split('\n')[0];
-    throw new DiscfsError(
-      'ENOSYS',
-      `fuse-native cannot be loaded (${reason}); install a C compiler, and run: npm rebuild discfs`,
-    );
+    throw new DiscfsError('ENOSYS', `fuse-native cannot be loaded (${reason}); ${buildAdvice()}`);
   }
 }
 
@@ -73,6 +68,7 @@ export async function mountBinding(
   directory: string,
   operations: Record<string, Operation>,
   options: string[],
+  warn: Warn,
 ): Promise<() => void> {
   if ([directory, options.join()].some((text) => Buffer.byteLength(text) > MAX_TEXT_BYTES)) {
     throw new DiscfsError(
@@ -81,10 +77,20 @@ export async function mountBinding(
     );
   }
   const Fuse = load();
-  const fuse = new Fuse(directory, operations, { timeout: false });
+  const { getxattr, listxattr, utimens } = operations as Record<
+    string,
+    (...all: unknown[]) => void
+  >;
+  const init = (reply: Reply): void => {
+    if (!finishMending() && options.includes('rw'))
+      warn('with this fuse-native, setting only one of the times of a file has no effect');
+    reply(0);
+  };
+  const releasedir = (_path: string, _handle: number, reply: Reply): void => reply(0);
+  const fuse = new Fuse(directory, { ...operations, init, releasedir }, { timeout: false });
   fuse._fuseOptions = () => `-o${options.join()}`;
-  passModifyTime(fuse);
-  const { getxattr, listxattr } = operations as Record<string, (...parameters: unknown[]) => void>;
+  const finishMending = mendUtimens(fuse, directory);
+  fuse._op_utimens = (reply, ...parameters) => utimens(...parameters, reply);
   fuse._op_getxattr = (signal, path, name, target) =>
     getxattr(path, name, replyInto(target, signal));
   fuse._op_listxattr = (signal, path, target) => listxattr(path, replyInto(target, signal));
@@ -104,20 +110,6 @@ export async function mountBinding(
     Fuse.unmount = (_, done) => done(null);
     fuse.unmount(() => undefined);
     Fuse.unmount = unmount;
-  };
-}
-
-/** It passes the access time twice. The modification time is in the call's record all the same. */
-function passModifyTime({ _handlers: handlers }: Instance): void {
-  const original = handlers[UTIMENS];
-  handlers[UTIMENS] = (call, operation, path) => {
-    const words = [0, 4, 8, 12].map((offset) => ACCESS_TIME_OFFSET + offset);
-    original(
-      call,
-      operation,
-      path,
-      ...words.map((at, index) => (index % 2 ? call.readInt32LE(at) : call.readUInt32LE(at))),
-    );
   };
 }
 

@@ -10,6 +10,7 @@ import { deviceNumberOf, newNodeOf, TYPE_BITS } from '../../node-modes.js';
 import type { Attributes, NewNode, NodeId } from '../../volume.js';
 import { wantsToWrite } from '../data-requests.js';
 import { joinXattrNames, userXattrName, xattrModeOf } from '../xattr-requests.js';
+import type { Time } from './utimens.js';
 
 export type Answer = [result: number, value?: unknown] | undefined;
 export type PathOperation = (...parameters: never[]) => Promise<Answer> | Answer;
@@ -20,6 +21,7 @@ const LISTING_PIECE = 512;
 export function pathOperations(
   fs: FileSystem,
   files: Map<number, Ccb>,
+  onStatfs: (() => void) | undefined,
 ): Record<string, PathOperation> {
   const { changes, presentation } = fs;
   // The binding does not say who is calling.
@@ -114,6 +116,7 @@ export function pathOperations(
     },
     readlink: async (path: string) => [0, await fs.readLink((await find(path)).id)],
     statfs() {
+      onStatfs?.();
       const {
         blockSize,
         blocks,
@@ -181,8 +184,11 @@ export function pathOperations(
         ...(uid !== UNCHANGED_OWNER && { uid }),
         ...(gid !== UNCHANGED_OWNER && { gid }),
       }),
-    utimens: (path: string, accessed: number, modified: number) =>
-      set(path, { accessTime: accessed * 1000, modifyTime: modified * 1000 }),
+    utimens: (path: string, accessTime: Time, modifyTime: Time) =>
+      set(path, {
+        ...(accessTime !== undefined && { accessTime }),
+        ...(modifyTime !== undefined && { modifyTime }),
+      }),
 
     async getxattr(path: string, fullName: string) {
       const name = userXattrName(fs, fullName);

@@ -3,6 +3,7 @@
 import { closeSync, existsSync, readdirSync } from 'node:fs';
 import { constants } from 'node:os';
 import { Signal } from '../../../ccm/signal.js';
+import { DiscfsError } from '../../../image/errors.js';
 import type { Ccb } from '../../ccb.js';
 import type { FileSystem } from '../../file-system.js';
 import { errnoOf } from '../errno.js';
@@ -29,6 +30,8 @@ export async function connectBinding(
   directory: string,
   options: TransportOptions,
 ): Promise<Connection> {
+  if (options.noSymFollow)
+    throw new DiscfsError('ENOTSUP', 'nosymfollow needs the native transport');
   // The binding's own complaints name no cause.
   closeSync(openDevice());
   await checkFusermount(`mount on ${directory}`);
@@ -57,16 +60,15 @@ export async function connectBinding(
         });
     };
   const operations = Object.fromEntries(
-    Object.entries(pathOperations(fs, files)).map(([name, operation]) => [name, adapt(operation)]),
+    Object.entries(pathOperations(fs, files, options.onStatfs)).map(([name, operation]) => [
+      name,
+      adapt(operation),
+    ]),
   );
   const caching = options.readOnly ? READ_ONLY_CACHING : WRITABLE_CACHING;
   const cover = readdirSync(directory).length > 0 ? ['nonempty'] : [];
-  const release = await mountBinding(directory, operations, [
-    ...helperOptions(options),
-    'use_ino',
-    ...caching,
-    ...cover,
-  ]);
+  const mountOptions = [...helperOptions(options), 'use_ino', ...caching, ...cover];
+  const release = await mountBinding(directory, operations, mountOptions, options.warn);
 
   const disconnect = (): void => {
     if (isConnected) options.onDisconnect();

@@ -2,21 +2,21 @@
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import type { FileSystem } from '../fs/file-system.js';
-import { detach } from '../fs/fuse/kernel-mount.js';
-import { mountAt, mountTable } from '../fs/fuse/mount-table.js';
-import type { Connection } from '../fs/fuse/transport.js';
-import { asError, DiscfsError, reasonOf, type Warn } from '../image/errors.js';
-import { throwIfAborted } from './abort.js';
-import type { Cleanup } from './cleanup.js';
-import { ControlServer } from './control/server.js';
-import type { Disc } from './disc.js';
-import type { Mount } from './mount.js';
-import { summarize, type MountFacts, type MountStatistics } from './stats.js';
+import type { FileSystem } from '../../fs/file-system.js';
+import { detach } from '../../fs/fuse/kernel-mount.js';
+import { mountAt, mountTable } from '../../fs/fuse/mount-table.js';
+import type { Connection } from '../../fs/fuse/transport.js';
+import { asError, DiscfsError, reasonOf, type Warn } from '../../image/errors.js';
+import { throwIfAborted } from '../abort.js';
+import type { Cleanup } from '../cleanup.js';
+import { ControlServer } from '../control/server.js';
+import type { Disc } from '../disc.js';
+import { summarize, type MountFacts, type MountStatistics } from '../stats.js';
 
 const KERNEL_SYNC_TIMEOUT_MS = 60_000;
 
-export class ServedMount implements Mount {
+export class ServedMount {
+  /** Settles once it is unmounted, by anyone. Rejects if some write never reached the image. */
   closed: Promise<void> = Promise.resolve();
   #connection: Connection | undefined = undefined;
   #control: ControlServer | undefined = undefined;
@@ -39,20 +39,15 @@ export class ServedMount implements Mount {
   }
 
   /** If it throws, the cleanup unmounts. */
-  async start(
-    connection: Connection,
-    ownsProcess: boolean,
-    warn: Warn,
-    signal: AbortSignal | undefined,
-  ): Promise<void> {
+  async start(connection: Connection, warn: Warn, signal: AbortSignal | undefined): Promise<void> {
     const device = mountAt(this.directory)?.device ?? '';
     [this.#connection, this.#device] = [connection, device];
     this.#cleanup.add(() => this.#cutOff());
     await connection.ready;
     throwIfAborted(signal);
     try {
-      const commands = { sync: () => this.#fs.sync(), stats: () => this.statistics() };
-      this.#control = await ControlServer.listen(device, commands, ownsProcess);
+      const commands = { sync: () => this.sync(), stats: () => this.statistics() };
+      this.#control = await ControlServer.listen(device, commands);
     } catch (error) {
       // Without it, `discfs unmount` could not wait for the last write.
       if (this.#disc.volume.writable) throw error;
@@ -66,6 +61,20 @@ export class ServedMount implements Mount {
     this.closed.catch(() => undefined);
   }
 
+  get hasEnded(): boolean {
+    return this.#device === undefined;
+  }
+
+  /** Logging out removes the runtime directory, and the control socket with it. */
+  stayReachable(): void {
+    if (!this.hasEnded) this.#control?.listenAgainIfLost();
+  }
+
+  /** Once the mount has ended, closing does this. */
+  async sync(): Promise<void> {
+    if (!this.hasEnded) await this.#fs.sync();
+  }
+
   noteDisconnect(): void {
     this.#device = undefined;
     this.#control?.stopListening();
@@ -73,9 +82,10 @@ export class ServedMount implements Mount {
     if (!this.#disc.volume.writable) this.#disc.image.abort?.();
   }
 
+  /** Writes everything out and unmounts. If either fails, it stays mounted. */
   async unmount(): Promise<void> {
     if (this.#isAttached()) {
-      await this.#fs.sync();
+      await this.sync();
       await detach(this.directory);
     } else if (
       mountTable().some(
@@ -87,6 +97,7 @@ export class ServedMount implements Mount {
     await this.closed;
   }
 
+  /** Unmounts even if it is in use; its users then get errors. */
   async forceUnmount(): Promise<void> {
     // Pages dirtied through mmap are still the kernel's. It takes another process to ask for them.
     if (this.#disc.volume.writable && this.#isAttached()) {
@@ -104,10 +115,6 @@ export class ServedMount implements Mount {
       this.#fs.statistics(),
       this.#disc.image.statistics?.(),
     );
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.unmount();
   }
 
   /** Once our mount is gone, the same path may be somebody else's. */

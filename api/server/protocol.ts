@@ -1,0 +1,38 @@
+// What a server and the process that started it say to each other, over Node's own channel.
+
+import { asError, codeOf, DiscfsError, type ErrorCode } from '../../image/errors.js';
+import type { MountOptions } from '../mount.js';
+
+export type Lifetime = 'ends with its parent' | 'outlives its parent';
+
+export interface MountOrder {
+  type: 'mount';
+  image: string;
+  directory: string;
+  options: Omit<MountOptions, 'signal' | 'onWarning'>;
+  lifetime: Lifetime;
+}
+
+export type Order = MountOrder | { type: 'unmount' };
+
+/** An error would lose its code on the way, so it goes as plain data. */
+export interface Failure {
+  message: string;
+  code: string | undefined;
+}
+
+export type Report =
+  | { type: 'warning'; message: string }
+  | { type: 'ready'; directory: string }
+  /** It stays mounted. */
+  | ({ type: 'refused' } & Failure)
+  /** The last word. Without a failure, everything is on the image. */
+  | { type: 'ended'; failure?: Failure };
+
+export function failureOf(error: unknown): Failure {
+  return { message: asError(error).message, code: codeOf(error) };
+}
+
+export function errorOf({ message, code = 'EIO' }: Failure): DiscfsError {
+  return new DiscfsError(code as ErrorCode, message);
+}

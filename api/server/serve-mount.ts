@@ -1,0 +1,102 @@
+// Mounting an image, to be served by this process.
+
+import { FileSystem } from '../../fs/file-system.js';
+import { checkMountPoint } from '../../fs/fuse/kernel-mount.js';
+import { connectNative } from '../../fs/fuse/native-transport.js';
+import type { Connection, TransportName, TransportOptions } from '../../fs/fuse/transport.js';
+import { DiscfsError, type Warn } from '../../image/errors.js';
+import { absolutePath } from '../../image/host-paths.js';
+import { buildAdvice, findAddon } from '../../native/addon.js';
+import { abortable, throwIfAborted, unlessAborted } from '../abort.js';
+import { Cleanup } from '../cleanup.js';
+import { openDisc, type Disc } from '../disc.js';
+import { publicName } from '../location.js';
+import type { MountOptions } from '../mount.js';
+import { withoutRepeats } from '../warnings.js';
+import { ServedMount } from './served-mount.js';
+
+export interface ServeOptions extends MountOptions {
+  onWarning: Warn;
+  /** Where the warnings go, for `discfs stats` to show. */
+  log?: string;
+}
+
+type Connect = (
+  fs: FileSystem,
+  directory: string,
+  options: TransportOptions,
+) => Promise<Connection>;
+
+/** Resolves once the directory is usable. This process must then never touch it. */
+export async function serveMount(
+  image: string,
+  mountPoint: string,
+  options: ServeOptions,
+): Promise<ServedMount> {
+  const { signal } = options;
+  throwIfAborted(signal);
+  const warn = withoutRepeats(options.onWarning);
+  const [transport, connect] = await chooseTransport(options.transport, warn);
+  const cleanup = new Cleanup();
+
+  return cleanup.unlessDone(async () => {
+    const directory = await checkMountPoint(mountPoint, () =>
+      warn(`cleared a mount on ${mountPoint} whose server had died`),
+    );
+    const disc = await openToMount(image, options, warn);
+    cleanup.add(() => disc.close());
+    const fs = new FileSystem(disc.volume, disc.cache, options);
+    cleanup.add(() => fs.close());
+
+    const source = publicName(image);
+    const served = new ServedMount(directory, disc, fs, cleanup, {
+      source,
+      transport,
+      log: options.log,
+    });
+    const connection = await connect(fs, directory, {
+      source,
+      readOnly: !disc.volume.writable,
+      noExec: options.noExec ?? false,
+      noSymFollow: options.noSymFollow ?? false,
+      allowOther: options.allowOther ?? false,
+      checkPermissions: options.defaultPermissions ?? (await enforcesPermissions(fs, options)),
+      warn,
+      onDisconnect: () => served.noteDisconnect(),
+      onStatfs: () => served.stayReachable(),
+    });
+    await served.start(connection, warn, signal);
+    return served;
+  });
+}
+
+/** An open for writing is seen through, so that calling it off leaves the volume closed. */
+function openToMount(image: string, options: ServeOptions, warn: Warn): Promise<Disc> {
+  const { writable, signal, journal, discard = true } = options;
+  // The server leaves its working directory before it removes the journal.
+  const open = (): Promise<Disc> =>
+    openDisc(image, { ...options, discard, journal: journal && absolutePath(journal) }, warn);
+  return writable ? abortable(signal, open) : unlessAborted(open(), signal, (late) => late.close());
+}
+
+async function chooseTransport(
+  wanted: TransportName | undefined,
+  warn: Warn,
+): Promise<[TransportName, Connect]> {
+  if (![undefined, 'native', 'fuse-native'].includes(wanted))
+    throw new DiscfsError('EINVAL', 'the transport is native or fuse-native');
+  const addon = wanted === 'fuse-native' ? undefined : findAddon();
+  if (addon) return ['native', (...rest) => connectNative(addon, ...rest)];
+  const advice = buildAdvice();
+  if (wanted === 'native') throw new DiscfsError('ENOSYS', `the addon is not built; ${advice}`);
+  if (!wanted)
+    warn(`the addon is not built, so the slower fuse-native transport is used; ${advice}`);
+  return ['fuse-native', (await import('../../fs/fuse/binding/transport.js')).connectBinding];
+}
+
+/** A volume's modes and owners count once it is written, unless they would shut its one user out. */
+async function enforcesPermissions(fs: FileSystem, { allowOther }: MountOptions): Promise<boolean> {
+  if (!fs.volume.writable) return false;
+  const owner = fs.presentation.uid(await fs.getAttributes(fs.volume.rootId));
+  return allowOther === true || [0, owner].includes(process.getuid?.() ?? 0);
+}

@@ -1,0 +1,34 @@
+// Formatting a drive, or copying an image onto it, overwrites only its start. What a UDF volume had
+// further on survives, and could pass for a volume whose start is damaged.
+
+import type { Image } from './image.js';
+import { sliceOf } from './joined-image.js';
+import { foreignVolumeIn } from './likeness.js';
+import { readPartitionTable } from './partition-table.js';
+import { announced } from './signatures.js';
+
+export interface Occupant {
+  what: string;
+  /** For ISO 9660, which is written whole: the bytes in which nothing older can survive. */
+  isoBytes?: number;
+}
+
+/** What the image's start says that it holds in place of UDF, if anything. */
+export async function otherOccupant(image: Image): Promise<Occupant | undefined> {
+  const { udf, isoBytes } = await announced(image);
+  if (isoBytes !== undefined)
+    return udf ? undefined : { what: 'an ISO 9660 file system', isoBytes };
+  const volume = await foreignVolumeIn(image);
+  if (volume) return { what: volume };
+
+  const partitions = (await readPartitionTable(image, () => undefined))?.partitions ?? [];
+  // A drive's UDF volume has a partition from sector 0 that stands for it.
+  if (partitions.some(({ offset }) => offset === 0)) return undefined;
+  for (const { number, offset, size } of partitions) {
+    const part = sliceOf(image, offset, size);
+    const marks = await announced(part);
+    if (marks.udf || marks.isoBytes !== undefined || (await foreignVolumeIn(part)))
+      return { what: `a volume in partition ${number}` };
+  }
+  return undefined;
+}
