@@ -23,6 +23,8 @@ export interface SourceOptions {
   timeoutMs?: number;
   /** Further tries of a failed HTTP request; 5 by default. */
   retries?: number;
+  /** Tell the image's versions apart by size and date alone, for servers whose ETags differ. */
+  ignoreEtag?: boolean;
   /** Keep what is read in this directory, for later opens too. Not for a writable image. */
   cacheDir?: string;
   /** The most bytes in that directory, for all images together: 4 MiB or more, 10 GiB by default. */
@@ -35,7 +37,7 @@ export async function openImage(
   warn: Warn = (message) => process.emitWarning(message),
 ): Promise<Image> {
   checkOptions(options);
-  const { headers, timeoutMs = DEFAULT_TIMEOUT_MS, retries = DEFAULT_RETRIES, cacheSize } = options;
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, retries = DEFAULT_RETRIES, cacheSize } = options;
   const cleanup = new Cleanup();
   return cleanup.unlessDone(async () => {
     let origin: Origin;
@@ -45,7 +47,7 @@ export async function openImage(
         throw new DiscfsError('EROFS', `${shownUrl(url)} can only be read; download it to write`);
       }
       const { HttpOrigin } = await import('../image/http/http-origin.js');
-      origin = await HttpOrigin.open(url, { headers, timeoutMs, retries }, warn);
+      origin = await HttpOrigin.open(url, { ...options, timeoutMs, retries }, warn);
       cleanup.add(() => origin.close());
     } else {
       const file = await openFile(location, options);

@@ -1,5 +1,5 @@
 #!/bin/sh
-# setup.sh run|test|bench|stress
+# setup.sh pack|run|test|bench|stress
 # Brings a fresh clone to where that job can run: system tools, packages, the addon, the build.
 # It does only what is missing, so the second run is quick.
 set -eu
@@ -10,6 +10,7 @@ job=$1
 # Each tool as command:Debian package.
 tools='cc:build-essential make:make python3:python3 fusermount3:fuse3'
 case $job in
+  pack) tools= ;;
   test)
     tools="$tools fio:fio mkudffs:udftools genisoimage:genisoimage xz:xz-utils"
     tools="$tools xorriso:xorriso 7z:p7zip-full nginx:nginx-light openssl:openssl git:git"
@@ -43,13 +44,19 @@ fi
 
 if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -newer node_modules/.package-lock.json)" ]; then
   echo 'discfs: installing npm packages' >&2
-  npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error >&2
+  # When npm prepares a git URL for a global install, it passes on the settings for that.
+  npm ci --global=false --location=project --prefix=. --no-dry-run --include=dev --ignore-scripts \
+    --no-audit --no-fund --loglevel=error >&2
 fi
 
 addon=build/Release/discfs.node
 if [ ! -f $addon ] || [ -n "$(find binding.gyp native -newer $addon -type f ! -name '*.ts')" ]; then
   echo 'discfs: building the addon' >&2
-  if [ "$job" = run ]; then node scripts/build-addon.js --optional; else node scripts/build-addon.js; fi
+  rm -f $addon
+  case $job in
+    pack | run) node scripts/build-addon.js --optional ;;
+    *) node scripts/build-addon.js ;;
+  esac
 fi
 
 npm run --silent build

@@ -6,7 +6,10 @@ import type { SourceOptions } from '../../api/open-image.js';
 import { DiscfsError, failedTo } from '../../image/errors.js';
 import { parseSize } from '../sizes.js';
 
-export interface SourceFlags extends Pick<SourceOptions, 'retries' | 'cacheDir' | 'cacheDirSize'> {
+export interface SourceFlags extends Pick<
+  SourceOptions,
+  'retries' | 'ignoreEtag' | 'cacheDir' | 'cacheDirSize'
+> {
   header?: string[];
   /** In seconds. */
   timeout?: number;
@@ -22,16 +25,18 @@ export function addSourceOptions(command: Command): Command {
     )
     .option('--timeout <SECONDS>', 'how long a server may be silent (default: 10)', parseNumber)
     .option('--retries <N>', 'further tries of a failed request (default: 5)', parseNumber)
+    .option('--ignore-etag', 'go by size and date, for balanced servers whose ETags differ')
     .option('--cache-dir <DIR>', 'keep what is read in DIR, for later runs too')
     .option('--cache-dir-size <SIZE>', 'the most that DIR holds (default: 10G)', parseSize);
 }
 
 export function sourceOf(flags: SourceFlags): SourceOptions {
-  const { header, timeout, retries, cacheDir, cacheDirSize } = flags;
+  const { header, timeout, retries, ignoreEtag, cacheDir, cacheDirSize } = flags;
   return {
     headers: header && parseHeaders(header.flatMap(linesOf)),
     timeoutMs: timeout && timeout * 1000,
     retries,
+    ignoreEtag,
     cacheDir,
     cacheDirSize,
   };

@@ -1,12 +1,13 @@
-// GET requests for one URL, on pooled connections: proxies, redirects, credentials and timeouts.
+// GET requests for one URL, on pooled connections: redirects, credentials and timeouts.
 //
 // Redirects are followed here, not by undici, because every header that the user gave counts as a
 // credential and goes only to the origin that the user named.
 
 import { finished } from 'node:stream/promises';
-import { EnvHttpProxyAgent, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import { DiscfsError } from '../errors.js';
-import { isHttp, isUrl } from './address.js';
+import { isHttp } from './address.js';
+import { dispatcherFor } from './dispatcher.js';
 import type { Headers } from './headers.js';
 
 const MAX_REDIRECTS = 10;
@@ -37,15 +38,7 @@ export class HttpClient {
     private readonly timeoutMs: number,
   ) {
     this.target = url;
-    this.dispatcher = new EnvHttpProxyAgent({
-      httpProxy: url.protocol === 'http:' ? proxyFor('http') : '',
-      httpsProxy: proxyFor('https'),
-      // Many proxies tunnel only to port 443.
-      proxyTunnel: false,
-      connect: { timeout: timeoutMs },
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    });
+    this.dispatcher = dispatcherFor(url, timeoutMs);
   }
 
   /** Resolves once the receiver has had the whole body. */
@@ -153,7 +146,12 @@ async function discard({ body, headers }: Dispatcher.ResponseData): Promise<void
   }
 }
 
-function redirectTarget(from: URL, location: string): URL {
+/** A header's bytes come as Latin-1. Servers put raw UTF-8 there, and expect the same bytes back. */
+function redirectTarget(from: URL, header: string): URL {
+  const location = header.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
   const to = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
   if (!to || !isHttp(to)) throw new DiscfsError('EIO', 'it redirects to no http(s) URL');
   if (from.protocol === 'https:' && to.protocol === 'http:') {
@@ -166,16 +164,4 @@ function flatten(headers: Dispatcher.ResponseData['headers']): Partial<Headers> 
   return Object.fromEntries(
     Object.entries(headers).map(([name, value]) => [name, [...new Set([value].flat())].join(', ')]),
   );
-}
-
-/** Empty for none. A variable's value may hold a password, so no message shows it. */
-function proxyFor(scheme: 'http' | 'https'): string {
-  const name = [`${scheme}_proxy`, 'all_proxy']
-    .flatMap((lower) => [lower, lower.toUpperCase()])
-    .find((candidate) => process.env[candidate]);
-  const value = name && process.env[name];
-  if (!value) return '';
-  const url = isUrl(value) ? value : `http://${value}`;
-  if (URL.canParse(url) && isHttp(new URL(url))) return url;
-  throw new DiscfsError('EINVAL', `${name} is not the URL of an http or https proxy`);
 }

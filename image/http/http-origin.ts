@@ -31,6 +31,9 @@ const MAX_RETRY_AFTER_MS = 60_000;
 const WRONG_ADDRESS = /^(ECONNREFUSED|ENOTFOUND)$/;
 /** A certificate or a proxy's refusal stays as it is. */
 const LASTING = /CERT|^UNABLE_TO_|^ERR_SSL_WRONG_VERSION|^UND_ERR_(INVALID_ARG|PRX_TLS)$/;
+/** Object stores repeat whatever the uploader said, such as how the upload itself was framed. */
+const NO_CODING = /^(|identity|aws-chunked|none|binary|[78]bit|utf-?8)$/i;
+const BALANCED_ADVICE = ', with --ignore-etag if its servers give one file different ETags';
 /** The code is for a failed open. A failed read is always EIO. */
 const REFUSALS: Partial<Record<number, { code: ErrorCode; advice?: string }>> = {
   401: { code: 'EACCES', advice: 'give credentials in the URL or with --header' },
@@ -44,6 +47,7 @@ interface HttpOptions {
   /** How long the server may be silent. */
   timeoutMs: number;
   retries: number;
+  ignoreEtag?: boolean;
 }
 
 export class HttpOrigin implements Origin {
@@ -67,7 +71,9 @@ export class HttpOrigin implements Origin {
     const client = new HttpClient(url, credentials, options.timeoutMs);
     try {
       const { head, size } = await withRetries(options.retries, () => probe(client, name));
-      const version = new Version(head.headers);
+      const version = new Version(
+        options.ignoreEtag ? { ...head.headers, etag: undefined } : head.headers,
+      );
       if (!version.key) {
         warn(`${name} has no ETag or Last-Modified, so a change that keeps its size goes unseen`);
       }
@@ -90,7 +96,7 @@ export class HttpOrigin implements Origin {
     const held: Buffer[] = [];
     let owedBytes = 0;
     const receive: Receiver = (head) => {
-      const { start, end } = this.check(head);
+      const { start, end } = this.check(head, length === this.size);
       const declared = head.headers['content-length'];
       owedBytes = end - start;
       if (start !== offset || owedBytes > length || Number(declared ?? owedBytes) !== owedBytes) {
@@ -118,12 +124,12 @@ export class HttpOrigin implements Origin {
     return this.client.close();
   }
 
-  private check(head: ResponseHead): ContentRange {
+  private check(head: ResponseHead, wantsAll: boolean): ContentRange {
     const { status, headers } = head;
     const version = status === 200 || status === 206 ? this.version.compare(headers) : undefined;
     if (status === 412 || status === 416 || version === 'other') throw this.mismatch(head);
-    if (status === 200) throw new TransientError('the server ignored a range request');
-    const range = rangeOf(head);
+    if (status === 200 && !wantsAll) throw new TransientError('the server ignored a range request');
+    const range = status === 200 ? wholeOf(head, this.size) : rangeOf(head);
     if ((range.size ?? this.size) !== this.size) throw this.mismatch(head);
     if (version === 'unknown') throw new TransientError('the server left out its validator');
     return range;
@@ -132,7 +138,7 @@ export class HttpOrigin implements Origin {
   /** Mirrors have validators of their own, so only the first server can say that it has changed. */
   private mismatch({ url }: ResponseHead): DiscfsError {
     return url.origin === this.server
-      ? new ChangedError(this.name)
+      ? new ChangedError(this.name, this.version.hasEtag ? BALANCED_ADVICE : '')
       : new TransientError('it has changed, or now leads to a mirror with another version');
   }
 }
@@ -157,7 +163,9 @@ async function probe(
 
 function sizeOf(head: ResponseHead): number {
   const { status, headers } = head;
-  if (status === 416 || (status === 200 && headers['content-length'] === '0')) return 0;
+  if (status === 416) return 0;
+  if (status === 200 && ['0', '1'].includes(headers['content-length'] ?? ''))
+    return Number(headers['content-length']);
   if (status === 200) {
     throw new DiscfsError(
       'ENOTSUP',
@@ -176,12 +184,22 @@ function rangeHeaders(offset: number, length: number): Headers {
 /** The range that a response carries. Throws if it carries none. */
 function rangeOf(head: ResponseHead): ContentRange {
   if (head.status !== 206) throw refusalOf(head);
-  if ((head.headers['content-encoding'] ?? 'identity').toLowerCase() !== 'identity') {
-    throw new DiscfsError('EIO', 'the server compresses it, so its bytes cannot be addressed');
-  }
+  checkUnencoded(head);
   const range = parseContentRange(head.headers['content-range']);
   if (!range) throw new TransientError('the server sent no valid Content-Range');
   return range;
+}
+
+/** A server may answer a range that covers everything with a plain 200. */
+function wholeOf(head: ResponseHead, size: number): ContentRange {
+  checkUnencoded(head);
+  return { start: 0, end: size, size: Number(head.headers['content-length'] ?? size) };
+}
+
+function checkUnencoded({ headers }: ResponseHead): void {
+  const codings = (headers['content-encoding'] ?? '').split(',');
+  if (!codings.every((coding) => NO_CODING.test(coding.trim())))
+    throw new DiscfsError('EIO', 'the server compresses it, so its bytes cannot be addressed');
 }
 
 /** The reason phrase and the body are left out: servers repeat the request in them. */

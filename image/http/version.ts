@@ -20,6 +20,10 @@ export class Version {
     return this.validators.length > 0 ? this.validators.flat().join('\n') : undefined;
   }
 
+  get hasEtag(): boolean {
+    return this.validators.some(([name]) => name === 'etag');
+  }
+
   compare(headers: Partial<Headers>): 'same' | 'other' | 'unknown' {
     const given = this.validators.filter(([name]) => headers[name] !== undefined);
     if (given.some(([name, value]) => headers[name] !== value)) return 'other';

@@ -49,7 +49,7 @@ export interface Origin {
 
 /** The version that was opened is gone. Nothing more may be read. */
 export class ChangedError extends DiscfsError {
-  constructor(imageName: string) {
-    super('EIO', `${imageName} has changed since it was opened; open or mount it again`);
+  constructor(imageName: string, advice = '') {
+    super('EIO', `${imageName} has changed since it was opened; open or mount it again${advice}`);
   }
 }
