@@ -14,9 +14,10 @@ case $job in
   test)
     tools="$tools fio:fio mkudffs:udftools genisoimage:genisoimage xz:xz-utils"
     tools="$tools xorriso:xorriso 7z:p7zip-full nginx:nginx-light openssl:openssl git:git"
-    # What the kernel's own UDF driver needs to run in an emulator.
+    # What the kernel's own UDF driver, and systemd, need to run in an emulator.
     if [ -x ../shared/tools/kernel-mount ]; then
       tools="$tools qemu-system-x86_64:qemu-system-x86 busybox:busybox-static cpio:cpio depmod:kmod"
+      tools="$tools systemctl:systemd tc:iproute2"
     fi
     ;;
   bench) tools="$tools fio:fio fuseiso:fuseiso genisoimage:genisoimage fuse2fs:fuse2fs mke2fs:e2fsprogs 7z:p7zip-full" ;;
@@ -60,3 +61,12 @@ if [ ! -f $addon ] || [ -n "$(find binding.gyp native -newer $addon -type f ! -n
 fi
 
 npm run --silent build
+
+# For a global install of a git URL, npm 10 and 11 first link their temporary clone into the prefix.
+# They would then unpack the package through that link, and delete the clone.
+link=${npm_config_global_prefix:-}/lib/node_modules/discfs
+case $job:${_PACOTE_NO_PREPARE_:-}:$PWD in
+  pack::*/_cacache/tmp/git-clone*)
+    if [ -L "$link" ] && [ "$(readlink -f "$link")" = "$(pwd -P)" ]; then rm "$link" && mkdir "$link"; fi
+    ;;
+esac

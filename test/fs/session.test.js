@@ -108,6 +108,20 @@ describe('a FUSE session', () => {
     await assert.rejects(old.session.ready, /too old/);
   });
 
+  for (const pageSize of [16384, 65536]) {
+    it(`allows requests of 1 MiB and no more where a page is ${pageSize} bytes`, async () => {
+      const { init } = await connect(38, { pageSize });
+      assert.equal(init.body.readUInt16LE(28) * pageSize, 2 ** 20);
+    });
+  }
+
+  it('answers with an error where the kernel refuses the reply', async () => {
+    const { channel, reader, replyTo } = await connect();
+    const [read, { send }] = [await reader('quick'), channel];
+    channel.send = (head, length, payload) => (payload ? 'refused' : send(head, length));
+    assert.equal((await replyTo(read(0))).error, EIO);
+  });
+
   it('counts lookups and listed entries, until they are forgotten', async () => {
     const { fs, lookup, call, send } = await connect();
     const [slow, quick] = [await lookup('slow'), await lookup('quick')];

@@ -12,7 +12,17 @@ import { open, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mount } from 'discfs';
 import { noise } from '../support/data.js';
-import { attempt, CLI, discfs, ROOT, run, SHARED, tryDiscfs, until } from '../support/process.js';
+import {
+  attempt,
+  CLI,
+  discfs,
+  ROOT,
+  run,
+  SHARED,
+  tryDiscfs,
+  unshared,
+  until,
+} from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { buildUdf } from '../support/udf-builder.js';
 import { mountsUnder, useWorkspace } from '../support/workspace.js';
@@ -70,18 +80,20 @@ describe('the commands', () => {
   it('explains absent FUSE in one line', async function () {
     requires(this, 'root', 'unshare');
     const script = 'mount -t tmpfs none /dev && mknod -m 666 /dev/null c 1 3 && exec "$@"';
-    const result = await attempt('unshare', [
-      '--mount',
-      'sh',
-      '-c',
-      script,
-      'sh',
-      process.execPath,
-      CLI,
-      'mount',
-      build(),
-      workspace.directory(),
-    ]);
+    const result = await attempt(
+      'unshare',
+      unshared(
+        'sh',
+        '-c',
+        script,
+        'sh',
+        process.execPath,
+        CLI,
+        'mount',
+        build(),
+        workspace.directory(),
+      ),
+    );
     assertRefused(result, /FUSE is not available.*--device \/dev\/fuse.*discfs extract/);
   });
 
@@ -202,8 +214,8 @@ describe('the commands', () => {
       const script =
         'cd "$1"; mkdir m; discfs() { "$NODE" discfs/dist/bin/main.cjs "$@"; }; discfs mount a,b.img m; cat m/hello; findmnt -no SOURCE m; discfs unmount m; ls m';
       const output = await run(
-        join(SHARED, 'tools/as-user'),
-        ['bash', '-ec', script, 'bash', workspace.root],
+        'unshare',
+        unshared(join(SHARED, 'tools/as-user'), 'bash', '-ec', script, 'bash', workspace.root),
         { env: { NODE: process.execPath } },
       );
       assert.equal(output, `hello\n${workspace.path('a,b.img')}\n`);

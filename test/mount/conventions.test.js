@@ -13,6 +13,7 @@ import {
   run,
   shell,
   tryDiscfs,
+  unshared,
   until,
 } from '../support/process.js';
 import { requires } from '../support/requirements.js';
@@ -38,15 +39,10 @@ describe('Linux conventions', () => {
       mount --fstab fstab "$1/b"; echo kept > b/f; stat -c %u b/f; "$2/dist/bin/main.cjs" stats b --json | grep '"size"'; umount b
       "$2/dist/bin/main.cjs" cat 'my disk.img' f
       mount -t discfs absent a 2>/dev/null || echo $?`;
-    const output = await run('unshare', [
-      '--mount',
-      'bash',
-      '-ec',
-      script,
-      'bash',
-      workspace.root,
-      ROOT,
-    ]);
+    const output = await run(
+      'unshare',
+      unshared('bash', '-ec', script, 'bash', workspace.root, ROOT),
+    );
     assert.match(
       output,
       /^discfs: warning: mounted read-only: .*\nLICENSE.txt\nnumbers.txt\n5\n +"size": 16777216,\nkept\n32\n$/,

@@ -1,7 +1,7 @@
 // Installs the package as a user would, away from the checkout.
 
 import assert from 'node:assert/strict';
-import { existsSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { attempt, ROOT, run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
@@ -49,8 +49,8 @@ describe('installing', function () {
   }
 
   /** Answers what mounting said. */
-  async function assertMounts(project) {
-    const [command, directory] = [join(project, 'node_modules/.bin/discfs'), workspace.directory()];
+  async function assertMounts(project, program = 'node_modules/.bin/discfs') {
+    const [command, directory] = [join(project, program), workspace.directory()];
     const { status, stderr } = await attempt(command, ['mount', SAMPLE, directory]);
     assert.equal(status, 0, stderr);
     assert.match(await run('cat', [`${directory}/README.txt`]), /inside a UDF disc image/);
@@ -75,26 +75,43 @@ describe('installing', function () {
     await assertImportsWithTypes(project);
   });
 
-  it('works from a git URL', async function () {
-    requires(this, 'git');
-    // A repository of the files as they are now, committed or not.
+  /** A repository of the files as they are now, committed or not. */
+  async function gitUrl() {
     const script = `cd "$1"; git ls-files -zco --exclude-standard | tar --null --ignore-failed-read -cT - | tar -xC "$2"
       cd "$2"; git init -q; git add -A; git -c user.name=test -c user.email=test@example.invalid commit -qm test`;
     await shell(script, ROOT, workspace.directory('repository'));
-    const project = await install(`git+file://${workspace.path('repository')}`);
+    return `git+file://${workspace.path('repository')}`;
+  }
+
+  it('works from a git URL', async function () {
+    requires(this, 'git');
+    const project = await install(await gitUrl());
     assert.equal(await assertMounts(project), '');
     await assertImportsWithTypes(project);
   });
 
-  it('with install scripts off, reads and writes through fuse-native, and says so in one line', async () => {
+  it('works globally from a git URL', async function () {
+    requires(this, 'git');
+    const prefix = workspace.directory('prefix');
+    await install(await gitUrl(), '--global', '--prefix', prefix);
+    assert.equal(await assertMounts(prefix, 'bin/discfs'), '');
+  });
+
+  it('has the native transport with install scripts off', async () => {
+    assert.equal(await assertMounts(await install(await pack(), '--ignore-scripts')), '');
+  });
+
+  it('without the addon, reads and writes through fuse-native, and says how to build it', async () => {
     const project = await install(await pack(), '--ignore-scripts');
-    assert.equal(existsSync(join(project, 'node_modules/discfs/build')), false);
-    assert.match(
-      await assertMounts(project),
-      /^discfs: warning: the addon is not built, so .*fuse-native[^\n]*\n$/,
-    );
+    rmSync(join(project, 'node_modules/discfs/build'), { recursive: true });
+    const [, builder] =
+      /^discfs: warning: the addon is not built, so .*fuse-native.* run: node (.*)\n$/.exec(
+        await assertMounts(project),
+      );
     const script = `cd "$1"; PATH=$1/node_modules/.bin:$PATH; mkdir m; discfs mkfs disk.img --size 8M; discfs mount --rw disk.img m
       echo kept > m/f; discfs mount --raw disk.img "$2" 2>&1 | grep -c 'being written'  || true; discfs unmount m; discfs cat disk.img f`;
     assert.equal(await shell(script, project, workspace.directory()), '1\nkept\n');
+    await run(process.execPath, [builder], SLOW);
+    assert.equal(await assertMounts(project), '');
   });
 });

@@ -190,6 +190,61 @@ describe('an image over HTTP', () => {
     assert.equal(next.exchanges.length, 1);
   });
 
+  describe('from a server that curl reads', () => {
+    for (const coding of ['', 'aws-chunked', 'Identity, aws-chunked']) {
+      it(`takes the Content-Encoding "${coding}" for none`, async () => {
+        const server = await serve(BYTES);
+        server.intercept = ({ serve }) => serve({ 'content-encoding': coding });
+        await check(await open(server.url));
+      });
+    }
+
+    for (const [encoding, path] of [
+      ['utf8', '/%C3%A9t%C3%A9.iso?%C3%A0'],
+      ['latin1', '/%E9t%E9.iso?%E0'],
+    ]) {
+      it(`follows a Location in raw ${encoding} with the same bytes`, async () => {
+        const server = await serve(BYTES);
+        const head =
+          'HTTP/1.1 302 Found\r\nLocation: /été.iso?à\r\nConnection: close\r\nContent-Length: 0\r\n\r\n';
+        server.intercept = ({ request, response }) =>
+          request.url === '/disc.img' && response.socket.end(head, encoding);
+        await check(await open(server.url));
+        assert.equal(server.exchanges.at(-1).request.url, path);
+      });
+    }
+
+    for (const size of [1, 5000]) {
+      it(`takes 200 for a range that covers all of ${size} bytes, but not of another size`, async () => {
+        const server = await serve(BYTES.subarray(0, size));
+        let sent = server.bytes;
+        server.intercept = ({ body, response }) =>
+          body.length === size &&
+          response
+            .writeHead(200, { ...server.validators, 'content-length': sent.length })
+            .end(sent);
+        const [image, again] = [await open(server.url), await open(server.url)];
+        await check(image, 0, size);
+        sent = BYTES.subarray(0, size + 1);
+        await assert.rejects(check(again, 0, size), /has changed/);
+      });
+    }
+
+    it('goes by size and date on request, where balanced servers have their own ETags', async () => {
+      const server = await serve(BYTES);
+      let modified = DATE;
+      server.intercept = ({ request, serve, refuse }) =>
+        request.headers['if-match']
+          ? refuse(412)
+          : serve({ etag: `"${server.exchanges.length}"`, 'last-modified': modified });
+      await assert.rejects(check(await open(server.url)), /has changed.*--ignore-etag/);
+      const image = await open(server.url, { ignoreEtag: true });
+      await check(image);
+      modified = LATER;
+      await assert.rejects(check(image, MIB), /has changed/);
+    });
+  });
+
   describe('with credentials', () => {
     const withSecrets = (url) => `${url.replace('//', '//ann:s%40cret@')}?token=s3cret`;
     const headers = { 'X-Key': 's3cret' };

@@ -4,6 +4,7 @@ import { chmodSync, mkdirSync, readFileSync, renameSync, utimesSync, writeFileSy
 import { request } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pipeline } from 'node:stream';
 import { FileImage } from '../../dist/image/file-image.js';
 import { noise } from '../support/data.js';
@@ -77,6 +78,75 @@ describe('remote images, from the command line', () => {
     await until(answers, 'nginx');
     return `ann:s3cret@127.0.0.1:${port}`;
   }
+
+  it('minds a SOCKS proxy only where no_proxy does not spare the host', async () => {
+    const [{ url }, all_proxy] = [await serve(bytes), 'socks5h://ann:s3cret@127.0.0.1:1'];
+    assert.equal((await info(url, { all_proxy, no_proxy: '127.0.0.1' })).status, 0);
+    const { stderr } = await info(url, { all_proxy });
+    assert.match(stderr, /^discfs: [^\n]*all_proxy is not .* no_proxy\n$/);
+    assert.doesNotMatch(stderr, /cret/);
+  });
+
+  it('reaches a host whose one live address takes over 250 ms', async () => {
+    // A listener whose queue is full drops a SYN, which is sent again after a second.
+    const relay = `
+import select, socket, sys, threading, time
+listener = socket.create_server(('127.0.0.1', 0), backlog=0)
+filler = socket.create_connection(listener.getsockname())
+print(listener.getsockname()[1], flush=True)
+while not any(line.split()[2:4] == ['0100007F:%04X' % listener.getsockname()[1], '02'] for line in open('/proc/net/tcp')): time.sleep(0.01)
+time.sleep(0.6)
+def relay(ends):
+    while True:
+        for end in select.select(ends, [], [])[0]:
+            data = end.recv(65536)
+            if not data: return
+            ends[end is ends[0]].sendall(data)
+listener.listen(64)
+while True: threading.Thread(target=relay, args=([listener.accept()[0], socket.create_connection(('127.0.0.1', int(sys.argv[1])))],)).start()`;
+    const { output } = workspace.start('python3', [
+      '-c',
+      relay,
+      new URL((await serve(bytes)).url).port,
+    ]);
+    const port = await until(() => parseInt(output.stdout), 'the relay');
+    const addresses = [
+      { address: '127.0.0.1', family: 4 },
+      { address: '::1', family: 6 },
+    ];
+    const resolver = workspace.path('resolver.cjs');
+    writeFileSync(
+      resolver,
+      `require('dns').lookup = (_, __, done) => done(null, ${JSON.stringify(addresses)});`,
+    );
+    const env = { NODE_OPTIONS: `--require "${resolver}"` };
+    const { status, stderr } = await info(`http://localhost:${port}/disc.img`, env, '--retries=0');
+    assert.deepEqual([status, stderr], [0, '']);
+  });
+
+  it('lets a slow read finish though its reader handles SIGHUP or SIGTERM', async function () {
+    requires(this, 'fuse');
+    const server = await serve(bytes);
+    const directory = await workspace.mount(server.url);
+    const reader = `
+import ctypes, os, signal, sys
+for number in signal.SIGHUP, signal.SIGTERM:
+    signal.signal(number, lambda *_: None); signal.siginterrupt(number, False)
+libc, buffer = ctypes.CDLL(None, use_errno=True), ctypes.create_string_buffer(4096)
+print(libc.pread(os.open(sys.argv[1], os.O_RDONLY), buffer, 4096, ctypes.c_long(2 ** 21)), ctypes.get_errno())`;
+    const release = server.hold(({ covers }) => covers(bigOffset + 2 ** 21));
+    const { child, done } = workspace.start('python3', [
+      '-c',
+      reader,
+      join(directory, FILES.at(-1).name),
+    ]);
+    await until(() => server.open.some(({ covers }) => covers(bigOffset + 2 ** 21)), 'the read');
+    for (const signal of ['SIGHUP', 'SIGTERM']) child.kill(signal);
+    // Long enough for the server to have looked at the reader twice.
+    await sleep(1000);
+    release();
+    assert.equal((await done).stdout, '4096 0\n');
+  });
 
   describe('against nginx', () => {
     beforeEach(function () {

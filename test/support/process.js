@@ -45,6 +45,18 @@ export const tryDiscfs = (...args) => attempt(process.execPath, [CLI, ...args]);
 /** The script sees `args` as $1 and on. */
 export const shell = (script, ...args) =>
   run('bash', ['-o', 'pipefail', '-ec', script, 'bash', ...args]);
+/**
+ * Arguments for `unshare` that run a command in a mount namespace of its own. That drops its copies
+ * of other tests' mounts, which would keep those from ending.
+ */
+export const unshared = (...command) => [
+  '--mount',
+  'sh',
+  '-c',
+  'umount --all --lazy --no-canonicalize --types fuse.discfs; exec "$@"',
+  'sh',
+  ...command,
+];
 export const python = (script, ...args) => run('python3', ['-c', script, ...args]);
 
 /** Waits until `condition` gives something true, and answers that. */

@@ -137,6 +137,18 @@ class Editor extends Browser {
     await this.fs.fsync(await this.idOf(path));
   }
 
+  /** Calls `make` with 0, 1 and so on until the volume is full, and returns how often it worked. */
+  async fill(make) {
+    for (let count = 0; ; count++) {
+      try {
+        await make(count);
+      } catch (error) {
+        assert.equal(error.code, 'ENOSPC');
+        return count;
+      }
+    }
+  }
+
   get freeBlocks() {
     return this.volume.usage().freeBlocks;
   }

@@ -71,15 +71,7 @@ describe('writing UDF', () => {
     it(`fails the call that fills ${revision}, stays clean, and gets all its space back`, async () => {
       const disk = await newDisk(3 * MIB, { revision });
       const volume = await mountWritable(disk);
-      const fill = async (make) => {
-        for (let count = 0; ; count++) {
-          const error = await make(count).then(
-            () => undefined,
-            (failure) => failure,
-          );
-          if (error) return (assert.equal(error.code, 'ENOSPC'), count);
-        }
-      };
+      const { fill } = volume;
       await volume.create('big');
       const writes = await fill((count) =>
         volume.write('big', count * 20_000, noise(20_000, count)),
@@ -256,7 +248,7 @@ describe('writing UDF', () => {
       'a protected volume': [() => edited(6, (block) => (block[242] = 2)), /write-protect/],
       'a volume left open': [
         () => edited(9, (block) => (block[28] = 0)),
-        /not unmounted cleanly.*check --repair/,
+        /not unmounted cleanly.*--journal PATH.*give up for good.*check --repair/,
       ],
       'a bitmap that frees the root': [
         () => edited(264, (block) => block.fill(0xff, 24, 100)),
