@@ -43,11 +43,16 @@ if [ -n "$missing" ]; then
   fi
 fi
 
+# install_packages FOLDER OPTION
+install_packages() {
+  # When npm prepares a git URL for a global install, it passes on the settings for that.
+  npm ci --global=false --location=project --prefix="$1" "$2" --no-dry-run --ignore-scripts \
+    --no-audit --no-fund --loglevel=error >&2
+}
+
 if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -newer node_modules/.package-lock.json)" ]; then
   echo 'discfs: installing npm packages' >&2
-  # When npm prepares a git URL for a global install, it passes on the settings for that.
-  npm ci --global=false --location=project --prefix=. --no-dry-run --include=dev --ignore-scripts \
-    --no-audit --no-fund --loglevel=error >&2
+  install_packages . --include=dev
 fi
 
 addon=build/Release/discfs.node
@@ -62,11 +67,18 @@ fi
 
 npm run --silent build
 
-# For a global install of a git URL, npm 10 and 11 first link their temporary clone into the prefix.
-# They would then unpack the package through that link, and delete the clone.
-link=${npm_config_global_prefix:-}/lib/node_modules/discfs
+# For a global install of a git URL, npm 10 and 11 replace the package's folder, with the
+# dependencies they have just put there, by a link to their temporary clone. They would then unpack
+# the package through that link, and delete the clone. This puts the folder back.
+folder=${npm_config_global_prefix:-}/lib/node_modules/discfs
 case $job:${_PACOTE_NO_PREPARE_:-}:$PWD in
   pack::*/_cacache/tmp/git-clone*)
-    if [ -L "$link" ] && [ "$(readlink -f "$link")" = "$(pwd -P)" ]; then rm "$link" && mkdir "$link"; fi
+    if [ -L "$folder" ] && [ "$(readlink -f "$folder")" = "$(pwd -P)" ]; then
+      rm "$folder"
+      mkdir "$folder"
+      cp package.json package-lock.json "$folder"
+      install_packages "$folder" --omit=dev
+      rm "$folder/package-lock.json"
+    fi
     ;;
 esac
