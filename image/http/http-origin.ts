@@ -222,7 +222,9 @@ function refusalOf({ status, headers }: ResponseHead): DiscfsError {
 function restate(action: 'open' | 'read', name: string, error: unknown): DiscfsError {
   if (error instanceof ChangedError) return error;
   const cause = error instanceof AggregateError ? asError(error.errors[0]) : asError(error);
-  const message = `cannot ${action} ${name}: ${reasonOf(cause).split('\n', 1)[0]}`;
+  // Node 24 adds advice on flags of its own, which a user of the command cannot pass.
+  const [reason] = reasonOf(cause).split(/\n|; if the root CA/, 1);
+  const message = `cannot ${action} ${name}: ${reason}`;
   if (error instanceof TransientError) return new TransientError(message, error.pauseMs);
   if (error instanceof ForbiddenError && action === 'open') return new ForbiddenError(message);
   if (error instanceof DiscfsError)
