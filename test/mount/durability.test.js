@@ -1,7 +1,7 @@
 // What docs/durability.md promises, through real mounts.
 
 import assert from 'node:assert/strict';
-import { copyFileSync, existsSync, readFileSync, renameSync, statSync } from 'node:fs';
+import { copyFileSync, existsSync, renameSync, statSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { assertBytes, noise } from '../support/data.js';
@@ -9,7 +9,6 @@ import {
   attempt,
   CLI,
   discfs,
-  python,
   run,
   shell,
   tryDiscfs,
