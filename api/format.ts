@@ -6,32 +6,42 @@ import { codeOf, DiscfsError, failedTo } from '../image/errors.js';
 import type { FileImage } from '../image/file-image.js';
 import { writeVolume } from '../udf/mkfs/format.js';
 import { usedRanges } from '../udf/mkfs/output.js';
-import { planVolume } from '../udf/mkfs/plan.js';
+import { planVolume, type Plan } from '../udf/mkfs/plan.js';
 import { settingsOf, type VolumeOptions } from '../udf/mkfs/settings.js';
 import { abortable } from './abort.js';
 import { Cleanup } from './cleanup.js';
 import { defaultJournalOf } from './journal-path.js';
+import { bytesOf, MEDIA, overshootOf, playerWarnings, type MediumName } from './media.js';
 import { openFile } from './open-file.js';
 
 export interface FormatOptions extends VolumeOptions {
   /**
-   * In bytes. By default that of the device or the existing file; but a file made with `from` is
-   * then as small as fits, and read-only like a pressed disc.
+   * In bytes, rounded down to whole blocks, or a disc's name. By default that of the device or the
+   * existing file; but a file made with `from` is then as small as fits, and read-only like a
+   * pressed disc.
    */
-  size?: number;
+  size?: number | MediumName;
   /** Overwrite a device, or a file that holds anything but zeros. */
   force?: boolean;
+  /** Hears why a disc or a player would not take the volume. By default, `process.emitWarning`. */
+  onWarning?: (message: string) => void;
 }
+
+type SizedOptions = FormatOptions & { size?: number };
 
 /** Makes a UDF volume at `image`. A file that it made is removed if it fails or is aborted. */
 export function format(image: string, options: FormatOptions = {}): Promise<void> {
-  return abortable(options.signal, () => formatAnything(image, options));
+  const size = typeof options.size === 'string' ? bytesOf(options.size) : options.size;
+  return abortable(options.signal, () => formatAnything(image, { ...options, size }));
 }
 
-async function formatAnything(image: string, options: FormatOptions): Promise<void> {
+async function formatAnything(image: string, options: SizedOptions): Promise<void> {
   settingsOf(options);
   if (options.size !== undefined && !(Number.isSafeInteger(options.size) && options.size >= 0))
-    throw new DiscfsError('EINVAL', 'the size is a whole number of bytes');
+    throw new DiscfsError(
+      'EINVAL',
+      `the size is a whole number of bytes, or one of ${MEDIA.join(', ')}`,
+    );
   const stats = await stat(image).catch((error: unknown) => {
     if (codeOf(error) === 'ENOENT') return undefined;
     throw failedTo(`open ${image}`, error);
@@ -42,30 +52,30 @@ async function formatAnything(image: string, options: FormatOptions): Promise<vo
     : formatOldFile(image, options);
 }
 
-async function formatNewFile(path: string, options: FormatOptions): Promise<void> {
+async function formatNewFile(path: string, options: SizedOptions): Promise<void> {
   if (options.size === undefined && options.from === undefined) throw needsSize(path);
   const plan = await planVolume(options, options.size);
+  await warnOfMisfit(plan, options, true);
   const undo = new Cleanup();
   await undo.unlessDone(async () => {
     await changing(path, writeFile(path, '', { flag: 'wx' }));
     undo.add(() => rm(path));
     await removeJournal(path, options);
-    await changing(
-      path,
-      truncate(path, options.size ?? plan.geometry.blockCount * plan.settings.blockSize),
-    );
+    await changing(path, truncate(path, sizeOf(plan)));
     await withImage(path, options, (image) => writeVolume(image, plan, options));
   });
 }
 
-async function formatOldFile(path: string, options: FormatOptions): Promise<void> {
+async function formatOldFile(path: string, options: SizedOptions): Promise<void> {
   const plan = await withImage(path, options, async (image) => {
     if (!options.force && !(await usedRanges(image, 0, image.size, options.signal).next()).done)
       throw needsForce(path);
     const size = options.size ?? (options.from === undefined ? image.size : undefined);
     if (size === 0 && options.size === undefined) throw needsSize(path);
     const planned = await planVolume(options, size, path);
-    const newSize = size ?? planned.geometry.blockCount * planned.settings.blockSize;
+    await warnOfMisfit(planned, options, true);
+    const keepsSize = options.size === undefined && size !== undefined;
+    const newSize = keepsSize ? size : sizeOf(planned);
     await removeJournal(path, options);
     // A size that the host refuses must be found out while the old bytes are still there.
     for (const length of [Math.max(newSize, image.size), 0, newSize])
@@ -75,7 +85,7 @@ async function formatOldFile(path: string, options: FormatOptions): Promise<void
   await withImage(path, options, (image) => writeVolume(image, plan, options));
 }
 
-function formatDevice(path: string, stats: Stats, options: FormatOptions): Promise<void> {
+function formatDevice(path: string, stats: Stats, options: SizedOptions): Promise<void> {
   return withImage(path, options, async (image) => {
     if (!options.force) throw needsForce(path);
     const sectorSize = await sectorSizeOf(stats);
@@ -90,8 +100,26 @@ function formatDevice(path: string, stats: Stats, options: FormatOptions): Promi
         'EINVAL',
         `${path} has ${sectorSize}-byte sectors; use that block size`,
       );
-    await writeVolume(image, await planVolume({ ...options, blockSize }, size), options);
+    const plan = await planVolume({ ...options, blockSize }, size);
+    await warnOfMisfit(plan, options, false);
+    await writeVolume(image, plan, options);
   });
+}
+
+function sizeOf({ geometry, settings }: Plan): number {
+  return geometry.blockCount * settings.blockSize;
+}
+
+async function warnOfMisfit(plan: Plan, options: FormatOptions, isFile: boolean): Promise<void> {
+  const {
+    from,
+    drive,
+    onWarning = (message: string): void => process.emitWarning(message),
+  } = options;
+  const overshoot = isFile && !drive && overshootOf(sizeOf(plan));
+  if (overshoot) onWarning(overshoot);
+  if (from !== undefined)
+    for (const message of await playerWarnings(from, plan.settings)) onWarning(message);
 }
 
 /** Holds the image's lock, so a mounted one is refused. */

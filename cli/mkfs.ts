@@ -1,5 +1,6 @@
 import { format, type FormatOptions } from '../api/format.js';
 import { runLongTask } from './long-task.js';
+import { warn } from './messages.js';
 
 export type MkfsFlags = Pick<
   FormatOptions,
@@ -10,6 +11,6 @@ export async function mkfsCommand(image: string, flags: MkfsFlags): Promise<void
   const epoch = process.env.SOURCE_DATE_EPOCH;
   const sourceDateEpoch = epoch ? Number(/^\d+$/.exec(epoch)?.[0]) : undefined;
   await runLongTask('Copying', (controls) =>
-    format(image, { ...flags, ...controls, sourceDateEpoch }),
+    format(image, { ...flags, ...controls, sourceDateEpoch, onWarning: warn }),
   );
 }

@@ -25,6 +25,7 @@ _discfs() {
       --transport) choices='native fuse-native' ;;
       --type) choices='udf iso9660' ;;
       --revision) choices='1.02 1.50 2.00 2.01 2.50 2.60' ;;
+      --size) choices='cd dvd dvd-dl bd bd-dl' ;;
       --block-size) choices='512 1024 2048 4096' ;;
       *) return 0 ;;
     esac

@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { MEDIA } from '../../api/media.js';
 import { REVISIONS } from '../../udf/mkfs/settings.js';
 import type { CheckFlags } from '../check.js';
 import type { MkfsFlags } from '../mkfs.js';
@@ -11,8 +12,8 @@ export function addMakingCommands(program: Command): void {
     .argument('<IMAGE>')
     .option(
       '--size <SIZE>',
-      "such as 1G (default: IMAGE's; with --from, as small as fits)",
-      parseSize,
+      `such as 1G, where K, M, G and T (or KB, MB, GB and TB) are powers of 1024; or ${MEDIA.join(', ')} (default: IMAGE's; with --from, as small as fits)`,
+      (text) => MEDIA.find((name) => name === text.toLowerCase()) ?? parseSize(text),
     )
     .addOption(new Option('--revision <REVISION>', 'of UDF').choices(REVISIONS).default('2.01'))
     .option(
