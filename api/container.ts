@@ -1,10 +1,10 @@
 // What the user named, unwrapped as far as its bytes and its tracks. It is told by content.
 
-import { sectorBytesAt, tracksByHead, tracksByTail } from '../image/cd/bare-bin.js';
+import { sectorBytesAt, tracksByHead, tracksFurtherIn } from '../image/cd/bare-bin.js';
 import type { CompactDisc } from '../image/cd/compact-disc.js';
 import { cueTextOf, MAX_SHEET_BYTES } from '../image/cd/cue-text.js';
 import { nrgTracks } from '../image/cd/nrg.js';
-import type { Track } from '../image/cd/track.js';
+import { DATA_BYTES, type Track } from '../image/cd/track.js';
 import { DiscfsError, isUnusable, type Warn } from '../image/errors.js';
 import type { Folder } from '../image/folder.js';
 import type { Image } from '../image/image.js';
@@ -21,13 +21,21 @@ export interface Container {
   disc?: CompactDisc;
 }
 
+interface Unwrapping {
+  folder: Folder;
+  selection: Selection;
+  warn: Warn;
+}
+
 /** For `raw`, a track list that cannot be used only gives a warning. */
 export async function unwrap(
   file: Image,
   folder: Folder,
-  { offset = 0, raw }: Selection,
+  selection: Selection,
   warn: Warn,
 ): Promise<Container> {
+  const { offset = 0, raw } = selection;
+  const context = { folder, selection, warn };
   const { image, parts } = await joinParts(file, folder, warn);
   if (offset > 0 && offset >= image.size)
     throw new DiscfsError(
@@ -38,11 +46,11 @@ export async function unwrap(
     offset === 0 ? image : sliceOf(image, offset, Infinity, `${image.name} from byte ${offset}`);
   const plain: Container = { kind: parts > 1 ? 'split' : 'plain', stored };
 
-  const sheet = stored.size <= MAX_SHEET_BYTES ? await readSheet(stored, folder, warn) : undefined;
+  const sheet = stored.size <= MAX_SHEET_BYTES ? await readSheet(stored, context) : undefined;
   if (sheet) return sheet;
   try {
     const nero = await nrgTracks(stored);
-    if (nero) return await withTracks('nrg', stored, nero);
+    if (nero) return await withTracks('nrg', stored, nero, context);
   } catch (error) {
     // The first track may still be found by its contents.
     if (!isUnusable(error)) throw error;
@@ -50,36 +58,39 @@ export async function unwrap(
     warn(`${error.message}; going by the sectors alone`);
   }
   const tracks = await tracksByHead(stored);
-  return tracks ? withSheetOr(tracks, plain, folder, warn) : plain;
+  if (tracks?.[0].start)
+    warn(
+      `${stored.name} is a later track of a disc, saved alone; taking it to start at sector ${tracks[0].start}`,
+    );
+  return tracks ? withSheetOr(tracks, plain, context) : plain;
 }
 
-/** For a plain file in which nothing was found: it may be a BIN that starts with audio. */
-export async function asAudioFirst(
-  plain: Container,
-  folder: Folder,
-  warn: Warn,
-): Promise<Container> {
-  return withSheetOr(await tracksByTail(plain.stored), plain, folder, warn);
+/** For a plain file in which nothing was found: it may start with audio, or with a pregap. */
+export async function lookFurtherIn(plain: Container, context: Unwrapping): Promise<Container> {
+  return withSheetOr(await tracksFurtherIn(plain.stored), plain, context);
 }
 
 /** A sheet of the same name knows more than the sectors do, if it is this very file's. */
 async function withSheetOr(
   tracks: Track[] | undefined,
   plain: Container,
-  folder: Folder,
-  warn: Warn,
+  context: Unwrapping,
 ): Promise<Container> {
+  const { folder, warn } = context;
   const { stored } = plain;
   const wanted = folder.ownName.replace(/(\.[^.]*)?$/, '.cue').toLowerCase();
   const name = (await folder.list(''))?.find((other) => other.toLowerCase() === wanted);
   if (name !== undefined && name !== folder.ownName && !stored.writable) {
     const warnings: string[] = [];
-    const ofSheet = { ...folder, ownName: name };
+    const ofSheet = {
+      ...context,
+      folder: { ...folder, ownName: name },
+      warn: (message: string) => warnings.push(message),
+    };
     try {
       const file = await folder.open(name, false);
       const isSmall = file && file.size <= MAX_SHEET_BYTES;
-      const sheet =
-        isSmall && (await readSheet(file, ofSheet, (message) => warnings.push(message)));
+      const sheet = isSmall && (await readSheet(file, ofSheet));
       const isItsOwn = ({ file: holder }: Track): boolean =>
         holder.size === stored.size && holder.name.endsWith(folder.ownName);
       if (sheet && sheet.disc?.tracks.every(isItsOwn)) {
@@ -92,10 +103,16 @@ async function withSheetOr(
         throw error;
     }
   }
-  return tracks ? withTracks('bin', stored, tracks) : plain;
+  if (!tracks) return plain;
+  return withTracks(
+    tracks[0].sectorBytes === DATA_BYTES ? plain.kind : 'bin',
+    stored,
+    tracks,
+    context,
+  );
 }
 
-async function readSheet(file: Image, folder: Folder, warn: Warn): Promise<Container | undefined> {
+async function readSheet(file: Image, context: Unwrapping): Promise<Container | undefined> {
   const text = cueTextOf(await peek(file, 0, file.size));
   if (!text) return undefined;
   if (file.writable)
@@ -104,15 +121,16 @@ async function readSheet(file: Image, folder: Folder, warn: Warn): Promise<Conta
       `${file.name} is a cue sheet, and tracks cannot be changed; leave out --rw`,
     );
   const { cueDisc } = await import('../image/cd/cue.js');
-  const { tracks, files } = await cueDisc(file.name, text, folder, warn);
-  return withTracks('cue', concatenate(file.name, files), tracks);
+  const { tracks, files } = await cueDisc(file.name, text, context.folder, context.warn);
+  return withTracks('cue', concatenate(file.name, files), tracks, context);
 }
 
 async function withTracks(
   kind: Container['kind'],
   stored: Image,
   tracks: Track[],
+  { selection: { verify = true }, warn }: Unwrapping,
 ): Promise<Container> {
   const { CompactDisc } = await import('../image/cd/compact-disc.js');
-  return { kind, stored, disc: await CompactDisc.of(stored.name, tracks) };
+  return { kind, stored, disc: await CompactDisc.of(stored.name, tracks, verify, warn) };
 }

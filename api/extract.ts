@@ -7,7 +7,7 @@
 import * as host from 'node:fs';
 import { PAGE_SIZE } from '../ccm/geometry.js';
 import type { Ccb } from '../fs/ccb.js';
-import type { Attributes, NodeId, Volume } from '../fs/volume.js';
+import type { Attributes } from '../fs/volume.js';
 import { codeOf, failedTo, reasonOf, type Warn } from '../image/errors.js';
 import {
   currentUmask,
@@ -31,11 +31,6 @@ interface ExtractEvents {
   onWarning: Warn;
   /** Bytes of files dealt with so far. */
   onProgress(doneBytes: number): void;
-}
-
-/** For a format whose hard links do not share an id. */
-interface LinkKeys {
-  linkKeyOf?(id: NodeId): Promise<string>;
 }
 
 /** The bytes that `extract` will report as its progress. */
@@ -69,7 +64,7 @@ export async function extract(
 class Extraction {
   private readonly umask = currentUmask();
   /** Where the first name of each hard link went. */
-  private readonly linked = new Map<string, string>();
+  private readonly linked = new Map<number, string>();
   private readonly scratch = Buffer.allocUnsafeSlow(PIECE_BYTES);
   private doneBytes = 0;
 
@@ -140,9 +135,8 @@ class Extraction {
   }
 
   private async createFile(place: string, attributes: Attributes): Promise<void> {
-    const { id, links } = attributes;
-    const volume: Volume & LinkKeys = this.reader.fs.volume;
-    const key = links > 1 ? ((await volume.linkKeyOf?.(id)) ?? `${id}`) : undefined;
+    const { id, inode = id, links } = attributes;
+    const key = links > 1 ? inode : undefined;
     const first = key === undefined ? undefined : this.linked.get(key);
     if (first === place) return;
     try {

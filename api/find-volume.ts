@@ -1,22 +1,18 @@
-// Looking through an image for its volume. The one place that picks a driver.
+// Looking through an image for its volume.
 
-import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Volume } from '../fs/volume.js';
-import type { CompactDisc } from '../image/cd/compact-disc.js';
 import { DATA_BYTES, RAW_BYTES } from '../image/cd/track.js';
-import { DiscfsError, isUnusable, reasonOf, type Warn } from '../image/errors.js';
+import { DiscfsError, isUnusable, type Warn } from '../image/errors.js';
 import type { Folder } from '../image/folder.js';
-import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
 import { readPartitionTable, type PartitionTable } from '../image/partition-table.js';
 import type { SessionInfo } from '../image/sessions.js';
 import { announced } from '../image/signatures.js';
-import type { IsoInfo, IsoOptions } from '../iso9660/open.js';
+import type { IsoInfo } from '../iso9660/open.js';
 import { RawVolume } from '../raw/raw-volume.js';
-import { listUdfSessions } from '../udf/discovery.js';
 import type { UdfInfo } from '../udf/info.js';
-import { openUdf } from '../udf/open.js';
-import { asAudioFirst, type Container } from './container.js';
+import { lookFurtherIn, type Container } from './container.js';
+import { volumeAt, type DriverContext, type Place as DriverPlace } from './pick-driver.js';
 import { rawFiles, trackFiles } from './raw-files.js';
 import { imageOfPartition, partitionNumbered, type Selection } from './selection.js';
 
@@ -34,23 +30,12 @@ export interface Found {
   listSessions(): Promise<SessionInfo[]>;
 }
 
-interface SearchContext {
-  cache: CacheManager;
+interface SearchContext extends DriverContext {
   folder: Folder;
-  selection: Selection;
-  /** Of a UDF volume that starts so many bytes into the stored image. */
-  journalAt(offset: number): string | undefined;
-  /** No journal was named, so one under another name may be the volume's. */
-  seeksJournal: boolean;
-  warn: Warn;
 }
 
-/** Somewhere a volume may start. */
-interface Place {
-  image: Image;
-  offset: number;
+interface Place extends DriverPlace {
   partition?: number;
-  disc?: CompactDisc;
 }
 
 type InPlace = Pick<Found, 'volume' | 'info' | 'listSessions' | 'partition'>;
@@ -60,7 +45,7 @@ export async function findVolumeIn(container: Container, context: SearchContext)
   const { stored, disc } = container;
   const table = disc ? undefined : await readPartitionTable(stored, warn);
   if (selection.raw) {
-    if (!disc && !table) container = await asAudioFirst(container, context.folder, warn);
+    if (!disc && !table) container = await lookFurtherIn(container, context);
     const volume = new RawVolume(stored, rawFiles(container, table, selection.partition, warn));
     return { ...withoutFileSystem(volume, 'raw'), container, table };
   }
@@ -73,15 +58,20 @@ export async function findVolumeIn(container: Container, context: SearchContext)
   const found = await firstVolume(places, context);
   if (found) return { ...found, container, table };
   if (disc?.tracks.some(({ isAudio }) => isAudio) && !selection.type && !selection.session) {
-    if (disc.dataStarts.length > 0)
-      warn(`${stored.name} has no file system that discfs reads; showing its tracks`);
+    if (disc.dataStarts.length > 0) {
+      const { describe } = await import('./refusal.js');
+      const reason = await describe(sliceOf(disc.image, disc.dataStarts[0] * DATA_BYTES));
+      warn(
+        `${stored.name} has no file system that discfs reads${reason ? ` (${reason})` : ''}; showing its tracks`,
+      );
+    }
     return {
       ...withoutFileSystem(new RawVolume(stored, trackFiles(disc)), 'audio'),
       container,
       table,
     };
   }
-  const again = (disc ?? table) ? container : await asAudioFirst(container, context.folder, warn);
+  const again = (disc ?? table) ? container : await lookFurtherIn(container, context);
   if (again !== container) return findVolumeIn(again, context);
   const { refusal } = await import('./refusal.js');
   throw selection.partition === undefined
@@ -163,43 +153,4 @@ async function noteOthers(shown: number, places: Place[], warn: Warn): Promise<v
     warn(
       `showing partition ${shown}; choose another volume with --partition ${others.join(' or ')}`,
     );
-}
-
-/** UDF goes first: the ISO 9660 side of a disc that has both may be a stub. */
-async function volumeAt(
-  { image, offset, disc }: Place,
-  context: SearchContext,
-): Promise<InPlace | undefined> {
-  const { cache, warn } = context;
-  const { type, session } = context.selection;
-  let fault: Error | undefined;
-  try {
-    const options = {
-      session,
-      journal: disc ? undefined : context.journalAt(offset),
-      onNotice: warn,
-      readsRemnants: type === 'udf',
-      seeksJournal: context.seeksJournal,
-    };
-    const udf = type === 'iso9660' ? undefined : await openUdf(image, cache, options, warn);
-    if (udf) return { ...udf, listSessions: () => listUdfSessions(image, cache) };
-  } catch (error) {
-    if (!isUnusable(error) || image.writable || type === 'udf') throw error;
-    fault = error;
-  }
-  if (type === 'udf') return undefined;
-
-  const { listIsoSessions, openIso9660 } = await import('../iso9660/open.js');
-  const options: IsoOptions = {
-    session,
-    sectors: disc,
-    trackStarts: disc?.dataStarts,
-    isFrugal: image.pace !== undefined || disc !== undefined,
-  };
-  const iso = await openIso9660(image, cache, options, warn).catch((error: unknown) => {
-    throw fault && isUnusable(error) ? fault : error;
-  });
-  if (fault && !iso) throw fault;
-  if (fault) warn(`${reasonOf(fault)}; showing its ISO 9660 side, which may hold less`);
-  return iso && { ...iso, listSessions: () => listIsoSessions(image, options) };
 }

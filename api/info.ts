@@ -1,8 +1,10 @@
 import type { Warn } from '../image/errors.js';
 import type { Partition } from '../image/partition-table.js';
 import type { SessionInfo } from '../image/sessions.js';
+import { secondLayerOf } from '../iso9660/sessions.js';
 import type { Container } from './container.js';
 import { openDisc, type DiscInfo, type DiscOptions } from './disc.js';
+import { withoutRepeats } from './warnings.js';
 
 const CACHE_BYTES = 4 * 1024 * 1024;
 
@@ -22,11 +24,14 @@ export type ImageInfo = DiscInfo & {
   partitionTable: { scheme: string; partitions: Partition[] } | null;
   tracks: TrackInfo[];
   sessions: SessionInfo[];
+  /** The offset that opens the separate volume of a second layer. */
+  secondLayer: number | null;
 };
 
 export async function info(path: string, options: DiscOptions, warn: Warn): Promise<ImageInfo> {
-  const disc = await openDisc(path, { ...options, cacheSize: CACHE_BYTES }, warn);
+  const disc = await openDisc(path, { ...options, cacheSize: CACHE_BYTES }, withoutRepeats(warn));
   try {
+    const secondLayer = options.raw ? undefined : await secondLayerOf(disc.image);
     const tracks = disc.container.disc?.tracks ?? [];
     return {
       ...disc.info,
@@ -42,6 +47,7 @@ export async function info(path: string, options: DiscOptions, warn: Warn): Prom
         sectors: sectorCount,
       })),
       sessions: await disc.listSessions(),
+      secondLayer: secondLayer === undefined ? null : (options.offset ?? 0) + secondLayer,
     };
   } finally {
     await disc.close();

@@ -196,5 +196,16 @@ function statsOf(attributes: Attributes): FileStats {
   const [atime, mtime, ctime] = [accessTime, modifyTime, changeTime].map(
     (time) => new Date(time / 1000),
   );
-  return { type, size, mode, uid, gid, ino: id, nlink: links, atime, mtime, ctime };
+  return {
+    type,
+    size,
+    mode,
+    uid,
+    gid,
+    ino: attributes.inode ?? id,
+    nlink: links,
+    atime,
+    mtime,
+    ctime,
+  };
 }

@@ -1,8 +1,8 @@
 // Saying what an image is, when it holds nothing that we read.
 
-import { RAW_BYTES } from '../image/cd/track.js';
-import { DiscfsError } from '../image/errors.js';
-import type { Image } from '../image/image.js';
+import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../image/cd/track.js';
+import { DamageError, DiscfsError } from '../image/errors.js';
+import { readBytes, type Image } from '../image/image.js';
 import { likenessOf } from '../image/likeness.js';
 import type { PartitionTable } from '../image/partition-table.js';
 import { announced } from '../image/signatures.js';
@@ -11,6 +11,7 @@ import { imageOfPartition, type Selection } from './selection.js';
 
 const NAMES = { udf: 'UDF', iso9660: 'ISO 9660' };
 const MAX_DESCRIBED = 8;
+const DESCRIPTOR_OFFSET = DESCRIPTOR_SECTOR * DATA_BYTES;
 
 export async function refusal(
   image: Image,
@@ -28,17 +29,15 @@ export async function refusal(
     );
   }
   const article = type === 'iso9660' ? 'an' : 'a';
-  const reason = await describe(image, table);
+  const reason = (await describe(image, table)) ?? hintFor(image);
   return new DiscfsError(
     'EINVAL',
     `${image.name} is not ${article} ${wanted} image${reason ? `: ${reason}` : ''}; use --raw to see its bytes`,
   );
 }
 
-async function describe(
-  image: Image,
-  table: PartitionTable | undefined,
-): Promise<string | undefined> {
+/** What it holds instead, or why its descriptors cannot be read. */
+export async function describe(image: Image, table?: PartitionTable): Promise<string | undefined> {
   if (table && table.partitions.length > 0) {
     const contents = [];
     for (const partition of table.partitions.slice(0, MAX_DESCRIBED)) {
@@ -49,9 +48,23 @@ async function describe(
     }
     return `it is a disk with ${table.scheme.toUpperCase()} partitions (${contents.join(', ')})`;
   }
+  if (image.size >= DESCRIPTOR_OFFSET + DATA_BYTES) {
+    const damage = await readBytes(image, DESCRIPTOR_OFFSET, DATA_BYTES).then(
+      () => undefined,
+      (error: unknown) => {
+        if (error instanceof DamageError) return error;
+        throw error;
+      },
+    );
+    if (damage) return damage.message;
+  }
   const likeness = await likenessOf(image);
   if (likeness)
     return `it looks like ${likeness.what}${likeness.advice ? ` (${likeness.advice})` : ''}`;
+  return undefined;
+}
+
+function hintFor(image: Image): string | undefined {
   if (numberingOf(image.name)) return 'if it is one part of a split image, name the first';
   return image.size % RAW_BYTES === 0
     ? 'if it is the BIN of an audio CD, name its cue sheet'

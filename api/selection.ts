@@ -1,5 +1,6 @@
-// Which part of an image is meant.
+// Which part of an image is meant, and how to read it.
 
+import { decoderFor } from '../image/charset.js';
 import { DiscfsError } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
@@ -19,9 +20,16 @@ export interface Selection {
   session?: number;
   /** Bytes to skip at the start of the image. */
   offset?: number;
+  /** Of plain ISO 9660 and Rock Ridge names: any that TextDecoder knows. By default UTF-8, or else Latin-1. */
+  charset?: string;
+  /** Find a name in any case, unless one matches exactly. It cannot be used to write. */
+  ignoreCase?: boolean;
+  /** Whether a raw sector must match its checksum and address. By default it must. */
+  verify?: boolean;
 }
 
-export function checkSelection({ raw, type, partition, session, offset }: Selection): void {
+export function checkSelection(selection: Selection & { writable?: boolean }): void {
+  const { raw, type, partition, session, offset, charset, ignoreCase, writable } = selection;
   const refuse = (message: string): never => {
     throw new DiscfsError('EINVAL', message);
   };
@@ -31,6 +39,8 @@ export function checkSelection({ raw, type, partition, session, offset }: Select
   if (!isFrom(1, partition)) refuse('partitions are numbered from 1');
   if (!isFrom(1, session)) refuse('sessions are numbered from 1');
   if (!isFrom(0, offset)) refuse('the offset is a whole number of bytes');
+  if (charset !== undefined) decoderFor(charset);
+  if (ignoreCase && writable) refuse('--ignore-case is only for reading; leave it out, or --rw');
   if (raw && (type ?? session) !== undefined)
     refuse('--raw reads no file system; leave out --type and --session');
 }

@@ -23,7 +23,7 @@ export async function infoCommand(image: string, flags: InfoFlags): Promise<void
 }
 
 function* rowsOf(description: ImageInfo): Generator<[name: string, text: string]> {
-  const { size, partitionTable, tracks, sessions, ...facts } = description;
+  const { size, partitionTable, tracks, sessions, secondLayer, ...facts } = description;
   for (const [key, value] of Object.entries(facts)) {
     const name = key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
     if (value !== null) yield [name, [value].flat().join(', ')];
@@ -38,4 +38,6 @@ function* rowsOf(description: ImageInfo): Generator<[name: string, text: string]
     yield [`track ${number}`, `${mode}/${sectorBytes}, ${sectors} sectors from sector ${start}`];
   for (const { number, start, label } of sessions)
     yield [`session ${number}`, `"${label}"${start === null ? '' : ` from sector ${start}`}`];
+  if (secondLayer !== null)
+    yield ['second layer', `a volume of its own; open it with --offset ${secondLayer}`];
 }

@@ -28,6 +28,7 @@ export function mountOptionsOf(flags: MountFlags): MountOptions {
     ...o,
     ...selectionOf(flags),
     ...sourceOf(flags),
+    charset: flags.charset ?? o?.charset,
     writable,
     writeThrough,
     cacheSize,

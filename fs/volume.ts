@@ -3,13 +3,15 @@
 
 import type { ByteSource } from '../image/image.js';
 
-/** A file's inode number: 2 or more, the same on every mount, and enough to load the file by. */
+/** Usually a file's inode number: 2 or more, the same on every mount, and enough to load the file by. */
 export type NodeId = number;
 
 export type NodeType = 'file' | 'directory' | 'symlink' | 'block' | 'character' | 'fifo' | 'socket';
 
 export interface Attributes {
   readonly id: NodeId;
+  /** The inode number to show, where the names of a hard link have different ids. */
+  readonly inode?: number;
   readonly type: NodeType;
   /** Permissions, with the setuid, setgid and sticky bits. */
   mode: number;

@@ -6,6 +6,8 @@ import { hasMagic, peek } from './signatures.js';
 const HEAD_BYTES = 68 * 1024;
 
 const UNPACK = 'unpack it first';
+const HFS = 'a Macintosh HFS disc';
+const UNPACK_HFS = 'hfsutils reads it';
 const CONVERT = 'convert it to ISO or BIN/CUE';
 
 /** The magic number is Latin-1. */
@@ -63,8 +65,8 @@ const SIGNATURES: Signature[] = [
   [65536, 'MICROSOFT*XBOX*MEDIA', 'an Xbox disc'],
   [28, '\xc2\x33\x9f\x3d', 'a GameCube disc'],
   [24, '\x5d\x1c\x9e\xa3', 'a Wii disc'],
-  [32777, 'CDROM', 'a High Sierra disc'],
   [32769, 'CD-I ', 'a CD-i disc'],
+  [1024, 'BD', HFS, UNPACK_HFS],
   [512, 'PM\0\0', 'an Apple partition map'],
   [0, '%PDF-', 'a PDF document'],
   [0, '\x7fELF', 'a program'],
@@ -88,6 +90,9 @@ export async function likenessOf(image: Image): Promise<Likeness | undefined> {
   const match = SIGNATURES.find(([offset, magic]) =>
     offset < 0 ? hasMagic(tail, 0, magic) : hasMagic(head, offset, magic),
   );
+  // Apple's partition map follows a driver record, in blocks of any size.
+  if (/^(ER|\0\0)/.test(head.toString('latin1', 0, 2)) && head.includes('Apple_HFS\0'))
+    return { what: HFS, advice: UNPACK_HFS };
   if (match) return { what: match[2], advice: match[3] };
   if (head.length === 0) return undefined;
   if (head.every((byte) => byte === 0))

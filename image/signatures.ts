@@ -7,6 +7,8 @@ const RECOGNITION_OFFSET = 32768;
 const RECOGNITION_BYTES = 32768;
 /** One may be the rest of a 4 KiB sector, and others damage. */
 const MAX_SKIPPED_SLOTS = 3;
+/** High Sierra's descriptor starts with its own block number. */
+const HIGH_SIERRA_SHIFT = 8;
 
 /** A look for something that may not be there, so a slow source should not fetch what lies around. */
 export async function probe(source: ByteSource, offset: number, length: number): Promise<Buffer> {
@@ -34,6 +36,12 @@ export function hasMagic(bytes: Buffer, offset: number, magic: string): boolean 
   return bytes.toString('latin1', offset, offset + magic.length) === magic;
 }
 
+/** Whether the bytes at `at` could be the first descriptor of ISO 9660, UDF, CD-i or High Sierra. */
+export function isVolumeDescriptor(bytes: Buffer, at = 0): boolean {
+  const isIso = ['CD001', 'BEA01', 'CD-I '].some((magic) => hasMagic(bytes, at + 1, magic));
+  return isIso || hasMagic(bytes, at + HIGH_SIERRA_SHIFT + 1, 'CDROM');
+}
+
 /** The identifiers from the start of `bytes`. After a gap, they would be those of a partition. */
 export function recognitionSequence(bytes: Buffer): string[] {
   const names: string[] = [];
@@ -49,6 +57,9 @@ export function recognitionSequence(bytes: Buffer): string[] {
 export async function announced(image: Image): Promise<{ udf: boolean; isoBytes?: number }> {
   const bytes = await peek(image, RECOGNITION_OFFSET, RECOGNITION_BYTES);
   const udf = recognitionSequence(bytes).some((name) => name.startsWith('NSR0'));
-  const isIso = bytes.length >= 2048 && hasMagic(bytes, 0, '\x01CD001');
-  return { udf, isoBytes: isIso ? bytes.readUInt32LE(80) * bytes.readUInt16LE(128) : undefined };
+  const isIso = hasMagic(bytes, 0, '\x01CD001');
+  if (bytes.length < 2048 || !(isIso || hasMagic(bytes, HIGH_SIERRA_SHIFT, '\x01CDROM')))
+    return { udf };
+  const at = isIso ? 0 : HIGH_SIERRA_SHIFT;
+  return { udf, isoBytes: bytes.readUInt32LE(at + 80) * bytes.readUInt16LE(at + 128) };
 }

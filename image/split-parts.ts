@@ -9,8 +9,9 @@ import { announced } from './signatures.js';
 /** Each part holds a file descriptor. */
 const MAX_PARTS = 1000;
 
-/** disc.iso.001, disc.iso.1, disc.part01.iso, disc.iso.part1, disc.i00, and split's disc.iso.aa. */
+/** disc.iso.001, disc.iso.1, disc.part01.iso, disc.iso.part1, disc.i00, disc.66600, and split's disc.iso.aa. */
 const NUMBERED = [
+  /^(.*\.666)(\d\d)$/s,
   /^(.*[._-]part-?)(\d{1,6})(\.\w+)?$/is,
   /^(.*\.(?:iso|img|bin|nrg|udf|raw|mdf)[._-]?)(\d{1,6})$/is,
   /^(.*\.i?)(\d{2,6})$/is,

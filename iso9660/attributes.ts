@@ -3,7 +3,7 @@
 import type { Attributes, NodeId, NodeType } from '../fs/volume.js';
 import type { Entry } from './hierarchy.js';
 import { SECTOR_BYTES } from './layouts.js';
-import { isDirectoryId } from './node-ids.js';
+import { isDirectoryId, sharedInodeOf } from './node-ids.js';
 
 /** By the top bits of a POSIX mode. Whether it is a directory is the record's to say. */
 const SPECIAL_TYPES: Partial<Record<number, NodeType>> = {
@@ -26,6 +26,16 @@ export function typeOf(id: NodeId, { rock }: Entry): NodeType {
   return SPECIAL_TYPES[((rock?.posix?.mode ?? 0) >>> 12) & 0o17] ?? 'file';
 }
 
+/** Each name of a hard link has its own record. They have one serial number, or else one extent. */
+function linkedInodeOf(type: NodeType, { record, rock }: Entry, size: number): number | undefined {
+  if (type === 'directory' || !rock?.posix || rock.posix.links < 2) return undefined;
+  const { serial, mode, links, uid, gid } = rock.posix;
+  const hasData = type === 'file' && record.size > 0;
+  if (!hasData && serial === 0) return undefined;
+  const block = hasData ? record.block : undefined;
+  return sharedInodeOf([block, size, serial, mode, links, uid, gid, rock.modifyTime]);
+}
+
 export function attributesOf(
   id: NodeId,
   entry: Entry,
@@ -38,6 +48,7 @@ export function attributesOf(
   const modifyTime = rock?.modifyTime ?? record.time;
   return {
     id,
+    inode: linkedInodeOf(type, entry, size),
     type,
     mode: posix ? posix.mode & 0o7777 : DEFAULT_MODE,
     uid: ownerOf(posix?.uid),

@@ -3,20 +3,19 @@
 import { DamageError } from '../image/errors.js';
 import { readBytes, type Image } from '../image/image.js';
 import { readFields } from '../image/layout.js';
+import { recognitionSequence } from '../image/signatures.js';
 import {
-  CREATION_TIME_OFFSET,
-  DESCRIPTOR,
+  DESCRIPTOR_LAYOUTS,
   DescriptorType,
   FIRST_DESCRIPTOR,
   LABEL_BYTES,
-  LABEL_OFFSET,
   RECORD,
-  ROOT_RECORD_OFFSET,
+  RECORD_BLOCK_OFFSET,
   SECTOR_BYTES,
-  STANDARD_IDENTIFIER,
 } from './layouts.js';
 import { MAX_VOLUME_DESCRIPTORS } from './limits.js';
-import { decodeBytes, decodeJoliet } from './names.js';
+import { decodeJoliet, type NameDecoder } from './names.js';
+import { agreesAt } from './record.js';
 import { longTime } from './timestamp.js';
 
 /** Damaged descriptors in a row that the search passes over. */
@@ -25,37 +24,49 @@ const MAX_SKIPPED = 2;
 export interface Descriptor {
   /** "enhanced" is ISO 9660:1999, whose long names have no version. */
   kind: 'primary' | 'joliet' | 'enhanced';
-  label: string;
+  isHighSierra: boolean;
+  label: Buffer;
   blockSize: number;
   blocks: number;
   /** Offset of the root directory into the image, in bytes. */
   root: number;
   created: number;
   writer: string;
+  /** Whether the size and the root are the same in both byte orders. */
+  agrees: boolean;
 }
 
 function trimmed(text: string): string {
   return text.split('\0', 1)[0].trimEnd().toWellFormed();
 }
 
+function layoutOf(sector: Buffer): (typeof DESCRIPTOR_LAYOUTS)[number] | undefined {
+  return DESCRIPTOR_LAYOUTS.find(
+    ({ fields, identifier }) => fields.identifier.get(sector) === identifier,
+  );
+}
+
 /** Undefined unless the sector describes a hierarchy that we know. */
 export function parseDescriptor(sector: Buffer): Descriptor | undefined {
-  if (DESCRIPTOR.identifier.get(sector) !== STANDARD_IDENTIFIER) return undefined;
-  const { type, version, escapes, blockSize, blocks, application } = readFields(DESCRIPTOR, sector);
+  const layout = layoutOf(sector);
+  if (!layout) return undefined;
+  const { isHighSierra, labelOffset, blocksOffset, rootOffset, createdOffset } = layout;
+  const { type, version, escapes, blockSize, application } = readFields(layout.fields, sector);
   let kind: Descriptor['kind'] = 'primary';
   if (type === DescriptorType.supplementary && /^%\/[@CE]/.test(escapes)) kind = 'joliet';
   else if (type === DescriptorType.supplementary && version === 2) kind = 'enhanced';
   else if (type !== DescriptorType.primary) return undefined;
-  const label = sector.subarray(LABEL_OFFSET, LABEL_OFFSET + LABEL_BYTES);
-  const { block, attributeBlocks } = readFields(RECORD, sector, ROOT_RECORD_OFFSET);
+  const { block, attributeBlocks } = readFields(RECORD, sector, rootOffset);
   return {
     kind,
-    label: trimmed(kind === 'joliet' ? decodeJoliet(label) : decodeBytes(label)),
+    isHighSierra,
+    label: Buffer.from(sector.subarray(labelOffset, labelOffset + LABEL_BYTES)),
     blockSize,
-    blocks,
+    blocks: sector.readUInt32LE(blocksOffset),
     root: (block + attributeBlocks) * blockSize,
-    created: longTime(sector, CREATION_TIME_OFFSET),
+    created: longTime(sector, createdOffset, !isHighSierra),
     writer: trimmed(application),
+    agrees: agreesAt(sector, blocksOffset) && agreesAt(sector, rootOffset + RECORD_BLOCK_OFFSET),
   };
 }
 
@@ -75,11 +86,14 @@ export async function readDescriptors(image: Image, start: number): Promise<Desc
   const descriptors: Descriptor[] = [];
   for (let index = 0, skipped = 0; index < MAX_VOLUME_DESCRIPTORS; index++) {
     const sector = await sectorAt(image, start + FIRST_DESCRIPTOR + index);
-    if (!sector || DESCRIPTOR.identifier.get(sector) !== STANDARD_IDENTIFIER) {
-      if (++skipped > MAX_SKIPPED) break;
+    const layout = sector && layoutOf(sector);
+    if (!layout) {
+      // UDF's recognition sequence may come first.
+      const isAnothers = sector && recognitionSequence(sector).length > 0;
+      if (!isAnothers && ++skipped > MAX_SKIPPED) break;
       continue;
     }
-    if (DESCRIPTOR.type.get(sector) === DescriptorType.terminator) break;
+    if (layout.fields.type.get(sector) === DescriptorType.terminator) break;
     skipped = 0;
     const descriptor = parseDescriptor(sector);
     if (descriptor) descriptors.push(descriptor);
@@ -88,10 +102,11 @@ export async function readDescriptors(image: Image, start: number): Promise<Desc
 }
 
 /** Joliet's label has the true characters, but only the first 16 of them. */
-export function labelOf(descriptors: Descriptor[]): string {
-  const [primary = '', joliet = ''] = ['primary', 'joliet'].map(
-    (wanted) => descriptors.find(({ kind }) => kind === wanted)?.label,
-  );
+export function labelOf(descriptors: Descriptor[], decode: NameDecoder): string {
+  const [primary, joliet] = ['primary', 'joliet'].map((wanted) => {
+    const label = descriptors.find(({ kind }) => kind === wanted)?.label;
+    return label ? trimmed(wanted === 'joliet' ? decodeJoliet(label) : decode(label)) : '';
+  });
   const wide = Array.from(joliet);
   const narrow = Array.from(primary);
   const isStart = wide.every(

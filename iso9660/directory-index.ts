@@ -2,14 +2,15 @@
 //
 // Of two entries with one name the first keeps it, and the later gets "#" and its offset.
 
+import { FoldedNames } from '../fs/folded-names.js';
 import type { DirectoryEntry, NodeId } from '../fs/volume.js';
-import { damaged, noneIfDamage } from '../image/errors.js';
+import { damaged, DamageError, noneIfDamage } from '../image/errors.js';
 import type { Hierarchy } from './hierarchy.js';
 import { RecordFlag, SECTOR_BYTES } from './layouts.js';
 import { MAX_BARREN_SECTORS, MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from './limits.js';
 import { tagged } from './names.js';
 import { idOf } from './node-ids.js';
-import { findRecord, isParent, isSelf, parseRecord, type DirectoryRecord } from './record.js';
+import { findRecord, isParent, isSelf, type DirectoryRecord } from './record.js';
 import type { RockRidge } from './rock-ridge.js';
 
 const PIECE_SECTORS = 8;
@@ -24,14 +25,14 @@ interface Found {
 export class DirectoryIndex {
   private readonly names: string[] = [];
   private readonly ids = new Map<string, NodeId>();
-  /** By upper case, for plain names that are not recorded that way. */
-  private readonly folded = new Map<string, NodeId>();
+  private folded: FoldedNames | undefined = undefined;
   private readonly end: number;
   private position: number;
   /** The recorded name of a file whose next extent is due. */
   private continued: Buffer | undefined = undefined;
   private barrenSectors = 0;
-  private isDamaged = false;
+  /** Says that it is damaged, and why, if that is known. */
+  private damage: string | undefined = undefined;
   private extension: Promise<void> | undefined = undefined;
 
   constructor(
@@ -48,18 +49,21 @@ export class DirectoryIndex {
   async find(name: string): Promise<NodeId | undefined> {
     while (!this.ids.has(name) && this.position < this.end) await this.extend();
     let id = this.ids.get(name);
-    if (this.hierarchy.names === 'plain')
-      id ??= this.ids.get(name.toUpperCase()) ?? this.folded.get(name.toUpperCase());
-    if (id === undefined && this.isDamaged)
-      throw damaged(`${this.describe()} is damaged, and a name may be among its lost entries`);
+    const { names, context } = this.hierarchy;
+    if (id === undefined && (names === 'plain' || context.ignoresCase)) {
+      if (!this.folded) this.onGrowth((this.folded = new FoldedNames(this.ids, context.warn)).size);
+      id = this.folded.get(name);
+    }
+    if (id === undefined && this.damage)
+      throw damaged(`${this.damage}, and a name may be among its lost entries`);
     return id;
   }
 
   /** Some entries after the first `count`. A cookie is the count up to and with its entry. */
   async entriesAfter(count: number): Promise<DirectoryEntry[]> {
     while (this.names.length <= count && this.position < this.end) await this.extend();
-    if (this.isDamaged && this.names.length === 0)
-      throw damaged(`${this.describe()} is damaged, and all its entries are lost`);
+    if (this.damage && this.names.length === 0)
+      throw damaged(`${this.damage}, and all its entries are lost`);
     return this.names
       .slice(count, count + PIECE_ENTRIES)
       .map((name, index) => ({ name, id: this.ids.get(name) ?? 0, cookie: count + index + 1 }));
@@ -92,12 +96,16 @@ export class DirectoryIndex {
    */
   private async scanSector(): Promise<boolean> {
     const { hierarchy, position } = this;
-    const sector = await hierarchy.readRestOfSector(position).catch(noneIfDamage);
-    if (!sector) this.noteDamage();
-    const bytes = sector ?? Buffer.alloc(0);
+    let bytes = await hierarchy.readRestOfSector(position).catch((error: unknown) => {
+      if (!(error instanceof DamageError)) throw error;
+      this.noteDamage(error);
+      return Buffer.alloc(0);
+    });
     const found: Found[] = [];
     for (let at: number | undefined = 0; at !== undefined && position + at < this.end;) {
-      const record = parseRecord(bytes, at);
+      if (at + bytes[at] > bytes.length)
+        bytes = (await this.withSpanningRecord(bytes, at)) ?? bytes;
+      const record = hierarchy.parse(bytes, at);
       // A length that is too great would swallow the records that follow.
       const end: number = at + (record?.length ?? 0);
       if (!record || findRecord(bytes, end - record.systemUse.length - 1, end) !== undefined) {
@@ -114,8 +122,21 @@ export class DirectoryIndex {
       at = end;
     }
     for (const entry of found) this.add(entry);
-    this.position += SECTOR_BYTES - (position % SECTOR_BYTES);
+    this.position += Math.max(bytes.length, SECTOR_BYTES - (position % SECTOR_BYTES));
     return found.length > 0;
+  }
+
+  /** `bytes` and the rest of the record at `at`, if that is one that goes on into the next sector. */
+  private async withSpanningRecord(bytes: Buffer, at: number): Promise<Buffer | undefined> {
+    const { hierarchy, position } = this;
+    const end = at + bytes[at];
+    if (position + end > this.end) return undefined;
+    const longer = await hierarchy.read(position, end).catch(noneIfDamage);
+    const record = longer && hierarchy.parse(longer, at);
+    if (!record?.agrees || !record.isDated) return undefined;
+    // Where a record starts the next sector, this one's length is wrong.
+    const next = await hierarchy.readRestOfSector(position + bytes.length);
+    return findRecord(next, 0, 1) === undefined ? longer : undefined;
   }
 
   /** A damaged record is listed under its own position, where loading it gives the error. */
@@ -128,7 +149,7 @@ export class DirectoryIndex {
 
     const block = rock?.child ?? (record.flags & RecordFlag.directory ? record.block : undefined);
     const id =
-      block !== undefined && hierarchy.isSound(record)
+      block !== undefined && hierarchy.accepts(record)
         ? idOf(block * hierarchy.blockSize, true)
         : idOf(position, false);
     const recorded = hierarchy.nameOf(record, rock);
@@ -138,15 +159,12 @@ export class DirectoryIndex {
       name = tagged(recorded, attempt === 1 ? tag : `${tag}-${attempt}`);
     this.names.push(name);
     this.ids.set(name, id);
-    if (hierarchy.names !== 'plain') return;
-    const upper = name.toUpperCase();
-    if (upper !== name && !this.folded.has(upper)) this.folded.set(upper, id);
   }
 
-  private noteDamage(): void {
-    if (!this.isDamaged)
-      this.hierarchy.warn(`${this.describe()} is damaged; some of its entries are lost`);
-    this.isDamaged = true;
+  private noteDamage(cause?: DamageError): void {
+    if (this.damage) return;
+    this.damage = `${this.describe()} is damaged${cause ? ` (${cause.message})` : ''}`;
+    this.hierarchy.context.warn(`${this.damage}; some of its entries are lost`);
   }
 
   private describe(): string {

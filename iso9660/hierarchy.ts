@@ -2,16 +2,34 @@
 // A position is an offset into the image, in bytes.
 
 import type { BlockCache } from '../ccm/blocks/block-cache.js';
-import { damaged, type Warn } from '../image/errors.js';
+import { damaged, noneIfDamage, type Warn } from '../image/errors.js';
 import { readBytes, type Image } from '../image/image.js';
 import type { Descriptor } from './descriptors.js';
 import { RecordFlag, SECTOR_BYTES, XA_BYTES } from './layouts.js';
 import { MAX_CONTINUATION_BYTES, MAX_CONTINUATIONS } from './limits.js';
-import { decodeBytes, decodeJoliet, usableName, withoutVersion } from './names.js';
-import { isSelf, parseRecord, xaFlagsOf, type DirectoryRecord } from './record.js';
+import {
+  decodeJoliet,
+  usableName,
+  withoutPadding,
+  withoutVersion,
+  type NameDecoder,
+} from './names.js';
+import { isParent, isSelf, parseRecord, xaFlagsOf, type DirectoryRecord } from './record.js';
 import { declaredSkip, RockRidge } from './rock-ridge.js';
 
 const BLOCK_SIZES = [512, 1024, 2048];
+const ORDERS_DIFFER =
+  'some numbers differ between their two byte orders; going by the little-endian ones';
+
+/** What the hierarchies of a volume share. */
+export interface HierarchyContext {
+  readonly image: Image;
+  readonly blocks: BlockCache;
+  readonly decode: NameDecoder;
+  readonly ignoresCase: boolean;
+  /** It may hear the same many times. */
+  readonly warn: Warn;
+}
 
 export interface Entry {
   readonly position: number;
@@ -20,37 +38,37 @@ export interface Entry {
 }
 
 export class Hierarchy {
+  readonly image: Image;
   readonly blockSize: number;
   /** Bytes before the entries in each system use area. Undefined without Rock Ridge. */
   private skip: number | undefined = undefined;
-  /** Some writers fill in only one byte order; where both are kept, a difference is damage. */
-  private keepsBothOrders = false;
+  /** Whether the root announces its Rock Ridge entries, as it should. */
+  isDeclared = false;
 
   private constructor(
-    readonly image: Image,
-    readonly blocks: BlockCache,
+    readonly context: HierarchyContext,
     readonly descriptor: Descriptor,
-    readonly warn: Warn,
   ) {
+    this.image = context.image;
     this.blockSize = descriptor.blockSize;
   }
 
   /** Throws unless the root is sound. */
-  static async open(
-    image: Image,
-    blocks: BlockCache,
-    descriptor: Descriptor,
-    warn: Warn,
-  ): Promise<Hierarchy> {
-    if (!BLOCK_SIZES.includes(descriptor.blockSize))
-      throw damaged(`its blocks claim to be ${descriptor.blockSize} bytes`);
-    const hierarchy = new Hierarchy(image, blocks, descriptor, warn);
-    const { record } = await hierarchy.directoryAt(descriptor.root);
-    hierarchy.keepsBothOrders = record.agrees;
-    if (descriptor.kind !== 'primary') return hierarchy;
-    hierarchy.skip = declaredSkip(hierarchy.areaOf(record, descriptor.root));
-    if (!(await hierarchy.rockRidgeOf(record, descriptor.root))?.isPresent)
-      hierarchy.skip = undefined;
+  static async open(context: HierarchyContext, descriptor: Descriptor): Promise<Hierarchy> {
+    const { root, blockSize } = descriptor;
+    if (!BLOCK_SIZES.includes(blockSize))
+      throw damaged(`its blocks claim to be ${blockSize} bytes`);
+    const hierarchy = new Hierarchy(context, descriptor);
+    const { record } = await hierarchy.directoryAt(root);
+    if (!descriptor.agrees) context.warn(ORDERS_DIFFER);
+    if (descriptor.kind !== 'primary' || descriptor.isHighSierra) return hierarchy;
+    const declared = declaredSkip(hierarchy.areaOf(record, root));
+    [hierarchy.skip, hierarchy.isDeclared] = [declared ?? 0, declared !== undefined];
+    const rock = hierarchy.rockRidgeOf(record, root);
+    const isPresent = hierarchy.isDeclared
+      ? (await rock)?.isPresent
+      : (await rock.catch(noneIfDamage))?.posix;
+    if (!isPresent) hierarchy.skip = undefined;
     return hierarchy;
   }
 
@@ -66,7 +84,7 @@ export class Hierarchy {
     const skipped = position % SECTOR_BYTES;
     const bytes = Buffer.allocUnsafe(Math.ceil((skipped + length) / SECTOR_BYTES) * SECTOR_BYTES);
     try {
-      await this.blocks.read((position - skipped) / SECTOR_BYTES, bytes);
+      await this.context.blocks.read((position - skipped) / SECTOR_BYTES, bytes);
       return bytes.subarray(skipped, skipped + length);
     } catch {
       // The cache reads a sector's neighbours with it, and the fault may be theirs.
@@ -74,24 +92,48 @@ export class Hierarchy {
     }
   }
 
-  /** From `position` to the end of its sector, which no record crosses. */
+  /** From `position` to the end of its sector. */
   readRestOfSector(position: number): Promise<Buffer> {
     return this.read(position, SECTOR_BYTES - (position % SECTOR_BYTES));
   }
 
+  parse(bytes: Buffer, at: number): DirectoryRecord | undefined {
+    return parseRecord(bytes, at, this.descriptor.isHighSierra);
+  }
+
+  /** Undefined unless it is sound. Early writers let a record go on into the next sector. */
+  async recordAt(position: number): Promise<DirectoryRecord | undefined> {
+    let bytes = await this.readRestOfSector(position);
+    if (bytes[0] > bytes.length) bytes = await this.read(position, bytes[0]);
+    const record = this.parse(bytes, 0);
+    return record && this.accepts(record) ? record : undefined;
+  }
+
+  /** The first few, from the sector that has been read already. */
+  async firstRootEntries(): Promise<Entry[]> {
+    const { root } = this.descriptor;
+    const bytes = await this.readRestOfSector(root);
+    const entries: Entry[] = [];
+    for (let at = 0, record; (record = this.parse(bytes, at)); at += record.length) {
+      if (!this.accepts(record) || isSelf(record) || isParent(record)) continue;
+      const rock = await this.rockRidgeOf(record, root + at).catch(noneIfDamage);
+      entries.push({ position: root + at, record, rock });
+    }
+    return entries;
+  }
+
   async entryAt(position: number): Promise<Entry> {
-    const record = parseRecord(await this.readRestOfSector(position), 0);
-    if (!record || !this.isSound(record))
-      throw damaged(`the directory record at byte ${position} is damaged`);
+    const record = await this.recordAt(position);
+    if (!record) throw damaged(`the directory record at byte ${position} is damaged`);
     return { position, record, rock: await this.rockRidgeOf(record, position) };
   }
 
   /** `entryAt`, if it needs no waiting and nothing is wrong. The entry is good only within `use`. */
   tryEntryAt<T>(position: number, use: (entry: Entry) => T): T | undefined {
     try {
-      using mapped = this.blocks.tryMap(Math.floor(position / SECTOR_BYTES));
-      const record = mapped && parseRecord(mapped.bytes, position % SECTOR_BYTES);
-      if (!record || !this.isSound(record)) return undefined;
+      using mapped = this.context.blocks.tryMap(Math.floor(position / SECTOR_BYTES));
+      const record = mapped && this.parse(mapped.bytes, position % SECTOR_BYTES);
+      if (!record || !this.accepts(record)) return undefined;
       const rock = this.skip === undefined ? undefined : new RockRidge();
       return rock?.add(this.areaOf(record, position)) ? undefined : use({ position, record, rock });
     } catch {
@@ -111,8 +153,10 @@ export class Hierarchy {
     return isFlagged && isSelf(record) && record.block * this.blockSize === position;
   }
 
-  isSound(record: DirectoryRecord): boolean {
-    return record.agrees || !this.keepsBothOrders;
+  /** Some writers, and most patching tools, fill in only one byte order. */
+  accepts({ agrees, isDated }: DirectoryRecord): boolean {
+    if (!agrees && isDated) this.context.warn(ORDERS_DIFFER);
+    return agrees || isDated;
   }
 
   async rockRidgeOf(record: DirectoryRecord, position: number): Promise<RockRidge | undefined> {
@@ -132,10 +176,11 @@ export class Hierarchy {
 
   nameOf({ name }: DirectoryRecord, rock: RockRidge | undefined): string {
     const { kind } = this.descriptor;
-    if (kind === 'enhanced') return usableName(decodeBytes(name));
-    return usableName(
-      rock?.name ?? withoutVersion(kind === 'joliet' ? decodeJoliet(name) : decodeBytes(name)),
+    const alternate = rock?.name;
+    const text = withoutPadding(
+      kind === 'joliet' ? decodeJoliet(name) : this.context.decode(alternate ?? name),
     );
+    return usableName(alternate || kind === 'enhanced' ? text : withoutVersion(text));
   }
 
   private areaOf(record: DirectoryRecord, position: number): Buffer {

@@ -66,7 +66,7 @@ export class IsoVolume implements Volume {
     if (type === 'file')
       return this.file(id, entry, await recordsOf(hierarchy, entry), await this.viewOf(entry));
     if (type === 'symlink' && entry.rock) {
-      const target = entry.rock.target();
+      const target = entry.rock.target(hierarchy.context.decode);
       const attributes = attributesOf(id, entry, Buffer.byteLength(target), 0);
       return { type, attributes, target: () => Promise.resolve(target) };
     }
@@ -89,14 +89,6 @@ export class IsoVolume implements Volume {
     return this.tryLoad(id)?.attributes;
   }
 
-  /** Each name of a hard link has its own record, and so its own id. They all share this. */
-  async linkKeyOf(id: NodeId): Promise<string> {
-    const { record, rock } = await this.hierarchy.entryAt(positionOf(id));
-    const { serial = 0, mode = 0 } = rock?.posix ?? {};
-    if (record.size === 0 && serial === 0) return `${id}`;
-    return [record.block, record.size, serial, mode, rock?.modifyTime].join();
-  }
-
   usage(): VolumeUsage {
     return {
       blockSize: this.hierarchy.blockSize,
@@ -111,7 +103,7 @@ export class IsoVolume implements Volume {
   }
 
   close(): Promise<void> {
-    return this.hierarchy.blocks.close();
+    return this.hierarchy.context.blocks.close();
   }
 
   private file(id: NodeId, entry: Entry, records: DirectoryRecord[], view: BlockView): FileNode {

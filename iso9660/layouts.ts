@@ -5,24 +5,46 @@ import { text, u16, u32, u8 } from '../image/layout.js';
 export const SECTOR_BYTES = 2048;
 /** Where a session's descriptors start, in sectors from its beginning. */
 export const FIRST_DESCRIPTOR = 16;
-export const STANDARD_IDENTIFIER = 'CD001';
 
 export const DescriptorType = { primary: 1, supplementary: 2, terminator: 255 } as const;
 
 /** ECMA-119 8.4 and 8.5. */
-export const DESCRIPTOR = {
-  type: u8(0),
-  identifier: text(1, 5),
-  version: u8(6),
-  blocks: u32(80),
-  escapes: text(88, 32),
-  blockSize: u16(128),
-  application: text(574, 128),
+const ISO_DESCRIPTOR = {
+  identifier: 'CD001',
+  fields: {
+    type: u8(0),
+    identifier: text(1, 5),
+    version: u8(6),
+    escapes: text(88, 32),
+    blockSize: u16(128),
+    application: text(574, 128),
+  },
+  labelOffset: 40,
+  blocksOffset: 80,
+  rootOffset: 156,
+  createdOffset: 813,
+  isHighSierra: false,
 };
-export const LABEL_OFFSET = 40;
+/** The proposal of 1986 that ISO 9660 was made from. Its times have no zone. */
+const HIGH_SIERRA_DESCRIPTOR: typeof ISO_DESCRIPTOR = {
+  identifier: 'CDROM',
+  fields: {
+    type: u8(8),
+    identifier: text(9, 5),
+    version: u8(14),
+    escapes: text(96, 32),
+    blockSize: u16(136),
+    application: text(598, 128),
+  },
+  labelOffset: 48,
+  blocksOffset: 88,
+  rootOffset: 180,
+  createdOffset: 790,
+  isHighSierra: true,
+};
+/** In this order, since the first's label may hold the second's identifier. */
+export const DESCRIPTOR_LAYOUTS = [ISO_DESCRIPTOR, HIGH_SIERRA_DESCRIPTOR];
 export const LABEL_BYTES = 32;
-export const ROOT_RECORD_OFFSET = 156;
-export const CREATION_TIME_OFFSET = 813;
 
 /** ECMA-119 9.1. */
 export const RECORD = {
@@ -30,6 +52,7 @@ export const RECORD = {
   attributeBlocks: u8(1),
   block: u32(2),
   size: u32(10),
+  highSierraFlags: u8(24),
   flags: u8(25),
   unitBlocks: u8(26),
   gapBlocks: u8(27),

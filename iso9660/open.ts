@@ -7,15 +7,16 @@ import { DamageError, damaged, DiscfsError, type Warn } from '../image/errors.js
 import type { Image } from '../image/image.js';
 import type { SectorViews } from '../image/sector-views.js';
 import { cutShortWarning, noSuchSession, type SessionInfo } from '../image/sessions.js';
+import { bestHierarchy } from './best-hierarchy.js';
 import { labelOf } from './descriptors.js';
-import { Hierarchy } from './hierarchy.js';
+import type { Hierarchy } from './hierarchy.js';
 import { IsoVolume } from './iso-volume.js';
 import { SECTOR_BYTES } from './layouts.js';
+import { nameDecoderFor } from './names.js';
 import { endOf, findSessions, type Session, type SessionHints } from './sessions.js';
 
 /** Directories lie together, so a miss brings in its neighbours. */
 const CLUSTER_SECTORS = 32;
-const PREFERENCE = ['rock-ridge', 'joliet', 'enhanced', 'plain'] as const;
 
 export interface IsoInfo {
   type: 'iso9660';
@@ -24,7 +25,7 @@ export interface IsoInfo {
   revision: null;
   blockSize: number;
   blocks: number;
-  names: (typeof PREFERENCE)[number];
+  names: Hierarchy['names'];
   created: string | null;
   writer: string;
 }
@@ -33,6 +34,9 @@ export interface IsoOptions extends SessionHints {
   /** From 1. By default the last. */
   session?: number;
   sectors?: SectorViews;
+  /** Of names that are not Unicode. */
+  charset?: string;
+  ignoreCase?: boolean;
 }
 
 /** Undefined if the image holds no ISO 9660. Throws if it does, but that cannot be used. */
@@ -56,15 +60,17 @@ export async function openIso9660(
     mode: 'read-only',
     packetBlocks: CLUSTER_SECTORS,
   });
+  const decode = nameDecoderFor(options.charset, warn);
+  const context = { image, blocks, decode, ignoresCase: options.ignoreCase ?? false, warn };
   let fault: DamageError | undefined;
   for (let number = wanted; number >= (options.session ?? 1); number--) {
     const session = sessions[number - 1];
     const end = endOf(session) * SECTOR_BYTES;
     if (end > image.size) warn(cutShortWarning(image, end));
     try {
-      const hierarchy = await bestHierarchy(image, blocks, session, warn);
+      const hierarchy = await bestHierarchy(context, session.descriptors);
       if (fault) warn(`the last session is unusable (${fault.message}); showing session ${number}`);
-      const info = infoOf(session, hierarchy);
+      const info = infoOf(session, hierarchy, options);
       return { volume: new IsoVolume(hierarchy, info.blocks, options.sectors), info };
     } catch (error) {
       if (!(error instanceof DamageError)) {
@@ -78,46 +84,38 @@ export async function openIso9660(
   throw damaged(`the ISO 9660 volume in ${image.name} is unusable: ${fault?.message ?? ''}`);
 }
 
-export async function listIsoSessions(image: Image, hints: SessionHints): Promise<SessionInfo[]> {
-  return (await findSessions(image, hints)).map(({ start, descriptors }, index) => ({
-    number: index + 1,
-    start,
-    label: labelOf(descriptors),
-  }));
+export interface IsoSession extends SessionInfo {
+  start: number;
+  /** Offset of its root directory into the image, in bytes. */
+  root: number;
+  created: number;
 }
 
-async function bestHierarchy(
-  image: Image,
-  blocks: BlockCache,
-  { descriptors }: Session,
-  warn: Warn,
-): Promise<Hierarchy> {
-  const sound: Hierarchy[] = [];
-  let fault: DamageError | undefined;
-  for (const kind of ['primary', 'joliet', 'enhanced'] as const) {
-    const descriptor = descriptors.find((candidate) => candidate.kind === kind);
-    try {
-      if (descriptor) sound.push(await Hierarchy.open(image, blocks, descriptor, warn));
-      else if (kind === 'primary') throw damaged('the primary volume descriptor is lost');
-    } catch (error) {
-      if (!(error instanceof DamageError)) throw error;
-      fault ??= error;
-    }
-    if (sound.some(({ names }) => names !== 'plain')) break;
-  }
-  const best = sound
-    .sort((a, b) => PREFERENCE.indexOf(a.names) - PREFERENCE.indexOf(b.names))
-    .at(0);
-  if (!best) throw fault ?? damaged('it has no directory tree');
-  if (fault) warn(`${fault.message}; using the tree of ${best.names} names instead`);
-  return best;
+export async function listIsoSessions(image: Image, options: IsoOptions): Promise<IsoSession[]> {
+  return (await findSessions(image, options)).map((session, index) => {
+    const { root, created } = session.descriptors[0];
+    return {
+      number: index + 1,
+      start: session.start,
+      label: labelIn(session, options),
+      root,
+      created,
+    };
+  });
 }
 
-function infoOf(session: Session, { blockSize, names }: Hierarchy): IsoInfo {
+function labelIn({ descriptors }: Session, { charset }: IsoOptions): string {
+  return labelOf(
+    descriptors,
+    nameDecoderFor(charset, () => undefined),
+  );
+}
+
+function infoOf(session: Session, { blockSize, names }: Hierarchy, options: IsoOptions): IsoInfo {
   const { created, writer } = session.descriptors[0];
   return {
     type: 'iso9660',
-    label: labelOf(session.descriptors),
+    label: labelIn(session, options),
     revision: null,
     blockSize,
     blocks: (endOf(session) * SECTOR_BYTES) / blockSize,

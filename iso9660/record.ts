@@ -21,13 +21,16 @@ export interface DirectoryRecord {
   readonly unitBlocks: number;
   readonly gapBlocks: number;
   readonly time: number;
+  /** Whether its month and day are possible, as those of junk seldom are. */
+  readonly isDated: boolean;
   /** Whether the block and size are the same in both byte orders. */
   readonly agrees: boolean;
   readonly name: Buffer;
   readonly systemUse: Buffer;
 }
 
-function agreesAt(bytes: Buffer, at: number): boolean {
+/** Whether a 32-bit number is the same in both byte orders. */
+export function agreesAt(bytes: Buffer, at: number): boolean {
   return (
     bytes[at] === bytes[at + 7] &&
     bytes[at + 1] === bytes[at + 6] &&
@@ -37,7 +40,11 @@ function agreesAt(bytes: Buffer, at: number): boolean {
 }
 
 /** Undefined unless a whole record lies at `at`. */
-export function parseRecord(bytes: Buffer, at: number): DirectoryRecord | undefined {
+export function parseRecord(
+  bytes: Buffer,
+  at: number,
+  isHighSierra = false,
+): DirectoryRecord | undefined {
   if (at + RECORD_NAME_OFFSET >= bytes.length) return undefined;
   const length = RECORD.length.get(bytes, at);
   const nameBytes = RECORD.nameBytes.get(bytes, at);
@@ -47,10 +54,11 @@ export function parseRecord(bytes: Buffer, at: number): DirectoryRecord | undefi
     length,
     block: RECORD.block.get(bytes, at) + RECORD.attributeBlocks.get(bytes, at),
     size: RECORD.size.get(bytes, at),
-    flags: RECORD.flags.get(bytes, at),
+    flags: (isHighSierra ? RECORD.highSierraFlags : RECORD.flags).get(bytes, at),
     unitBlocks: RECORD.unitBlocks.get(bytes, at),
     gapBlocks: RECORD.gapBlocks.get(bytes, at),
-    time: shortTime(bytes, at + RECORD_TIME_OFFSET),
+    time: shortTime(bytes, at + RECORD_TIME_OFFSET, !isHighSierra),
+    isDated: bytes[at + RECORD_TIME_OFFSET + 1] <= 12 && bytes[at + RECORD_TIME_OFFSET + 2] <= 31,
     agrees: agreesAt(bytes, at + RECORD_BLOCK_OFFSET) && agreesAt(bytes, at + RECORD_SIZE_OFFSET),
     name: bytes.subarray(at + RECORD_NAME_OFFSET, at + nameEnd),
     systemUse: bytes.subarray(at + nameEnd + (nameEnd % 2), at + length),
@@ -64,9 +72,8 @@ export function findRecord(bytes: Buffer, from: number, end = bytes.length): num
     const volume = at + RECORD_VOLUME_OFFSET;
     if (bytes[volume] === 0 || bytes[volume] !== bytes[volume + 3]) continue;
     if (bytes[volume + 1] !== 0 || bytes[volume + 2] !== 0) continue;
-    const isDated =
-      bytes[at + RECORD_TIME_OFFSET + 1] <= 12 && bytes[at + RECORD_TIME_OFFSET + 2] <= 31;
-    if (isDated && parseRecord(bytes, at)?.agrees) return at;
+    const record = parseRecord(bytes, at);
+    if (record?.isDated && record.agrees) return at;
   }
   return undefined;
 }

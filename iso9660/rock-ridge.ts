@@ -1,7 +1,7 @@
 // Rock Ridge (IEEE P1282) in a record's system use area (IEEE P1281).
 
 import { damaged } from '../image/errors.js';
-import { decodeBytes } from './names.js';
+import type { NameDecoder } from './names.js';
 import { LONG_TIME_BYTES, longTime, SHORT_TIME_BYTES, shortTime } from './timestamp.js';
 
 const HEADER_BYTES = 4;
@@ -63,17 +63,20 @@ export class RockRidge {
   compression: Compression | undefined;
   /** Names and targets are gathered as Latin-1, since a character may span two entries. */
   private nameBytes = '';
-  private targetBytes = '';
+  /** What lies between the target's slashes. A byte that is "/" may be half of a character. */
+  private readonly targetParts = [''];
   private needsSlash = false;
   private isTargetWhole = false;
 
-  get name(): string | undefined {
-    return this.nameBytes === '' ? undefined : decode(this.nameBytes);
+  get name(): Buffer | undefined {
+    return this.nameBytes === '' ? undefined : Buffer.from(this.nameBytes, 'latin1');
   }
 
   /** Throws unless the record holds a whole one. */
-  target(): string {
-    const target = decode(this.targetBytes);
+  target(decode: NameDecoder): string {
+    const target = this.targetParts
+      .map((part) => (/^\.{0,2}$/.test(part) ? part : decode(Buffer.from(part, 'latin1'))))
+      .join('/');
     if (!this.isTargetWhole || target === '' || target.includes('\0'))
       throw damaged('a symbolic link has no whole target');
     if (Buffer.byteLength(target) > MAX_TARGET_BYTES)
@@ -156,15 +159,16 @@ export class RockRidge {
   }
 
   private addComponents(entry: Buffer): void {
+    const parts = this.targetParts;
     for (let at = 5; at + 2 <= entry.length;) {
       const flags = entry[at];
       const end = at + 2 + entry[at + 1];
       if (end > entry.length) throw damaged('a symbolic link is cut short');
-      if (this.needsSlash) this.targetBytes += '/';
-      if (flags & ComponentFlag.root) this.targetBytes += '/';
-      else if (flags & ComponentFlag.parent) this.targetBytes += '..';
-      else if (flags & ComponentFlag.self) this.targetBytes += '.';
-      else this.targetBytes += entry.toString('latin1', at + 2, end);
+      if (this.needsSlash) parts.push('');
+      if (flags & ComponentFlag.root) parts.push('');
+      else if (flags & ComponentFlag.parent) parts[parts.length - 1] += '..';
+      else if (flags & ComponentFlag.self) parts[parts.length - 1] += '.';
+      else parts[parts.length - 1] += entry.toString('latin1', at + 2, end);
       this.needsSlash = !(flags & (ComponentFlag.root | ComponentFlag.continues));
       at = end;
     }
@@ -180,10 +184,6 @@ export class RockRidge {
       at += bytes;
     }
   }
-}
-
-function decode(latin1: string): string {
-  return /[\x80-\xff]/.test(latin1) ? decodeBytes(Buffer.from(latin1, 'latin1')) : latin1;
 }
 
 /** Writers record either the two numbers, or the halves of the C library's `dev_t`. */

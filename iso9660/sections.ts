@@ -4,9 +4,9 @@ import type { Extent } from '../fs/volume.js';
 import { damaged } from '../image/errors.js';
 import type { ByteSource } from '../image/image.js';
 import type { Entry, Hierarchy } from './hierarchy.js';
-import { RecordFlag, SECTOR_BYTES } from './layouts.js';
+import { RecordFlag } from './layouts.js';
 import { MAX_EXTENTS_PER_FILE } from './limits.js';
-import { parseRecord, type DirectoryRecord } from './record.js';
+import type { DirectoryRecord } from './record.js';
 
 /** A way to see the disc: as `blockBytes` of `source` for each logical block. */
 export interface BlockView {
@@ -69,10 +69,10 @@ export async function recordsOf(hierarchy: Hierarchy, entry: Entry): Promise<Dir
     if (records.length === MAX_EXTENTS_PER_FILE)
       throw damaged(`the file at byte ${entry.position} has over ${MAX_EXTENTS_PER_FILE} extents`);
     position += record.length;
-    let bytes = await hierarchy.readRestOfSector(position);
-    if (bytes[0] === 0) bytes = await hierarchy.read((position += bytes.length), SECTOR_BYTES);
-    const next = parseRecord(bytes, 0);
-    if (!next?.name.equals(record.name) || !hierarchy.isSound(next))
+    const rest = await hierarchy.readRestOfSector(position);
+    if (rest[0] === 0) position += rest.length;
+    const next = await hierarchy.recordAt(position);
+    if (!next?.name.equals(record.name))
       throw damaged(`the file at byte ${entry.position} has lost its last extent`);
     records.push((record = next));
   }

@@ -59,6 +59,17 @@ export async function findSessions(image: Image, hints: SessionHints): Promise<S
   return finished.at(-1)?.descriptors[0].root === root ? finished : [...finished, head];
 }
 
+/**
+ * A dual-layer PlayStation 2 disc has a separate volume on each layer. The second's first descriptor
+ * is the sector after the first volume. Returns its offset into the image, in bytes.
+ */
+export async function secondLayerOf(image: Image): Promise<number | undefined> {
+  const first = (await readDescriptors(image, 0)).at(0);
+  const start = first ? endOf({ start: 0, descriptors: [first] }) - FIRST_DESCRIPTOR : 0;
+  const sector = start > 0 ? await sectorAt(image, start + FIRST_DESCRIPTOR) : undefined;
+  return sector && parseDescriptor(sector)?.kind === 'primary' ? start * SECTOR_BYTES : undefined;
+}
+
 /** In sectors. Writers count a later session's size from its own start, or from the disc's. */
 export function endOf({ start, descriptors: [{ blocks, blockSize, root }] }: Session): number {
   const bytes = blocks * blockSize;

@@ -3,6 +3,7 @@
 // Lookups and listings extend the index from the front, so the directory is scanned for it only
 // once. Of two entries with one name the first keeps it, and the later gets "#" and its position.
 
+import { FoldedNames } from '../fs/folded-names.js';
 import { damaged } from '../image/errors.js';
 import type { Content } from './content.js';
 import { scanDirectory, type Piece } from './directory-scanner.js';
@@ -24,6 +25,7 @@ export class DirectoryIndex {
   /** The names that differ from what is recorded at their positions. */
   protected readonly renamed = new Map<number, string>();
   protected indexedBytes = 0;
+  private folded: FoldedNames | undefined = undefined;
   private extension: Promise<Piece> | undefined = undefined;
 
   constructor(
@@ -36,12 +38,20 @@ export class DirectoryIndex {
 
   /** A measure of its memory. */
   get weight(): number {
-    return 64 + this.positions.size + this.content.runs.size;
+    return 64 + this.positions.size + (this.folded?.size ?? 0) + this.content.runs.size;
   }
 
-  async find(name: string): Promise<FileIdentifier | undefined> {
+  /** `ignoresCase` is only for a directory that does not change. */
+  async find(name: string, ignoresCase = false): Promise<FileIdentifier | undefined> {
     while (!this.positions.has(name) && this.indexedBytes < this.size) await this.extend();
-    const position = this.positions.get(name);
+    let position = this.positions.get(name);
+    if (position === undefined && ignoresCase) {
+      if (!this.folded) {
+        this.folded = new FoldedNames(this.positions, this.volume.medium.warn);
+        this.onGrowth();
+      }
+      position = this.folded.get(name);
+    }
     if (position !== undefined) return this.identifierAt(position);
     if (this.isDamaged)
       throw damaged(`${this.describe()} is damaged, and a name may be among its lost entries`);

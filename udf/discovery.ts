@@ -59,6 +59,8 @@ export interface SearchOptions {
   onCopyUsed?: Warn;
   /** Read what is left of a volume that something else has been written over. */
   readsRemnants?: boolean;
+  /** Read a descriptor whose CRC cannot be checked. Not for a writer or a check. */
+  skipsLongCrcs?: boolean;
 }
 
 /** Makes what is wanted of a volume, given its first session. */
@@ -74,8 +76,13 @@ export function findVolume(
   return new Search(image, cache, warn, options).volume();
 }
 
+interface UdfSession extends SessionInfo {
+  /** Of its partitions, in bytes. */
+  end: number;
+}
+
 /** Empty where they cannot be told. */
-export function listUdfSessions(image: Image, cache: CacheManager): Promise<SessionInfo[]> {
+export function listUdfSessions(image: Image, cache: CacheManager): Promise<UdfSession[]> {
   return new Search(image, cache, () => undefined, {}).sessions();
 }
 
@@ -133,14 +140,15 @@ class Search {
       : new UnsupportedError(message, { cause });
   }
 
-  async sessions(): Promise<SessionInfo[]> {
-    const describe = async (first: VolumeDescriptors): Promise<SessionInfo[]> => {
+  async sessions(): Promise<UdfSession[]> {
+    const describe = async (first: VolumeDescriptors): Promise<UdfSession[]> => {
       const medium = this.mediumFor(first.anchor);
-      const sessions: SessionInfo[] = [];
+      const sessions: UdfSession[] = [];
       for (const session of await allSessions(medium, first)) {
         const label = session.logical.label || (session.primary?.label ?? '');
         const start = (await startOf(this.image, session.anchor)) ?? (session === first ? 0 : null);
-        sessions.push({ number: sessions.length + 1, start, label });
+        const end = partitionsEnd(session) * medium.blockSize;
+        sessions.push({ number: sessions.length + 1, start, label, end });
       }
       return sessions;
     };
@@ -268,7 +276,7 @@ class Search {
     const { blockSize } = session.anchor;
     if (number === sessions.length || !hasVat(session)) return this.load(session);
     const image = sliceOf(this.image, 0, sessions[number].anchor.main.block * blockSize);
-    const medium = new Medium(image, this.cache, blockSize, this.warn);
+    const medium = this.newMedium(image, blockSize);
     this.shortened.push(medium);
     return this.load(session, medium);
   }
@@ -292,9 +300,12 @@ class Search {
     if (end > this.image.size && !hasVat(descriptors)) this.warn(cutShortWarning(this.image, end));
   }
 
+  private newMedium(image: Image, blockSize: number): Medium {
+    return new Medium(image, this.cache, blockSize, this.warn, this.options.skipsLongCrcs);
+  }
+
   private mediumFor({ blockSize }: Anchor): Medium {
-    const medium =
-      this.media.get(blockSize) ?? new Medium(this.image, this.cache, blockSize, this.warn);
+    const medium = this.media.get(blockSize) ?? this.newMedium(this.image, blockSize);
     this.media.set(blockSize, medium);
     return medium;
   }

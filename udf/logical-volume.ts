@@ -60,7 +60,7 @@ export class LogicalVolume {
       try {
         const { block } = this.locate(address, copy);
         using mapped = this.medium.blocks.tryMap(block) ?? (await this.medium.blocks.map(block));
-        const fault = tagFault(mapped.bytes, tags, address.block);
+        const fault = this.medium.faultIn(mapped.bytes, tags, address.block);
         if (fault) throw damaged(`the ${what} at ${describeAddress(address)} is damaged: ${fault}`);
         const value = parse(mapped.bytes);
         if (copy > 0) this.noteMirrorUse(reasonOf(failures[0]));

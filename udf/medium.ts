@@ -2,7 +2,7 @@ import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { DamageError, type Warn } from '../image/errors.js';
 import type { Image } from '../image/image.js';
-import { checkedLength, isTag } from './format/tag.js';
+import { checkedLength, headerFault, isTag, tagFault } from './format/tag.js';
 
 /** Metadata lies in runs, so a miss brings in its neighbours. */
 const CLUSTER_BYTES = 64 * 1024;
@@ -20,6 +20,8 @@ export class Medium {
     cache: CacheManager,
     readonly blockSize: number,
     readonly warn: Warn,
+    /** Take a descriptor whose CRC claims to cover more than its block, as Linux does. */
+    private readonly skipsLongCrcs = false,
   ) {
     this.blocks = new BlockCache(cache, image, {
       blockSize,
@@ -46,6 +48,15 @@ export class Medium {
     const bytes = Buffer.allocUnsafe(count * this.blockSize);
     await this.blocks.read(block, bytes);
     return bytes;
+  }
+
+  /** What is wrong with the descriptor that starts a block, if anything. */
+  faultIn(bytes: Buffer, tags: readonly number[], location: number): string | undefined {
+    const fault = tagFault(bytes, tags, location);
+    if (!fault || !this.skipsLongCrcs || headerFault(bytes, tags, location)) return fault;
+    if (checkedLength(bytes) <= this.blockSize) return fault;
+    this.warn('some descriptors have a CRC length past their block; reading them unchecked');
+    return undefined;
   }
 
   /** A block, and the following ones if it starts a descriptor whose CRC covers them. */

@@ -49,6 +49,7 @@ const NODE_TYPES: Partial<Record<number, NodeType>> = {
 export interface NodeContext {
   readonly logical: LogicalVolume;
   readonly ids: NodeIds;
+  readonly ignoresCase: boolean;
   indexOf(directory: NodeId): Promise<DirectoryIndex>;
 }
 
@@ -177,7 +178,8 @@ export class UdfDirectory implements DirectoryNode {
   ) {}
 
   async lookup(name: string): Promise<NodeId | undefined> {
-    const found = await (await this.context.indexOf(this.attributes.id)).find(name);
+    const index = await this.context.indexOf(this.attributes.id);
+    const found = await index.find(name, this.context.ignoresCase);
     return found && this.context.ids.idOf(found);
   }
 

@@ -16,6 +16,8 @@ interface UdfOptions extends SearchOptions {
   journal: string | JournalStore | undefined;
   /** If it is not there, look beside it. */
   seeksJournal?: boolean;
+  /** Only for an image that is not writable. */
+  ignoreCase?: boolean;
 }
 
 interface Opened {
@@ -71,7 +73,10 @@ async function openForReading(
   warn: Warn,
 ): Promise<Opened | undefined> {
   const recovered = await withJournalApplied(image, options.journal, warn);
-  const structure = await findVolume(recovered.image, cache, warn, options);
+  const structure = await findVolume(recovered.image, cache, warn, {
+    ...options,
+    skipsLongCrcs: true,
+  });
   if (!structure) return undefined;
   const info = infoOf(structure);
   // A pressed disc may be marked open, and may share its blocks with any other file system.
@@ -85,5 +90,5 @@ async function openForReading(
   if (isRecovered)
     warn(`${image.name} was not unmounted cleanly; showing it as its journal will recover it`);
   const isLeftOpen = isRewritable && info.integrity === 'open' && !isRecovered;
-  return { volume: new UdfVolume(structure), info, isLeftOpen };
+  return { volume: new UdfVolume(structure, options.ignoreCase), info, isLeftOpen };
 }

@@ -35,7 +35,10 @@ export class UdfVolume implements Volume, NodeContext {
   readonly xattrs: XattrReader | undefined;
   protected readonly indexes = new IndexCache();
 
-  constructor(readonly structure: Structure) {
+  constructor(
+    readonly structure: Structure,
+    readonly ignoresCase = false,
+  ) {
     this.logical = structure.volume;
     this.ids = new NodeIds(structure.fileSet.root.partition);
     this.rootId = this.ids.idOf(structure.fileSet.root);

@@ -4,7 +4,7 @@ import { damaged, decisiveFailure, isUnusable, reasonOf } from '../image/errors.
 import { readFields, type ValuesOf } from '../image/layout.js';
 import type { Anchor } from './anchors.js';
 import type { VolumeExtent } from './format/common.js';
-import { checkedLength, isTag, TAG, tagFault, TagId } from './format/tag.js';
+import { checkedLength, isTag, TAG, TagId } from './format/tag.js';
 import {
   LOGICAL_VOLUME,
   PARTITION,
@@ -137,7 +137,7 @@ async function* descriptorsOf(
     if (count === MAX_SEQUENCE_DESCRIPTORS) throw damaged('the volume descriptors never end');
     let bytes = await medium.readDescriptor(block);
     if (!isTag(bytes) && TAG.id.get(bytes) === 0) return;
-    const fault = tagFault(bytes, SEQUENCE_TAGS, block);
+    const fault = medium.faultIn(bytes, SEQUENCE_TAGS, block);
     if (fault) {
       if (isStrict) throw damaged(`the volume descriptor in block ${block} is damaged: ${fault}`);
       block++;

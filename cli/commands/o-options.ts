@@ -3,9 +3,9 @@
 import { InvalidArgumentError } from 'commander';
 import type { MountOptions } from '../../api/mount.js';
 
-/** Every mount is nosuid, nodev, noatime and lazytime, whatever is asked. */
+/** Every mount is nosuid, nodev, noatime, lazytime and utf8, whatever is asked. */
 const WITHOUT_EFFECT = [
-  ...['defaults', 'silent', 'loud'],
+  ...['defaults', 'silent', 'loud', 'utf8'],
   ...'atime diratime relatime strictatime lazytime iversion mand dev suid'
     .split(' ')
     .flatMap((name) => [name, `no${name}`]),
@@ -32,6 +32,13 @@ function parseOption(option: string): MountOptions {
   const known = SWITCHES.get(option);
   if (known) return known;
   const [name, value = ''] = option.split(/=(.*)/s);
+  if (name === 'charset') return { charset: value };
+  if (name === 'iocharset') {
+    if (/^utf-?8$/i.test(value)) return {};
+    throw new InvalidArgumentError(
+      "Names are always shown in UTF-8; charset= gives the disc's own.",
+    );
+  }
   if (name === 'umask') {
     if (/^0*[0-7]{1,3}$/.test(value)) return { umask: parseInt(value, 8) };
     throw new InvalidArgumentError('umask takes an octal number, such as 022.');
@@ -43,7 +50,7 @@ function parseOption(option: string): MountOptions {
 }
 
 export function isMountOption(option: string): boolean {
-  return SWITCHES.has(option) || /^(umask|uid|gid)=/.test(option);
+  return SWITCHES.has(option) || /^(umask|uid|gid|charset|iocharset)=/.test(option);
 }
 
 /** Adds one `-o a,b=c` to those before it. */

@@ -1,4 +1,4 @@
-// The options that say which part of an image is meant.
+// The options that say which part of an image is meant, and how to read it.
 
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Selection } from '../../api/selection.js';
@@ -23,9 +23,13 @@ export function addSelectionOptions(command: Command): Command {
       parseOrdinal,
     )
     .option('--session <N>', 'read this session (default: the last)', parseOrdinal)
-    .option('--offset <BYTES>', 'skip this much of the image, such as 1M', parseSize);
+    .option('--offset <BYTES>', 'skip this much of the image, such as 1M', parseSize)
+    .option('--charset <NAME>', 'of names that are not Unicode, such as shift_jis or windows-1251')
+    .option('--ignore-case', 'find names in any case, as Windows does')
+    .option('--no-verify', 'read raw sectors whose checksums are wrong, as after a patch');
 }
 
-export function selectionOf({ raw, type, partition, session, offset }: SelectionFlags): Selection {
-  return { raw, type, partition, session, offset };
+export function selectionOf(flags: SelectionFlags): Selection {
+  const { raw, type, partition, session, offset, charset, ignoreCase, verify } = flags;
+  return { raw, type, partition, session, offset, charset, ignoreCase, verify };
 }

@@ -118,7 +118,7 @@ export class Reply {
       if (withAttributes) this.putEntry(attributes);
       const type = attributes?.type ?? (name === '.' || name === '..' ? 'directory' : undefined);
       const nameLength = this.buffer.write(name, this.length + DIRENT_SIZE);
-      this.u64(id)
+      this.u64(attributes?.inode ?? id)
         .u64(cookie)
         .u32(nameLength)
         .u32(type ? TYPE_BITS[type] >> 12 : 0);
@@ -138,7 +138,7 @@ export class Reply {
   private putAttributes(attributes: Attributes): this {
     const { presentation } = this;
     const { accessTime, modifyTime, changeTime } = attributes;
-    this.u64(attributes.id)
+    this.u64(attributes.inode ?? attributes.id)
       .u64(attributes.size)
       .u64(Math.ceil(attributes.allocatedBytes / 512));
     this.seconds(accessTime).seconds(modifyTime).seconds(changeTime);

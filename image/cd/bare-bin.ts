@@ -1,8 +1,9 @@
 // The tracks of a file of raw sectors that has no sheet.
 
 import type { Image } from '../image.js';
-import { hasMagic, peek } from '../signatures.js';
+import { isVolumeDescriptor, peek } from '../signatures.js';
 import { addressOf, hasSync, HEADER_BYTES, SUBHEADER_BYTES } from './sector.js';
+import { startOfLoneTrack, withoutStoredPregap } from './track-start.js';
 import {
   DATA_BYTES,
   DESCRIPTOR_SECTOR,
@@ -20,31 +21,39 @@ const PROBE_BYTES = (DESCRIPTOR_SECTOR + 2) * SUBCHANNEL_BYTES;
 /** The length of the data sectors that start at `offset`, if their contents show it. */
 export async function sectorBytesAt(file: Image, offset: number): Promise<number | undefined> {
   const head = await peek(file, offset, PROBE_BYTES);
-  const hasDescriptorAt = (at: number): boolean =>
-    ['CD001', 'BEA01', 'CD-I '].some((magic) => hasMagic(head, at + 1, magic));
-  if (hasDescriptorAt(DESCRIPTOR_SECTOR * DATA_BYTES)) return DATA_BYTES;
+  if (isVolumeDescriptor(head, DESCRIPTOR_SECTOR * DATA_BYTES)) return DATA_BYTES;
   const raw = RAW_SIZES.find((size) =>
     [0, DESCRIPTOR_SECTOR].some(
       (index) => hasSync(head.subarray(index * size)) && hasSync(head.subarray((index + 1) * size)),
     ),
   );
   if (raw) return raw;
-  return hasDescriptorAt(DESCRIPTOR_SECTOR * MODE2_BYTES + SUBHEADER_BYTES)
+  return isVolumeDescriptor(head, DESCRIPTOR_SECTOR * MODE2_BYTES + SUBHEADER_BYTES)
     ? MODE2_BYTES
     : undefined;
 }
 
-/** Undefined unless the file starts with raw data sectors. */
+/** Undefined unless the file starts with raw data sectors, or is a later track saved alone. */
 export async function tracksByHead(file: Image): Promise<Track[] | undefined> {
   const sectorBytes = await sectorBytesAt(file, 0);
-  if (sectorBytes === undefined || sectorBytes === DATA_BYTES) return undefined;
-  return sectorBytes === MODE2_BYTES
-    ? [wholeTrack(file, sectorBytes)]
-    : findRuns(file, sectorBytes);
+  if (sectorBytes === undefined) return undefined;
+  if (sectorBytes > MODE2_BYTES) return findRuns(file, sectorBytes);
+  const track = wholeTrack(file, sectorBytes);
+  const start = await startOfLoneTrack(track);
+  if (start !== undefined) return [{ ...track, start }];
+  return sectorBytes === MODE2_BYTES ? [track] : undefined;
 }
 
-/** For a disc whose data comes after its audio. */
-export async function tracksByTail(file: Image): Promise<Track[] | undefined> {
+/** For a disc whose data comes after its audio, or after a pregap that is not data. */
+export async function tracksFurtherIn(file: Image): Promise<Track[] | undefined> {
+  for (const size of [DATA_BYTES, MODE2_BYTES, ...RAW_SIZES]) {
+    const track = wholeTrack(file, size);
+    const rest = await withoutStoredPregap(track);
+    if (!rest) continue;
+    if (size <= MODE2_BYTES) return [track];
+    const [first, ...others] = await findRuns(file, size, rest.start);
+    return [{ ...track, sectorCount: rest.start + first.sectorCount }, ...others];
+  }
   for (const size of RAW_SIZES) {
     const tail = await peek(file, (Math.floor(file.size / size) - 2) * size, 2 * size);
     if (hasSync(tail) && hasSync(tail.subarray(size))) return findRuns(file, size);
@@ -61,7 +70,7 @@ function wholeTrack(file: Image, sectorBytes: number): Track {
  * Each run of audio, or of data whose headers count on without a jump, is one track. Where a run
  * ends is found by bisection. Nothing in a BIN tells one audio track from the next.
  */
-async function findRuns(file: Image, sectorBytes: number): Promise<Track[]> {
+async function findRuns(file: Image, sectorBytes: number, from = 0): Promise<Track[]> {
   const whole = wholeTrack(file, sectorBytes);
   const total = whole.sectorCount;
   const shiftAt = async (index: number): Promise<number | undefined> => {
@@ -76,7 +85,7 @@ async function findRuns(file: Image, sectorBytes: number): Promise<Track[]> {
     return own === before || own === after ? own : 0;
   };
   const tracks: Track[] = [];
-  for (let first = 0; first < total;) {
+  for (let first = from; first < total;) {
     const kind = await kindAt(first);
     let end = total;
     if (tracks.length < MAX_TRACKS - 1 && (await kindAt(total - 1)) !== kind) {

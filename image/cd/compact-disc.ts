@@ -1,19 +1,16 @@
 // Tracks put back where they were on the disc, which is how its file system addresses them.
 
-import { DamageError } from '../errors.js';
-import { readBytes, type Image } from '../image.js';
+import type { Warn } from '../errors.js';
+import type { Image } from '../image.js';
 import { JoinedImage, type Piece } from '../joined-image.js';
 import type { Payload, SectorViews } from '../sector-views.js';
 import type { StoredOtherwise } from '../sessions.js';
-import { hasMagic, peek } from '../signatures.js';
+import { peek } from '../signatures.js';
 import { addressOf, hasSync, matchesChecksum, shapeOf } from './sector.js';
+import { startByVolume, startOfLoneTrack, withoutStoredPregap } from './track-start.js';
 import { NO_CHECKS, TrackView, widthOf, type TrackChecks } from './track-view.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, MODE2_BYTES, RAW_BYTES, type Track } from './track.js';
 import { wavOf } from './wav.js';
-
-const ROOT_BLOCK_OFFSET = 158;
-/** How far into its track a volume's root directory is looked for. */
-const ROOT_REACH_SECTORS = 320;
 
 interface PlacedTrack extends Track {
   mode: 'audio' | 'mode1' | 'mode2';
@@ -42,19 +39,30 @@ export class CompactDisc implements SectorViews {
   }
 
   /** A sheet can only estimate where a track was; a data track itself often knows. */
-  static async of(name: string, tracks: readonly Track[]): Promise<CompactDisc> {
+  static async of(
+    name: string,
+    tracks: readonly Track[],
+    verifies: boolean,
+    warn: Warn,
+  ): Promise<CompactDisc> {
     const placed: PlacedTrack[] = [];
     let [shift, dataEnd] = [0, 0];
-    for (const track of tracks) {
+    for (const listed of tracks) {
+      const track = (await withoutStoredPregap(listed)) ?? listed;
+      if (track !== listed)
+        warn(
+          `${name} has ${track.start - listed.start} sectors before a volume; taking them as its pregap`,
+        );
       const examined = await examine(track);
       const isFirst = placed.length === 0;
       const estimate = track.start + shift;
       const { address } = examined.checks;
-      const needsProof = !track.isAudio && (!isFirst || (address ?? 0) > 0);
-      const proven = needsProof ? await startByVolume(track, address) : undefined;
+      const isLater = !isFirst || (address ?? listed.start) > 0;
+      const prove = isLater ? startByVolume : startOfLoneTrack;
+      const proven = track.isAudio ? undefined : await prove(track, address);
       const candidates = [proven, isFirst ? 0 : address, estimate];
       const start = candidates.find((at) => at !== undefined && at >= dataEnd) ?? dataEnd;
-      placed.push({ ...track, ...examined, start });
+      placed.push({ ...track, ...examined, start, checks: verifies ? examined.checks : NO_CHECKS });
       shift = start - track.start;
       if (!track.isAudio) dataEnd = start + track.sectorCount;
     }
@@ -146,31 +154,4 @@ async function examine(track: Track): Promise<Omit<PlacedTrack, keyof Track>> {
     checks: { checksums, address: first && isCounted ? addressOf(first) : undefined },
     startsWithForm2: shapes[0]?.form === 'form2' && shapes[2]?.form !== 'form1',
   };
-}
-
-/**
- * An ISO 9660 root directory records its own sector number, so finding it in the track tells where
- * the track begins. `address` is what the sector headers say, if anything.
- */
-async function startByVolume(
-  track: Track,
-  address: number | undefined,
-): Promise<number | undefined> {
-  const view = new TrackView(track, 'blocks', NO_CHECKS);
-  const read = (count: number): Promise<Buffer> =>
-    readBytes(view, DESCRIPTOR_SECTOR * DATA_BYTES, count * DATA_BYTES).catch((error: unknown) => {
-      if (error instanceof DamageError) return Buffer.alloc(0);
-      throw error;
-    });
-  const reach = Math.min(ROOT_REACH_SECTORS, track.sectorCount - DESCRIPTOR_SECTOR);
-  const descriptor = await read(Math.min(1, Math.max(0, reach)));
-  if (!hasMagic(descriptor, 0, '\x01CD001')) return undefined;
-  const root = descriptor.readUInt32LE(ROOT_BLOCK_OFFSET);
-  const sectors = await read(reach);
-  for (let at = DATA_BYTES; at < sectors.length; at += DATA_BYTES) {
-    const isSelf = sectors[at] > 33 && hasMagic(sectors, at + 32, '\x01\0');
-    if (isSelf && sectors.readUInt32LE(at + 2) === root)
-      return root - DESCRIPTOR_SECTOR - at / DATA_BYTES;
-  }
-  return address !== undefined && root > address ? address : undefined;
 }

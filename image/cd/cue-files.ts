@@ -1,5 +1,6 @@
 // Finding the files that a cue sheet names. Only its own folder, and what lies below, is searched.
 
+import { decoderFor } from '../charset.js';
 import { DiscfsError, ForbiddenError, type Warn } from '../errors.js';
 import type { Folder } from '../folder.js';
 import type { Image } from '../image.js';
@@ -73,9 +74,7 @@ export class CueFiles {
     const bytes = Buffer.from(recorded, 'latin1');
     const readings = ['utf-8', ...CODE_PAGES].flatMap((encoding) => {
       try {
-        // Without `stream`, some versions of Node take windows-1252 for Latin-1.
-        const decoder = new TextDecoder(encoding, { fatal: true });
-        return decoder.decode(bytes, { stream: true }) + decoder.decode();
+        return decoderFor(encoding, true)(bytes);
       } catch {
         return [];
       }

@@ -1,6 +1,6 @@
 // The commands of a cue sheet that say where things are. The others are passed over.
 
-import { DiscfsError } from '../errors.js';
+import { DiscfsError, type Warn } from '../errors.js';
 import { DATA_BYTES, MAX_TRACKS, MODE2_BYTES, RAW_BYTES, SUBCHANNEL_BYTES } from './track.js';
 
 const MAX_LINE_CHARACTERS = 4096;
@@ -32,19 +32,34 @@ export interface CueTrack {
   postgap: number;
 }
 
-type Draft = Omit<CueTrack, 'first' | 'start'> & Partial<CueTrack>;
+/** `file` is the one that was named last before the track. */
+type Draft = Omit<CueTrack, 'first' | 'start'> & Partial<CueTrack> & { file: CueFile };
 
-export function parseCueSheet(sheetName: string, text: string): CueTrack[] {
-  const parser = new Parser();
+export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueTrack[] {
+  const notes = new Set<string>();
+  const parser = new Parser((note) => notes.add(note));
   for (const [index, line] of text.split('\n').entries()) {
     const fault = parser.take(line.slice(0, MAX_LINE_CHARACTERS).trim());
     if (fault) throw new DiscfsError('EINVAL', `${sheetName}, line ${index + 1}: ${fault}`);
   }
   if (parser.tracks.length === 0) throw new DiscfsError('EINVAL', `${sheetName} lists no TRACK`);
-  return parser.tracks.map(({ first, start, ...track }) => {
-    if (first && start) return { ...track, first, start };
-    throw new DiscfsError('EINVAL', `${sheetName}: track ${track.number} has no INDEX 01`);
-  });
+  const tracks: CueTrack[] = [];
+  for (const { file, ...draft } of parser.tracks) {
+    const isFirstInFile = tracks.at(-1)?.start.file !== file;
+    const first = draft.first ?? (isFirstInFile ? { file, sector: 0 } : undefined);
+    if (first) tracks.push({ ...draft, first, start: draft.start ?? first });
+    else if (draft.isAudio)
+      notes.add(`track ${draft.number} has no INDEX; it stays part of the one before`);
+    else
+      throw new DiscfsError(
+        'EINVAL',
+        `${sheetName}: track ${draft.number} has no INDEX to say where it starts; add one, or move the sheet away and name the BIN`,
+      );
+    if (first && !draft.start)
+      notes.add('a track has no INDEX 01; it starts at its first INDEX, or else with its file');
+  }
+  for (const note of notes) warn(`${sheetName}: ${note}`);
+  return tracks;
 }
 
 /** Each method answers what is wrong with its line, if anything is. */
@@ -53,6 +68,9 @@ class Parser {
   private file: CueFile | undefined = undefined;
   private session = 1;
   private lastPlace: CuePlace | undefined = undefined;
+
+  /** `note` hears of mistakes whose meaning is clear. */
+  constructor(private readonly note: Warn) {}
 
   take(line: string): string | undefined {
     const [word, ...values] = line.split(/\s+/);
@@ -65,7 +83,7 @@ class Parser {
     const track = this.tracks.at(-1);
     if (!track) return `${command} comes before any TRACK`;
     const time = values.at(command === 'INDEX' ? 1 : 0) ?? '';
-    const sectors = sectorsOf(time);
+    const sectors = sectorsOf(time, this.note);
     if (sectors === undefined) return `"${time}" is not a time in minutes:seconds:frames`;
     if (command === 'INDEX') return this.addIndex(track, values[0], sectors);
     track[command === 'PREGAP' ? 'pregap' : 'postgap'] = sectors;
@@ -84,16 +102,19 @@ class Parser {
   }
 
   private addTrack([digits = '', kind = '']: string[]): string | undefined {
-    const number = /^\d+$/.test(digits) ? Number(digits) : 0;
     if (!this.file) return 'TRACK comes before any FILE';
-    if (number <= (this.tracks.at(-1)?.number ?? 0) || number > MAX_TRACKS)
-      return `tracks are numbered upward from 1 to ${MAX_TRACKS}, not "${digits}"`;
+    if (!/^\d+$/.test(digits)) return `"${digits}" is not a track number`;
+    const number = Math.max(Number(digits), (this.tracks.at(-1)?.number ?? 0) + 1);
+    if (number > MAX_TRACKS) return `a disc has no track past ${MAX_TRACKS}`;
+    if (number !== Number(digits))
+      this.note('its track numbers do not count upward from 1; taking the tracks in order');
     const isAudio = /^(AUDIO|CDG)$/i.test(kind);
     let sectorBytes = Number(/^(?:MODE[12]|CDI)\/(\d+)$/i.exec(kind)?.[1]);
     if (isAudio) sectorBytes = kind.toUpperCase() === 'CDG' ? SUBCHANNEL_BYTES : RAW_BYTES;
     if (!DATA_SIZES.includes(sectorBytes))
       return `"${kind}" is not a track type such as MODE1/2352 or AUDIO`;
     this.tracks.push({
+      file: this.file,
       number,
       session: this.session,
       isAudio,
@@ -118,8 +139,10 @@ class Parser {
   }
 }
 
-function sectorsOf(time: string): number | undefined {
+/** A program that rounds up may forget to carry. Further on, the frames may be hundredths. */
+function sectorsOf(time: string, note: Warn): number | undefined {
   const [minutes, seconds, frames] =
     /^(\d{1,5}):(\d\d?)[:.](\d\d?)$/.exec(time)?.slice(1).map(Number) ?? [];
-  return seconds < 60 && frames < 75 ? (minutes * 60 + seconds) * 75 + frames : undefined;
+  if (seconds === 60 || frames === 75) note('a time has frame 75 or second 60; carrying it over');
+  return seconds <= 60 && frames <= 75 ? (minutes * 60 + seconds) * 75 + frames : undefined;
 }

@@ -8,6 +8,8 @@ import { sectorBytesAt } from './bare-bin.js';
 import { CueFiles } from './cue-files.js';
 import { parseCueSheet, type CueFile, type CueTrack } from './cue-sheet.js';
 import type { CueText } from './cue-text.js';
+import { hasSync, HEADER_BYTES } from './sector.js';
+import { hasVolume } from './track-start.js';
 import { gapAfterSession, PREGAP_SECTORS, type Track } from './track.js';
 import { samplesOf } from './wav.js';
 
@@ -24,7 +26,7 @@ export async function cueDisc(
   folder: Folder,
   warn: Warn,
 ): Promise<CueDisc> {
-  const listed = parseCueSheet(name, text);
+  const listed = parseCueSheet(name, text, warn);
   const named = [...new Set(listed.map(({ start }) => start.file))];
   const finder = new CueFiles(folder, name, isLegacy, warn);
   const disc: CueDisc = { tracks: [], files: [] };
@@ -68,6 +70,7 @@ class Layout {
   ) {}
 
   async tracksIn(file: Image, entry: CueFile): Promise<Track[]> {
+    await this.dropUnstoredPregap(file, entry);
     const tracks: Track[] = [];
     // Times count sectors, whose length may change from track to track.
     let [sector, offset] = [0, 0];
@@ -112,6 +115,28 @@ class Layout {
   reportLosses(): void {
     if (this.losses.length > 0)
       this.warn(`${this.losses[0]}; some tracks are lost, in whole or in part`);
+  }
+
+  /** Some sheets count from the start of a pregap that their file does not hold. */
+  private async dropUnstoredPregap(file: Image, entry: CueFile): Promise<void> {
+    const [track, ...others] = this.listed.filter(({ start }) => start.file === entry);
+    const gap = track.start.sector;
+    if (gap === 0 || track.isAudio) return;
+    const sectorBytes = (await sectorBytesAt(file, 0)) ?? track.sectorBytes;
+    const whole = { ...track, file, offset: 0, sectorBytes, sectorCount: Infinity, start: 0 };
+    if (!(await hasVolume(whole)) || (await hasVolume(whole, gap))) return;
+    this.warn(
+      `the sheet puts ${gap} sectors before track ${track.number}, which ${file.name} does not hold`,
+    );
+    // The later times count them too, unless data runs right up to where they say that audio starts.
+    const next = others.at(0);
+    const beforeNext =
+      next?.isAudio && (await peek(file, (next.first.sector - 1) * sectorBytes, HEADER_BYTES));
+    const moved = beforeNext && hasSync(beforeNext) ? [track] : [track, ...others];
+    const places = new Set(moved.flatMap(({ first, start }) => [first, start]));
+    for (const place of places)
+      if (place.file === entry) place.sector = Math.max(0, place.sector - gap);
+    track.pregap += gap;
   }
 
   /** Sheets are written by hand, and the sectors know better. */

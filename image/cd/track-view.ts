@@ -8,6 +8,7 @@ import { addressOf, matchesChecksum, shapeOf } from './sector.js';
 import type { Track } from './track.js';
 
 const SECTORS_PER_READ = 512;
+const IF_PATCHED = '; if the image was patched, --no-verify reads it as it is';
 
 /** What a track's first sectors show it to keep true, and so what a later one must match. */
 export interface TrackChecks {
@@ -60,9 +61,9 @@ export class TrackView implements ByteSource {
     const shape = shapeOf(sector);
     if (!shape) throw fault('is not a data sector');
     if (checks.address !== undefined && addressOf(sector) !== checks.address + index)
-      throw fault('has the header of another');
+      throw fault(`has the header of another${IF_PATCHED}`);
     if (checks.checksums && matchesChecksum(sector, shape) === false)
-      throw fault('does not match its checksum');
+      throw fault(`does not match its checksum${IF_PATCHED}`);
     if (payload === 'blocks' || payload === shape.form) return shape.data;
     if (payload === 'mode2' && shape.subheader !== undefined) return shape.subheader;
     throw fault('is not of the same form as the rest of its file');

@@ -3,7 +3,7 @@ import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { msf, nrg, rawSectors } from '../support/cd-builder.js';
 import { noise } from '../support/data.js';
-import { genisoimage, readImage, recordOf, setBoth, writeTree } from '../support/iso-images.js';
+import { genisoimage, readImage, recordOf, setBoth, useDiscs } from '../support/iso-images.js';
 import { SHARED, shell, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { buildUdf } from '../support/udf-builder.js';
@@ -31,19 +31,8 @@ describe('images of tracks', () => {
   const workspace = useWorkspace();
   let iso;
   let bin;
-  /** Writes the files to a new folder, and answers the path of the first. */
-  const save = (files) => {
-    const tree = Object.entries(files).map(([name, data]) => [
-      name,
-      typeof data === 'string' ? Buffer.from(data) : data,
-    ]);
-    return join(writeTree(workspace.directory(), Object.fromEntries(tree)), tree[0][0]);
-  };
-  const read = (files, options) => readImage(save(files), options);
-  const assertReads = async (files, expected = TREE) => {
-    const { tree, warnings } = await read(files);
-    assert.deepEqual([tree, warnings], [expected, []]);
-  };
+  const { save, read, assertReads: assertTree } = useDiscs(workspace);
+  const assertReads = (files, expected = TREE) => assertTree(files, expected);
   before(async function () {
     requires(this, 'genisoimage');
     iso = await genisoimage(TREE);
@@ -269,9 +258,9 @@ describe('images of tracks', () => {
       [sheetOf('gone.bin'), /"gone.bin", which is not in its folder/],
       [sheetOf('Ab'), /could be "AB" or "ab"/],
       [sheetOf('ab', 'MODE3/1'), /line 2: "MODE3\/1" is not a track type/],
-      [sheetOf('ab').replace(':00\n', ':75\n'), /line 3: "00:00:75" is not a time/],
-      [sheetOf('ab').replace('INDEX 01', 'INDEX 00'), /track 1 has no INDEX 01/],
-      [sheetOf('ab') + sheetOf('ab'), /line 5: tracks are numbered upward/],
+      [sheetOf('ab').replace(':00\n', ':76\n'), /line 3: "00:00:76" is not a time/],
+      [`${sheetOf('ab')}TRACK 02 MODE1/2352`, /track 2 has no INDEX to say where/],
+      [sheetOf('ab').repeat(100), /line 299: a disc has no track past 99/],
     ];
     for (const [cue, message] of MISTAKES)
       it(`explains ${message.source}`, () =>

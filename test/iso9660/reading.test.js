@@ -268,7 +268,8 @@ describe('ISO 9660', () => {
 
     const ENTRY_FAULTS = {
       'an extent past the end': (image, at) => setBoth(image, at + 2, 2 ** 32 - 1),
-      'byte orders that disagree': (image, at) => image[at + 2]--,
+      'junk for a record': (image, at) =>
+        image.fill(0x55, at + 2, at + 6).fill(0x55, at + 18, at + 25),
       'a last extent that is missing': (image, at) => (image[at + 25] |= 0x80),
       'the flag of a directory': (image, at) => (image[at + 25] |= 2),
       'a name that never ends': (image, at) => {

@@ -1,5 +1,6 @@
 // ISO 9660 images mastered by genisoimage and xorriso, and the means to change their records.
 
+import assert from 'node:assert/strict';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -60,6 +61,43 @@ export function recordOf(image, name) {
 export function setBoth(image, at, value) {
   image.writeUInt32LE(value, at);
   image.writeUInt32BE(value, at + 4);
+}
+
+/** Adds a session to `first`, after `gap` sectors. The session alone is in `track`. */
+export async function withSession(first, gap, tree, ...options) {
+  const start = first.length / 2048 + gap;
+  const scratch = mkdtempSync(join(tmpdir(), 'discfs-iso-'));
+  writeFileSync(join(scratch, 'first'), first);
+  const made = genisoimage(tree, ...options, '-C', `0,${start}`, '-M', join(scratch, 'first'));
+  const track = await made.finally(() => rmSync(scratch, { recursive: true }));
+  return { start, track, image: Buffer.concat([first, Buffer.alloc(gap * 2048), track]) };
+}
+
+/** Changes each `from` in the image to the bytes `to`, which are as many. */
+export function replaceAll(image, from, to) {
+  for (let at = image.indexOf(from); at >= 0; at = image.indexOf(from, at + 1))
+    Buffer.from(to, 'latin1').copy(image, at);
+  return image;
+}
+
+/** Gives a test `save` and `read`, for an image or for several files, of which the first is opened. */
+export function useDiscs(workspace) {
+  function save(files) {
+    const entries = Object.entries(Buffer.isBuffer(files) ? { disc: files } : files);
+    const asFile = (data) => (typeof data === 'string' ? Buffer.from(data) : data);
+    const tree = Object.fromEntries(entries.map(([name, data]) => [name, asFile(data)]));
+    return join(writeTree(workspace.directory(), tree), entries[0][0]);
+  }
+  const read = (files, options) => readImage(save(files), options);
+  /** With no warning, or with exactly one. */
+  async function assertReads(files, expected, warning, options) {
+    const { tree, warnings, info } = await read(files, options);
+    assert.deepEqual(tree, expected);
+    if (warning) assert.match(warnings.join('\n'), RegExp(`^.*(${warning.source}).*$`));
+    else assert.deepEqual(warnings, []);
+    return info;
+  }
+  return { save, read, assertReads };
 }
 
 /** The image's tree as `writeTree` takes it, with an Error's code for what cannot be read. */

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { tagChecksum } from '../../dist/udf/format/tag.js';
 import { noise } from '../support/data.js';
 import { readImage } from '../support/iso-images.js';
 import { requires } from '../support/requirements.js';
@@ -18,6 +19,16 @@ describe('unusual UDF', () => {
     for (const block of [256, disc.places.fileSet, disc.places.files.f.entry])
       noise(1024).copy(disc.blocks.get(block), 1024);
     assert.deepEqual(await treeOf(disc), { f: data });
+  });
+
+  it('reads an entry whose CRC is longer than its block, with a warning', async () => {
+    const disc = buildUdf([{ name: 'f', data }]);
+    const entry = disc.blocks.get(disc.places.files.f.entry);
+    entry.writeUInt16LE(2048, 10);
+    entry[4] = tagChecksum(entry);
+    const { tree, warnings } = await readImage(disc.save(workspace.path('disc')));
+    assert.deepEqual(tree, { f: data });
+    assert.match(warnings.join(), /^some descriptors have a CRC length past their block/);
   });
 
   it('stops at extents that repeat until they are larger than the image', async () => {

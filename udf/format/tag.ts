@@ -64,6 +64,16 @@ export function tagFault(
   location: number | undefined,
   base = 0,
 ): string | undefined {
+  return headerFault(bytes, ids, location, base) ?? crcFault(bytes, base);
+}
+
+/** The same, for the tag's own sixteen bytes. */
+export function headerFault(
+  bytes: Buffer,
+  ids: readonly number[],
+  location: number | undefined,
+  base = 0,
+): string | undefined {
   if (!isTag(bytes, base)) {
     const isBlank = bytes.subarray(base, base + TAG_SIZE).every((byte) => byte === 0);
     return isBlank ? 'it was never written' : 'its tag checksum is wrong';
@@ -71,7 +81,12 @@ export function tagFault(
   const id = TAG.id.get(bytes, base);
   if (!ids.includes(id)) return `it is a descriptor of type ${id}`;
   const recorded = TAG.location.get(bytes, base);
-  if (location !== undefined && recorded !== location) return `it belongs in block ${recorded}`;
+  return location === undefined || recorded === location
+    ? undefined
+    : `it belongs in block ${recorded}`;
+}
+
+function crcFault(bytes: Buffer, base: number): string | undefined {
   const end = base + checkedLength(bytes, base);
   if (end > bytes.length) return 'its CRC length is too large';
   return crc16(bytes, base + TAG_SIZE, end) === TAG.crc.get(bytes, base)

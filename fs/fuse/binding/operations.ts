@@ -27,6 +27,14 @@ export function pathOperations(
   // The binding does not say who is calling.
   const caller = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
   let lastHandle = 0;
+  // The binding's inode numbers have 32 bits, in which two hard links might pass for one.
+  const narrowInodes = new Map<number, number>();
+  const inodeOf = ({ id, inode }: Attributes): number => {
+    if (inode === undefined) return id % 2 ** 32;
+    const narrow = narrowInodes.get(inode) ?? 2 ** 32 - 1 - narrowInodes.size;
+    narrowInodes.set(inode, narrow);
+    return narrow;
+  };
 
   async function find(path: string): Promise<Attributes> {
     let found: Attributes | undefined = await fs.getAttributes(fs.volume.rootId);
@@ -83,7 +91,7 @@ export function pathOperations(
       return [
         0,
         {
-          ino: attributes.id % 2 ** 32,
+          ino: inodeOf(attributes),
           mode: TYPE_BITS[attributes.type] | presentation.mode(attributes),
           uid: presentation.uid(attributes),
           gid: presentation.gid(attributes),
