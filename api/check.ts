@@ -1,26 +1,26 @@
 // Checking the UDF volume in an image, and repairing it.
 
-import { DiscfsError, type Warn } from '../image/errors.js';
+import { DiscfsError, type Warn } from '../base/errors.js';
+import { storeOf } from '../fs/journal/recovery.js';
+import { readPartitionTable } from '../image/container/partition-table.js';
 import type { Image } from '../image/image.js';
-import { readPartitionTable } from '../image/partition-table.js';
 import { announced } from '../image/signatures.js';
 import { headAnchors } from '../udf/anchors.js';
 import type { Fault } from '../udf/check/check.js';
 import { checkJournaled } from '../udf/check/journaled.js';
 import { ANCHOR_BLOCK } from '../udf/format/volume-layouts.js';
-import { storeOf } from '../udf/journal/recovery.js';
 import { abortable, throwIfAborted, unlessAborted } from './abort.js';
 import { Cleanup } from './cleanup.js';
-import { unwrap, type Container } from './container.js';
-import { folderOf } from './folder.js';
-import { defaultJournalOf, journalFrom } from './journal-path.js';
-import { openImage } from './open-image.js';
+import { unwrap, type Container } from './probe/container.js';
+import { folderOf } from './probe/folder.js';
+import { defaultJournalOf, journalFrom } from './probe/journal-path.js';
+import { openImage } from './probe/open-image.js';
 import {
   checkSelection,
   imageOfPartition,
   partitionNumbered,
   type Selection,
-} from './selection.js';
+} from './probe/selection.js';
 
 export type { Fault, FaultKind } from '../udf/check/check.js';
 

@@ -1,4 +1,4 @@
-import { asError } from '../image/errors.js';
+import { asError } from '../base/errors.js';
 
 /** Undoes a sequence of steps, last first. A step that fails does not stop the others. */
 export class Cleanup {

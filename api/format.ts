@@ -2,17 +2,17 @@
 
 import type { Stats } from 'node:fs';
 import { lstat, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
-import { codeOf, DiscfsError, failedTo } from '../image/errors.js';
-import type { FileImage } from '../image/file-image.js';
+import { codeOf, DiscfsError, failedTo } from '../base/errors.js';
+import type { FileImage } from '../image/local/file-image.js';
 import { writeVolume } from '../udf/mkfs/format.js';
 import { usedRanges } from '../udf/mkfs/output.js';
 import { planVolume, type Plan } from '../udf/mkfs/plan.js';
 import { settingsOf, type VolumeOptions } from '../udf/mkfs/settings.js';
 import { abortable } from './abort.js';
 import { Cleanup } from './cleanup.js';
-import { defaultJournalOf } from './journal-path.js';
 import { bytesOf, MEDIA, overshootOf, playerWarnings, type MediumName } from './media.js';
-import { openFile } from './open-file.js';
+import { defaultJournalOf } from './probe/journal-path.js';
+import { openFile } from './probe/open-file.js';
 
 export interface FormatOptions extends VolumeOptions {
   /**

@@ -5,7 +5,7 @@
 
 export { check } from './check.js';
 export type { CheckOptions, CheckResult, Fault, FaultKind } from './check.js';
-export type { DiscInfo } from './disc.js';
+export type { DiscInfo } from './probe/disc.js';
 export { format } from './format.js';
 export type { FormatOptions } from './format.js';
 export { mount } from './mount.js';

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { isUrl, parseUrl, shownUrl } from '../image/http/address.js';
+import { isUrl, parseUrl, shownUrl } from '../image/remote/http/address.js';
 
 /** How the mount table and the process list may show an image's location. */
 export function publicName(location: string): string {

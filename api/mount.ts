@@ -5,7 +5,7 @@
 import type { TransportName } from '../fs/fuse/transport.js';
 import type { OwnershipOptions } from '../fs/presentation.js';
 import { throwIfAborted } from './abort.js';
-import type { DiscOptions } from './disc.js';
+import type { DiscOptions } from './probe/disc.js';
 import { ServerLink } from './server/link.js';
 import { spawnServer } from './server/process.js';
 

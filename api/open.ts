@@ -2,12 +2,12 @@
 
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
+import { yieldOrAbort } from '../base/cancellation.js';
+import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../base/errors.js';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
-import { yieldOrAbort } from '../image/cancellation.js';
-import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../image/errors.js';
 import { abortError, throwIfAborted, unlessAborted } from './abort.js';
-import type { DiscInfo, DiscOptions } from './disc.js';
+import type { DiscInfo, DiscOptions } from './probe/disc.js';
 import { CHUNK_BYTES, Reader } from './reader.js';
 
 export interface Abortable {

@@ -2,10 +2,10 @@
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
+import { DiscfsError, type Warn } from '../base/errors.js';
 import { FILE_SYSTEM_TYPE } from '../fs/fuse/mount-table.js';
-import { DiscfsError, type Warn } from '../image/errors.js';
-import { ControlClient, findMount } from './control/client.js';
 import type { MountOptions } from './mount.js';
+import { ControlClient, findMount } from './server/control/client.js';
 import type { MountStatistics } from './stats.js';
 
 /** When it makes a mount read-only, it resolves once everything is on the image. */

@@ -1,12 +1,12 @@
 // What `discfs stats` shows. Scripts read it as JSON, so a field may be added but never changed.
 
-import type { ArcStatistics } from '../ccm/policy/policy.js';
+import { DiscfsError, type Warn } from '../base/errors.js';
+import type { ArcStatistics } from '../ccm/memory/policy/policy.js';
 import type { CursorStatistics } from '../fs/cursor-cache.js';
 import type { FileSystemStatistics, RequestCounters } from '../fs/file-system.js';
 import type { TransportName } from '../fs/fuse/transport.js';
-import { DiscfsError, type Warn } from '../image/errors.js';
 import type { ImageStatistics } from '../image/image.js';
-import { ControlClient, findMount } from './control/client.js';
+import { ControlClient, findMount } from './server/control/client.js';
 
 export interface MountFacts {
   source: string;

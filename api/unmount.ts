@@ -1,9 +1,9 @@
 // Unmounting a mount that another process serves.
 
+import { DiscfsError, reasonOf, type Warn } from '../base/errors.js';
 import { describeCopies } from '../fs/fuse/holders.js';
 import { detach } from '../fs/fuse/kernel-mount.js';
-import { DiscfsError, reasonOf, type Warn } from '../image/errors.js';
-import { ControlClient, findMount } from './control/client.js';
+import { ControlClient, findMount } from './server/control/client.js';
 
 /** For a writable mount, it resolves only once the image is closed and complete. */
 export async function unmount(path: string, warn: Warn): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Warn } from '../image/errors.js';
+import type { Warn } from '../base/errors.js';
 
 const MAX_WARNINGS = 1000;
 

@@ -1,19 +1,19 @@
 // One cache: a memory budget that all its streams share.
 
-import { DiscfsError } from '../image/errors.js';
-import { audit } from './audit.js';
+import { DiscfsError } from '../base/errors.js';
 import type { StreamOptions } from './callbacks.js';
 import { systemClock, type Clock } from './clock.js';
 import { Core } from './core.js';
 import type { Counters } from './counters.js';
-import { FastMdl } from './fast-mdl.js';
-import { PAGE_SIZE, pageAt } from './geometry.js';
 import { Instruments } from './instruments.js';
-import type { CachePolicy } from './page-pool.js';
-import type { ArcStatistics } from './policy/policy.js';
+import { FastMdl } from './interfaces/fast-mdl.js';
+import { audit } from './memory/audit.js';
+import { PAGE_SIZE, pageAt } from './memory/geometry.js';
+import type { CachePolicy } from './memory/page-pool.js';
+import type { ArcStatistics } from './memory/policy/policy.js';
+import { automaticCacheSize } from './memory/sizing.js';
 import { Resource } from './resource.js';
 import { SharedCacheMap } from './shared-cache-map.js';
-import { automaticCacheSize } from './sizing.js';
 import type { Tracer } from './trace/events.js';
 
 const MIN_SIZE = 16 * PAGE_SIZE;

@@ -1,5 +1,5 @@
 import type { Pace } from '../image/image.js';
-import type { Loan } from '../image/mmap-tier.js';
+import type { Loan } from '../image/local/mmap-tier.js';
 import type { Speculation } from '../image/speculation.js';
 import type { Owner, Resource } from './resource.js';
 

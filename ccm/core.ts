@@ -1,13 +1,13 @@
 import type { Clock } from './clock.js';
-import { DirtyPages } from './dirty-pages.js';
-import { PAGE_SIZE } from './geometry.js';
 import type { Instruments } from './instruments.js';
-import { LazyWriter } from './lazy-writer.js';
-import { LockedPages } from './locked-pages.js';
-import { PagePool, type CachePolicy } from './page-pool.js';
-import { ReadAhead } from './read-ahead.js';
-import { Throttle } from './throttle.js';
-import { WriteBehind } from './write-behind.js';
+import { LockedPages } from './interfaces/locked-pages.js';
+import { DirtyPages } from './memory/dirty-pages.js';
+import { PAGE_SIZE } from './memory/geometry.js';
+import { PagePool, type CachePolicy } from './memory/page-pool.js';
+import { LazyWriter } from './workers/lazy-writer.js';
+import { ReadAhead } from './workers/read-ahead.js';
+import { Throttle } from './workers/throttle.js';
+import { WriteBehind } from './workers/write-behind.js';
 
 /** The parts that all streams of one cache share. */
 export class Core {

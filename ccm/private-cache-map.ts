@@ -4,12 +4,12 @@
 // NT's Wait = FALSE is a synchronous `try...` method that changes nothing when it declines, and
 // Wait = TRUE is the async one. Every range must lie within the file size.
 
-import { DiscfsError } from '../image/errors.js';
-import type { Bcb } from './bcb.js';
-import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './copy.js';
-import type { FastMdl } from './fast-mdl.js';
-import { isPowerOfTwo, PAGE_SIZE } from './geometry.js';
-import { ReadMdl, WriteMdl, type Mdl } from './mdl.js';
+import { DiscfsError } from '../base/errors.js';
+import { isPowerOfTwo } from '../base/rounding.js';
+import type { Bcb } from './interfaces/bcb.js';
+import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './interfaces/copy.js';
+import type { FastMdl } from './interfaces/fast-mdl.js';
+import { ReadMdl, WriteMdl, type Mdl } from './interfaces/mdl.js';
 import {
   checkRange,
   OVERWRITE,
@@ -17,13 +17,14 @@ import {
   READ,
   readinessOf,
   whenReady,
-} from './page-access.js';
-import { tryBcb, waitForBcb } from './pin-access.js';
+} from './interfaces/page-access.js';
+import { tryBcb, waitForBcb } from './interfaces/pin-access.js';
+import { PAGE_SIZE } from './memory/geometry.js';
 import type { Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
-import { StreamDetector } from './stream-detector.js';
-import type { PostRoutine } from './throttle.js';
 import type { RangeCall } from './trace/events.js';
+import { StreamDetector } from './workers/stream-detector.js';
+import type { PostRoutine } from './workers/throttle.js';
 
 export interface FileOptions {
   /** Writes reach the file system before they return. */

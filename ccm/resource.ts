@@ -4,7 +4,7 @@
 // Readers and writers take turns: once a writer waits, new readers queue behind it, and when a
 // writer leaves, every waiting reader goes next.
 
-import { DiscfsError } from '../image/errors.js';
+import { DiscfsError } from '../base/errors.js';
 import type { Instruments } from './instruments.js';
 
 declare const ownerBrand: unique symbol;

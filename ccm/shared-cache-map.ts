@@ -1,16 +1,17 @@
 // One cached stream: its sizes, its pages, and the operations on all of them.
 
-import { DiscfsError } from '../image/errors.js';
+import { DiscfsError } from '../base/errors.js';
+import { isPowerOfTwo } from '../base/rounding.js';
+import { Signal } from '../base/signal.js';
 import type { CacheCallbacks, FileSizes, StreamOptions } from './callbacks.js';
 import type { Core } from './core.js';
-import { isPowerOfTwo, PAGE_SIZE, pageAfter, pageAt, VIEW_SIZE } from './geometry.js';
-import { NONE } from './node-list.js';
-import { FILLING, UNCLEAN, VALID, WRITING } from './page-pool.js';
-import { PageTable } from './page-table.js';
+import { PAGE_SIZE, pageAfter, pageAt, VIEW_SIZE } from './memory/geometry.js';
+import { NONE } from './memory/node-list.js';
+import { FILLING, UNCLEAN, VALID, WRITING } from './memory/page-pool.js';
+import { PageTable } from './memory/page-table.js';
 import { PrivateCacheMap, type FileOptions } from './private-cache-map.js';
 import type { Owner, Resource } from './resource.js';
-import { Signal } from './signal.js';
-import { writeBack } from './write-back.js';
+import { writeBack } from './workers/write-back.js';
 
 /** A dirty page and the lowest and highest LSN given for it since it was last clean; 0 for none. */
 export interface DirtyPage {

@@ -1,11 +1,11 @@
 // `discfs ls`, `cat` and `extract`: an image's files without a mount.
 
 import { once } from 'node:events';
-import { extract, measure } from '../api/extract.js';
+import { extract, measure } from '../api/extract/extract.js';
+import { walk } from '../api/extract/tree-walk.js';
 import { CHUNK_BYTES, Reader } from '../api/reader.js';
-import { walk } from '../api/tree-walk.js';
+import { failedTo } from '../base/errors.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
-import { failedTo } from '../image/errors.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';
 import { printable, reportFailure, warn } from './messages.js';

@@ -3,7 +3,7 @@
 // Each long option of `discfs mount` is a mount option here, such as cache-size=64M or raw.
 
 import { Command, CommanderError } from 'commander';
-import { reasonOf } from '../image/errors.js';
+import { reasonOf } from '../base/errors.js';
 import { checkArguments } from './arguments.js';
 import { addMountingCommands } from './commands/mounting.js';
 import { collectOptions, isMountOption } from './commands/o-options.js';

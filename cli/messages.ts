@@ -1,6 +1,6 @@
 // Everything the user reads on standard error.
 
-import { asError, printable } from '../image/errors.js';
+import { asError, printable } from '../base/errors.js';
 
 export { printable };
 

@@ -1,5 +1,5 @@
 import type { MountOptions } from '../api/mount.js';
-import { DiscfsError } from '../image/errors.js';
+import { DiscfsError } from '../base/errors.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';
 

@@ -3,7 +3,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { ServerLink } from '../api/server/link.js';
 import { letGo, spawnServer } from '../api/server/process.js';
-import { codeOf } from '../image/errors.js';
+import { codeOf } from '../base/errors.js';
 import { reportFailure, warn } from './messages.js';
 import { mountOptionsOf, type MountFlags } from './mount-options.js';
 

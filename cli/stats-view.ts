@@ -1,7 +1,7 @@
 // A mount's counters as lines of text.
 
 import type { MountStatistics, Tier } from '../api/stats.js';
-import { PAGE_SIZE } from '../ccm/geometry.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { printable } from './messages.js';
 import { formatSize } from './sizes.js';
 

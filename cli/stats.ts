@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StatisticsReader, type MountStatistics } from '../api/stats.js';
-import { codeOf } from '../image/errors.js';
+import { codeOf } from '../base/errors.js';
 import { warn } from './messages.js';
 import { renderStatistics } from './stats-view.js';
 

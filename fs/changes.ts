@@ -1,11 +1,11 @@
 // Every change but the writing of data, as a transport asks for it.
 
+import { codeOf, DiscfsError } from '../base/errors.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
-import { codeOf, DiscfsError } from '../image/errors.js';
 import type { Ccb } from './ccb.js';
 import { commitFile, type Committer } from './committer.js';
-import type { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
+import type { FcbTable } from './fcb-table.js';
 import type { Lifetimes } from './lifetimes.js';
 import type { Namespace, RenameMode } from './namespace.js';
 import { allocate, resize, type Allocation } from './resize.js';

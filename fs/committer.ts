@@ -1,9 +1,9 @@
 // Records changed files on their volume, each after its data: on fsync, or within a few seconds.
 
+import { asError } from '../base/errors.js';
+import { inParallel } from '../base/settle.js';
 import type { Clock } from '../ccm/clock.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
-import { inParallel } from '../ccm/settle.js';
-import { asError } from '../image/errors.js';
 import type { Fcb } from './fcb.js';
 
 const PERIOD_MS = 5000;

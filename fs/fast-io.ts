@@ -1,8 +1,8 @@
 // Fast I/O: a request served by one plain call, with no promise and no waiting. Whenever it would
 // have to wait it declines, having changed nothing, and the request goes to dispatch.
 
-import type { FastMdl } from '../ccm/fast-mdl.js';
-import { PAGE_SIZE } from '../ccm/geometry.js';
+import type { FastMdl } from '../ccm/interfaces/fast-mdl.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
 import type { Ccb } from './ccb.js';
 import type { Committer } from './committer.js';

@@ -4,10 +4,10 @@
 // shared, and changes hold it exclusive. Paging I/O holds PagingIoResource shared; it is taken
 // exclusive only under MainResource exclusive, to keep paging I/O off a file whose layout changes.
 
+import { DiscfsError } from '../base/errors.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Resource } from '../ccm/resource.js';
 import type { SharedCacheMap } from '../ccm/shared-cache-map.js';
-import { DiscfsError } from '../image/errors.js';
 import { FilePaging, WritableFilePaging } from './paging-io.js';
 import type { DirectoryNode, FileNode, NodeId, VolumeNode } from './volume.js';
 

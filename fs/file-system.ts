@@ -3,21 +3,21 @@
 // A `try...` method is fast I/O. It is synchronous, and where it declines the caller goes on to
 // the method of the same name, which may wait.
 
+import { DamageError, DiscfsError } from '../base/errors.js';
+import { allFinished } from '../base/settle.js';
 import type { CacheManager, CacheStatistics } from '../ccm/cache-manager.js';
 import { systemClock, type Clock } from '../ccm/clock.js';
-import type { FastMdl } from '../ccm/fast-mdl.js';
-import { PAGE_SIZE } from '../ccm/geometry.js';
-import type { ReadMdl } from '../ccm/mdl.js';
+import type { FastMdl } from '../ccm/interfaces/fast-mdl.js';
+import type { ReadMdl } from '../ccm/interfaces/mdl.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { newOwner } from '../ccm/resource.js';
-import { allFinished } from '../ccm/settle.js';
-import { DamageError, DiscfsError } from '../image/errors.js';
 import { Ccb } from './ccb.js';
 import { Changes } from './changes.js';
 import { commitFile, Committer } from './committer.js';
 import { CursorCache, type CursorStatistics } from './cursor-cache.js';
 import { fastRead, fastWrite } from './fast-io.js';
-import { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
+import { FcbTable } from './fcb-table.js';
 import { Lifetimes } from './lifetimes.js';
 import { Lister, type ListedEntry, type Listing } from './listing.js';
 import { checkNameLength, Namespace } from './namespace.js';

@@ -1,6 +1,6 @@
 // Finding a name in another case, for a driver's index of a directory that does not change.
 
-import type { Warn } from '../image/errors.js';
+import type { Warn } from '../base/errors.js';
 
 export class FoldedNames {
   /** By upper case, the first name of each that is not recorded that way. */

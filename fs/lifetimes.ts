@@ -3,8 +3,8 @@
 
 import { newOwner } from '../ccm/resource.js';
 import type { Committer } from './committer.js';
-import type { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
+import type { FcbTable } from './fcb-table.js';
 import type { NodeId, Volume } from './volume.js';
 
 export class Lifetimes {

@@ -3,8 +3,8 @@
 import { setImmediate as afterReplying } from 'node:timers/promises';
 import { newOwner } from '../ccm/resource.js';
 import type { CursorCache } from './cursor-cache.js';
-import type { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
+import type { FcbTable } from './fcb-table.js';
 import type { Attributes, DirectoryCursor, DirectoryEntry } from './volume.js';
 
 /** Cookies 1 and 2 follow "." and ".."; the driver's are shifted past them. */

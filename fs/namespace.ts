@@ -3,11 +3,11 @@
 // One such change runs at a time. It alone holds several FCBs' resources, so it needs no order
 // among them.
 
+import { DiscfsError } from '../base/errors.js';
 import { newOwner, type Owner, type Resource } from '../ccm/resource.js';
-import { DiscfsError } from '../image/errors.js';
 import { commitFile } from './committer.js';
-import type { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
+import type { FcbTable } from './fcb-table.js';
 import type { Lifetimes } from './lifetimes.js';
 import type { Attributes, NewNode, NodeId, VolumeWriter } from './volume.js';
 

@@ -1,11 +1,11 @@
 // Moves a file's bytes between memory and where its driver says they lie.
 
+import { sliceBuffers, totalLength } from '../base/buffers.js';
+import { allFinished } from '../base/settle.js';
 import type { CacheCallbacks } from '../ccm/callbacks.js';
 import type { Owner, Resource } from '../ccm/resource.js';
-import { allFinished } from '../ccm/settle.js';
-import { sliceBuffers, totalLength } from '../image/buffers.js';
 import type { Pace } from '../image/image.js';
-import type { Loan } from '../image/mmap-tier.js';
+import type { Loan } from '../image/local/mmap-tier.js';
 import type { Speculation } from '../image/speculation.js';
 import type { FileNode } from './volume.js';
 

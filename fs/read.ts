@@ -1,6 +1,6 @@
 // Reads that may wait.
 
-import type { ReadMdl } from '../ccm/mdl.js';
+import type { ReadMdl } from '../ccm/interfaces/mdl.js';
 import { newOwner } from '../ccm/resource.js';
 import type { Ccb } from './ccb.js';
 import type { Fcb } from './fcb.js';

@@ -1,9 +1,10 @@
 // Changing a file's size, and the space behind it.
 
-import { PAGE_SIZE, roundDown, roundUp } from '../ccm/geometry.js';
+import { DiscfsError } from '../base/errors.js';
+import { roundDown, roundUp } from '../base/rounding.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import type { PrivateCacheMap } from '../ccm/private-cache-map.js';
 import type { Owner } from '../ccm/resource.js';
-import { DiscfsError } from '../image/errors.js';
 import { commitFile } from './committer.js';
 import type { Fcb } from './fcb.js';
 import type { ResizableWriter } from './volume.js';

@@ -1,7 +1,7 @@
 // SEEK_DATA and SEEK_HOLE.
 
+import { DiscfsError } from '../base/errors.js';
 import { newOwner } from '../ccm/resource.js';
-import { DiscfsError } from '../image/errors.js';
 import type { Fcb } from './fcb.js';
 import type { FileNode } from './volume.js';
 

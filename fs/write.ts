@@ -1,10 +1,10 @@
 // Writes that may wait.
 
-import { PAGE_SIZE } from '../ccm/geometry.js';
+import { scatter } from '../base/buffers.js';
+import { DiscfsError } from '../base/errors.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import type { PrivateCacheMap } from '../ccm/private-cache-map.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
-import { scatter } from '../image/buffers.js';
-import { DiscfsError } from '../image/errors.js';
 import type { Ccb } from './ccb.js';
 import { commitFile, type Committer } from './committer.js';
 import { noteSizeChange, undoGrowth, zeroTail } from './resize.js';

@@ -1,6 +1,6 @@
 // Text in a code page.
 
-import { DiscfsError } from './errors.js';
+import { DiscfsError } from '../base/errors.js';
 
 /** What Windows and iconv call the code pages that TextDecoder knows only by other names. */
 const ALIASES: Partial<Record<string, string>> = {

@@ -1,6 +1,6 @@
 // Bytes by offset: what every layer above knows of where an image lives.
 
-import type { Loan } from './mmap-tier.js';
+import type { Loan } from './local/mmap-tier.js';
 import type { Speculation } from './speculation.js';
 
 /** What a slow source may use to order its work. It never changes the bytes. */

@@ -1,9 +1,9 @@
 // An image made of ranges of others: a partition, the parts of a split file, the tracks of a disc.
 
-import { sliceBuffers, totalLength } from './buffers.js';
-import { damaged, DiscfsError } from './errors.js';
+import { sliceBuffers, totalLength } from '../base/buffers.js';
+import { damaged, DiscfsError } from '../base/errors.js';
 import type { ByteSource, Image, ImageStatistics, ReadHint } from './image.js';
-import type { Loan } from './mmap-tier.js';
+import type { Loan } from './local/mmap-tier.js';
 
 /** Statistics that describe a link, and so do not add up over the sources that share it. */
 const MEASUREMENTS = ['latencyMicroseconds', 'windowBytes'];

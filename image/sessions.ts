@@ -1,6 +1,6 @@
 // What every driver says of an image's sessions and of its end.
 
-import { DiscfsError } from './errors.js';
+import { DiscfsError } from '../base/errors.js';
 import type { Image } from './image.js';
 
 export interface SessionInfo {

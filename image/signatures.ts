@@ -1,6 +1,6 @@
 // Looking for magic numbers, and for the marks of a volume.
 
-import { DamageError } from './errors.js';
+import { DamageError } from '../base/errors.js';
 import type { ByteSource, Image } from './image.js';
 
 const RECOGNITION_OFFSET = 32768;

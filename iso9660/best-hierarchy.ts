@@ -1,6 +1,6 @@
 // Choosing among a session's directory trees: Rock Ridge, Joliet, ISO 9660:1999, plain names.
 
-import { DamageError, damaged } from '../image/errors.js';
+import { damaged, DamageError } from '../base/errors.js';
 import type { Descriptor } from './descriptors.js';
 import { Hierarchy, type Entry, type HierarchyContext } from './hierarchy.js';
 

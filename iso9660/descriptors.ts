@@ -1,8 +1,8 @@
 // A session's volume descriptors (ECMA-119 8). Each describes one directory hierarchy.
 
-import { DamageError } from '../image/errors.js';
+import { DamageError } from '../base/errors.js';
+import { readFields } from '../base/layout.js';
 import { readBytes, type Image } from '../image/image.js';
-import { readFields } from '../image/layout.js';
 import { recognitionSequence } from '../image/signatures.js';
 import {
   DESCRIPTOR_LAYOUTS,

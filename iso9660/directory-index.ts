@@ -2,9 +2,9 @@
 //
 // Of two entries with one name the first keeps it, and the later gets "#" and its offset.
 
+import { damaged, DamageError, noneIfDamage } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
 import type { DirectoryEntry, NodeId } from '../fs/volume.js';
-import { damaged, DamageError, noneIfDamage } from '../image/errors.js';
 import type { Hierarchy } from './hierarchy.js';
 import { RecordFlag, SECTOR_BYTES } from './layouts.js';
 import { MAX_BARREN_SECTORS, MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from './limits.js';

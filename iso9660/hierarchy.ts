@@ -1,8 +1,8 @@
 // One directory hierarchy, and the reading of its records through the block cache.
 // A position is an offset into the image, in bytes.
 
+import { damaged, noneIfDamage, type Warn } from '../base/errors.js';
 import type { BlockCache } from '../ccm/blocks/block-cache.js';
-import { damaged, noneIfDamage, type Warn } from '../image/errors.js';
 import { readBytes, type Image } from '../image/image.js';
 import type { Descriptor } from './descriptors.js';
 import { RecordFlag, SECTOR_BYTES, XA_BYTES } from './layouts.js';

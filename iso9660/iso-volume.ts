@@ -1,5 +1,6 @@
 // The Volume contract, over one hierarchy of an ISO 9660 session.
 
+import { damaged, DamageError, UnsupportedError } from '../base/errors.js';
 import type {
   Attributes,
   DirectoryNode,
@@ -10,7 +11,6 @@ import type {
   VolumeNode,
   VolumeUsage,
 } from '../fs/volume.js';
-import { DamageError, damaged, UnsupportedError } from '../image/errors.js';
 import { PAYLOAD_BYTES, type Payload, type SectorViews } from '../image/sector-views.js';
 import { attributesOf, typeOf } from './attributes.js';
 import { DirectoryIndexes } from './directory-indexes.js';

@@ -1,6 +1,6 @@
 // The structures of ECMA-119. A number recorded in both byte orders is read little-endian.
 
-import { text, u16, u32, u8 } from '../image/layout.js';
+import { text, u16, u32, u8 } from '../base/layout.js';
 
 export const SECTOR_BYTES = 2048;
 /** Where a session's descriptors start, in sectors from its beginning. */

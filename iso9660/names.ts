@@ -2,8 +2,8 @@
 
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
+import type { Warn } from '../base/errors.js';
 import { decoderFor } from '../image/charset.js';
-import type { Warn } from '../image/errors.js';
 
 const MAX_NAME_BYTES = 255;
 const ILLEGAL = /[/\0\p{Surrogate}]/gu;

@@ -1,9 +1,9 @@
 // The driver's entry: from an image to a volume.
 
+import { damaged, DamageError, DiscfsError, type Warn } from '../base/errors.js';
 import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Volume } from '../fs/volume.js';
-import { DamageError, damaged, DiscfsError, type Warn } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 import type { SectorViews } from '../image/sector-views.js';
 import { cutShortWarning, noSuchSession, type SessionInfo } from '../image/sessions.js';

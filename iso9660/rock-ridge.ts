@@ -1,6 +1,6 @@
 // Rock Ridge (IEEE P1282) in a record's system use area (IEEE P1281).
 
-import { damaged } from '../image/errors.js';
+import { damaged } from '../base/errors.js';
 import type { NameDecoder } from './names.js';
 import { LONG_TIME_BYTES, longTime, SHORT_TIME_BYTES, shortTime } from './timestamp.js';
 

@@ -1,7 +1,7 @@
 // Where a file's bytes are: in one section for each of its records (ECMA-119 6.5).
 
+import { damaged } from '../base/errors.js';
 import type { Extent } from '../fs/volume.js';
-import { damaged } from '../image/errors.js';
 import type { ByteSource } from '../image/image.js';
 import type { Entry, Hierarchy } from './hierarchy.js';
 import { RecordFlag } from './layouts.js';

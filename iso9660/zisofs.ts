@@ -2,10 +2,10 @@
 
 import { promisify } from 'node:util';
 import { inflate } from 'node:zlib';
-import { allFinished } from '../ccm/settle.js';
+import { scatter, sliceBuffers, totalLength } from '../base/buffers.js';
+import { damaged, reasonOf } from '../base/errors.js';
+import { allFinished } from '../base/settle.js';
 import type { Attributes, Extent, FileNode } from '../fs/volume.js';
-import { scatter, sliceBuffers, totalLength } from '../image/buffers.js';
-import { damaged, reasonOf } from '../image/errors.js';
 import type { ByteSource, Pace, ReadHint } from '../image/image.js';
 import type { Sections } from './sections.js';
 

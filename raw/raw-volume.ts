@@ -1,5 +1,6 @@
 // The image itself as a volume: one directory that holds it, or parts of it, as plain files.
 
+import { damaged, DiscfsError } from '../base/errors.js';
 import type {
   Attributes,
   DirectoryNode,
@@ -11,7 +12,6 @@ import type {
   VolumeNode,
   VolumeUsage,
 } from '../fs/volume.js';
-import { damaged, DiscfsError } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 
 const ROOT_ID = 2;

@@ -1,10 +1,10 @@
 // Finding anchors. These reads go straight to the image: the block size is not known yet, and a
 // search through padding must not fill the cache.
 
-import { roundDown } from '../ccm/geometry.js';
-import { noneIfDamage } from '../image/errors.js';
+import { noneIfDamage } from '../base/errors.js';
+import { readFields } from '../base/layout.js';
+import { roundDown } from '../base/rounding.js';
 import { readBytes, type Image } from '../image/image.js';
-import { readFields } from '../image/layout.js';
 import { probe, recognitionSequence } from '../image/signatures.js';
 import type { VolumeExtent } from './format/common.js';
 import { TAG, tagFault, TagId } from './format/tag.js';

@@ -1,6 +1,6 @@
 // Where a file's bytes are: inside its entry, or in the extents that its descriptors list.
 
-import { DamageError, damaged } from '../image/errors.js';
+import { damaged, DamageError } from '../base/errors.js';
 import {
   ExtentType,
   parseDescriptors,

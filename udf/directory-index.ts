@@ -3,8 +3,8 @@
 // Lookups and listings extend the index from the front, so the directory is scanned for it only
 // once. Of two entries with one name the first keeps it, and the later gets "#" and its position.
 
+import { damaged } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
-import { damaged } from '../image/errors.js';
 import type { Content } from './content.js';
 import { scanDirectory, type Piece } from './directory-scanner.js';
 import { describeAddress } from './format/common.js';

@@ -1,7 +1,7 @@
 // Reads a directory's identifiers in order, a piece at a time.
 
-import { roundDown } from '../ccm/geometry.js';
-import { asError, damaged, isUnusable } from '../image/errors.js';
+import { asError, damaged, isUnusable } from '../base/errors.js';
+import { roundDown } from '../base/rounding.js';
 import type { Content } from './content.js';
 import { describeAddress } from './format/common.js';
 import { parseIdentifier, type FileIdentifier } from './format/identifier.js';

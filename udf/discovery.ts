@@ -1,6 +1,5 @@
 // Finds the volume in an image: the block size, a usable anchor, the last session, the root.
 
-import type { CacheManager } from '../ccm/cache-manager.js';
 import {
   asError,
   damaged,
@@ -10,7 +9,8 @@ import {
   reasonOf,
   UnsupportedError,
   type Warn,
-} from '../image/errors.js';
+} from '../base/errors.js';
+import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
 import { otherOccupant } from '../image/occupant.js';

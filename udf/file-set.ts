@@ -1,7 +1,7 @@
 // The file set descriptor, which points at the root directory (ECMA-167 4/8.3).
 
-import { DamageError } from '../image/errors.js';
-import { readFields, type ValuesOf } from '../image/layout.js';
+import { DamageError } from '../base/errors.js';
+import { readFields, type ValuesOf } from '../base/layout.js';
 import type { Address } from './format/common.js';
 import { FILE_SET } from './format/file-layouts.js';
 import { TagId } from './format/tag.js';

@@ -1,6 +1,6 @@
 // From a file's address to the entry that describes it now (ECMA-167 4/8.10, UDF 6.6).
 
-import { DamageError, damaged } from '../image/errors.js';
+import { damaged, DamageError } from '../base/errors.js';
 import { describeAddress, type Address } from './format/common.js';
 import {
   FILE_ENTRY_TAGS,

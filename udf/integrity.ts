@@ -1,7 +1,7 @@
 // The logical volume integrity descriptor: whether the volume was closed, and its counts.
 
-import { noneIfDamage } from '../image/errors.js';
-import { readFields, type ValuesOf } from '../image/layout.js';
+import { noneIfDamage } from '../base/errors.js';
+import { readFields, type ValuesOf } from '../base/layout.js';
 import type { VolumeExtent } from './format/common.js';
 import { tagFault, TagId } from './format/tag.js';
 import {

@@ -1,7 +1,7 @@
 // The logical volume: partitions addressed by map index, and the reading of their blocks.
 
+import { damaged, decisiveFailure, reasonOf, type Warn } from '../base/errors.js';
 import type { MappedBlock } from '../ccm/blocks/block-types.js';
-import { damaged, decisiveFailure, reasonOf, type Warn } from '../image/errors.js';
 import { describeAddress, type Address } from './format/common.js';
 import { tagFault } from './format/tag.js';
 import type { Medium } from './medium.js';

@@ -1,6 +1,6 @@
+import { DamageError, type Warn } from '../base/errors.js';
 import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
-import { DamageError, type Warn } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 import { checkedLength, headerFault, isTag, tagFault } from './format/tag.js';
 

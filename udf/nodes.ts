@@ -1,5 +1,8 @@
 // UDF's files as fs/ wants to see them.
 
+import { scatter } from '../base/buffers.js';
+import { damaged, noneIfDamage } from '../base/errors.js';
+import { readFields } from '../base/layout.js';
 import type {
   Attributes,
   DirectoryCursor,
@@ -11,10 +14,7 @@ import type {
   NodeType,
   SymlinkNode,
 } from '../fs/volume.js';
-import { scatter } from '../image/buffers.js';
-import { damaged, noneIfDamage } from '../image/errors.js';
 import type { ByteSource } from '../image/image.js';
-import { readFields } from '../image/layout.js';
 import { Content } from './content.js';
 import type { DirectoryIndex } from './directory-index.js';
 import { ExtentType } from './format/allocation-descriptors.js';

@@ -1,14 +1,14 @@
 // The driver's entry: from an image to a volume.
 
+import { DamageError, type Warn } from '../base/errors.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
+import { storeOf, withJournalApplied } from '../fs/journal/recovery.js';
+import type { JournalStore } from '../fs/journal/store.js';
 import type { Volume } from '../fs/volume.js';
-import { DamageError, type Warn } from '../image/errors.js';
 import type { Image } from '../image/image.js';
 import { otherOccupant } from '../image/occupant.js';
 import { findVolume, type SearchOptions } from './discovery.js';
 import { infoOf, type UdfInfo } from './info.js';
-import { storeOf, withJournalApplied } from './journal/recovery.js';
-import type { JournalStore } from './journal/store.js';
 import { UdfVolume } from './udf-volume.js';
 
 interface UdfOptions extends SearchOptions {
@@ -37,7 +37,7 @@ export async function openUdf(
   const usual = options.journal === undefined ? undefined : storeOf(options.journal, image);
   const seek = async (): Promise<JournalStore | undefined> =>
     usual && options.seeksJournal
-      ? (await import('./journal/strays.js')).findJournal(image, usual, warn)
+      ? (await import('../fs/journal/strays.js')).findJournal(image, usual, warn)
       : usual;
   if (image.writable) {
     const { openWritable } = await import('./write/open-writable.js');

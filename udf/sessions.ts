@@ -1,7 +1,7 @@
 // Finding the sessions of a multi-session image. An image has no table of contents, so the
 // evidence is at its end: an anchor, or on an open disc a VAT, that is not the first session's.
 
-import { damaged } from '../image/errors.js';
+import { damaged } from '../base/errors.js';
 import type { Image } from '../image/image.js';
 import { hasMagic, peek } from '../image/signatures.js';
 import { blocksBackward, lastAnchor, parseAnchor, tailAnchors, type Anchor } from './anchors.js';

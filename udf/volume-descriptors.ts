@@ -1,7 +1,7 @@
 // The volume descriptor sequence (ECMA-167 3/8.4): what the volume is, and where its partitions are.
 
-import { damaged, decisiveFailure, isUnusable, reasonOf } from '../image/errors.js';
-import { readFields, type ValuesOf } from '../image/layout.js';
+import { damaged, decisiveFailure, isUnusable, reasonOf } from '../base/errors.js';
+import { readFields, type ValuesOf } from '../base/layout.js';
 import type { Anchor } from './anchors.js';
 import type { VolumeExtent } from './format/common.js';
 import { checkedLength, isTag, TAG, TagId } from './format/tag.js';

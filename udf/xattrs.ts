@@ -3,8 +3,8 @@
 // They are a file's named streams. An entry that cannot have streams, as before UDF 2.00, keeps
 // them as application-use attributes in its attribute file; docs/writing.md has their layout.
 
-import { DiscfsError } from '../image/errors.js';
-import { readFields, u16, u8 } from '../image/layout.js';
+import { DiscfsError } from '../base/errors.js';
+import { readFields, u16, u8 } from '../base/layout.js';
 import { Content } from './content.js';
 import type { DirectoryIndex } from './directory-index.js';
 import { splitAttributes, type FileEntry } from './format/file-entry.js';

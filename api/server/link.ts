@@ -1,7 +1,7 @@
 // The starter's end of the channel to a server.
 
 import type { ChildProcess } from 'node:child_process';
-import { DiscfsError, failedTo, type Warn } from '../../image/errors.js';
+import { DiscfsError, failedTo, type Warn } from '../../base/errors.js';
 import { abortError } from '../abort.js';
 import type { MountOptions } from '../mount.js';
 import { errorOf, type Lifetime, type Order, type Report } from './protocol.js';

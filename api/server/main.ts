@@ -2,9 +2,9 @@
 // then to the log.
 
 import { appendFileSync } from 'node:fs';
-import { printable } from '../../image/errors.js';
-import { logPath } from '../control/protocol.js';
+import { printable } from '../../base/errors.js';
 import { publicName } from '../location.js';
+import { logPath } from './control/protocol.js';
 import { failureOf, type MountOrder, type Order, type Report } from './protocol.js';
 import type { ServedMount } from './served-mount.js';
 import { serveUntilUnmounted, stop } from './until-unmounted.js';

@@ -1,6 +1,6 @@
 // What a server and the process that started it say to each other, over Node's own channel.
 
-import { asError, codeOf, DiscfsError, type ErrorCode } from '../../image/errors.js';
+import { asError, codeOf, DiscfsError, type ErrorCode } from '../../base/errors.js';
 import type { MountOptions } from '../mount.js';
 
 export type Lifetime = 'ends with its parent' | 'outlives its parent';

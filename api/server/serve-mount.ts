@@ -1,17 +1,17 @@
 // Mounting an image, to be served by this process.
 
+import { DiscfsError, type Warn } from '../../base/errors.js';
 import { FileSystem } from '../../fs/file-system.js';
 import { checkMountPoint } from '../../fs/fuse/kernel-mount.js';
 import { connectNative } from '../../fs/fuse/native-transport.js';
 import type { Connection, TransportName, TransportOptions } from '../../fs/fuse/transport.js';
-import { DiscfsError, type Warn } from '../../image/errors.js';
-import { absolutePath } from '../../image/host-paths.js';
+import { absolutePath } from '../../image/local/host-paths.js';
 import { buildAdvice, findAddon } from '../../native/addon.js';
 import { abortable, throwIfAborted, unlessAborted } from '../abort.js';
 import { Cleanup } from '../cleanup.js';
-import { openDisc, type Disc } from '../disc.js';
 import { publicName } from '../location.js';
 import type { MountOptions } from '../mount.js';
+import { openDisc, type Disc } from '../probe/disc.js';
 import { withoutRepeats } from '../warnings.js';
 import { ServedMount } from './served-mount.js';
 

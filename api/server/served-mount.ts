@@ -2,16 +2,16 @@
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
+import { asError, DiscfsError, reasonOf, type Warn } from '../../base/errors.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import { detach } from '../../fs/fuse/kernel-mount.js';
 import { mountAt, mountTable } from '../../fs/fuse/mount-table.js';
 import type { Connection } from '../../fs/fuse/transport.js';
-import { asError, DiscfsError, reasonOf, type Warn } from '../../image/errors.js';
 import { throwIfAborted } from '../abort.js';
 import type { Cleanup } from '../cleanup.js';
-import { ControlServer } from '../control/server.js';
-import type { Disc } from '../disc.js';
+import type { Disc } from '../probe/disc.js';
 import { summarize, type MountFacts, type MountStatistics } from '../stats.js';
+import { ControlServer } from './control/server.js';
 
 const KERNEL_SYNC_TIMEOUT_MS = 60_000;
 

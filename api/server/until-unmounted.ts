@@ -1,6 +1,6 @@
 // A process whose whole job is one mount.
 
-import { reasonOf, type Warn } from '../../image/errors.js';
+import { reasonOf, type Warn } from '../../base/errors.js';
 import { serveMount, type ServeOptions } from './serve-mount.js';
 import type { ServedMount } from './served-mount.js';
 import { tuneV8 } from './v8-flags.js';

@@ -3,10 +3,11 @@
 // It keeps no bytes of its own. Its blocks are the cache manager's pages, under the same budget
 // and replacement policy as file data, and the lazy writer writes them.
 
-import { damaged, DiscfsError } from '../../image/errors.js';
-import type { Bcb } from '../bcb.js';
+import { damaged, DiscfsError } from '../../base/errors.js';
+import { isPowerOfTwo, roundDown, roundUp } from '../../base/rounding.js';
 import type { CacheManager } from '../cache-manager.js';
-import { isPowerOfTwo, PAGE_SIZE, roundDown, roundUp, VIEW_SIZE } from '../geometry.js';
+import type { Bcb } from '../interfaces/bcb.js';
+import { PAGE_SIZE, VIEW_SIZE } from '../memory/geometry.js';
 import type { PrivateCacheMap } from '../private-cache-map.js';
 import { newOwner, type Resource } from '../resource.js';
 import type { DirtyPage, SharedCacheMap } from '../shared-cache-map.js';

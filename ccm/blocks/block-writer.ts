@@ -3,8 +3,8 @@
 // A page may hold a changed block beside one that belongs to a file, whose own stream has since
 // written it. So dirt is tracked by block, and only dirty blocks ever leave the page.
 
-import { sliceBuffers, totalLength } from '../../image/buffers.js';
-import { roundDown, roundUp } from '../geometry.js';
+import { sliceBuffers, totalLength } from '../../base/buffers.js';
+import { roundDown, roundUp } from '../../base/rounding.js';
 import type { RetryingDevice } from './device.js';
 
 export interface WriteShape {

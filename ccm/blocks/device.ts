@@ -1,7 +1,7 @@
 // The block cache's way to its device: bounded retries, then the error handler.
 
-import { totalLength } from '../../image/buffers.js';
-import { asError, codeOf, DamageError } from '../../image/errors.js';
+import { totalLength } from '../../base/buffers.js';
+import { asError, codeOf, DamageError } from '../../base/errors.js';
 
 export interface BlockDevice {
   /** In bytes. */

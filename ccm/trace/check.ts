@@ -1,7 +1,7 @@
 // Reads a trace file and replays it against the model.
 
 import { createReadStream } from 'node:fs';
-import { DiscfsError, failedTo } from '../../image/errors.js';
+import { DiscfsError, failedTo } from '../../base/errors.js';
 import { EVENT_FIELDS, TRACE_FORMAT, TRACE_VERSION, type Call, type TraceEvent } from './events.js';
 import { Model } from './model.js';
 import { BrokenRule, type Rule } from './rules.js';

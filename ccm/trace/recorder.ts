@@ -1,7 +1,7 @@
 // Writes a trace: one line of JSON that names the format, then one per event.
 
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { failedTo, type Warn } from '../../image/errors.js';
+import { failedTo, type Warn } from '../../base/errors.js';
 import { TRACE_FORMAT, TRACE_VERSION, type TraceEvent, type Tracer } from './events.js';
 
 const BATCH_CHARACTERS = 64 * 1024;

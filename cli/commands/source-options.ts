@@ -2,8 +2,8 @@
 
 import { readFileSync } from 'node:fs';
 import { InvalidArgumentError, type Command } from 'commander';
-import type { SourceOptions } from '../../api/open-image.js';
-import { DiscfsError, failedTo } from '../../image/errors.js';
+import type { SourceOptions } from '../../api/probe/open-image.js';
+import { DiscfsError, failedTo } from '../../base/errors.js';
 import { parseSize } from '../sizes.js';
 
 export interface SourceFlags extends Pick<

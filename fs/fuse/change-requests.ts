@@ -1,7 +1,7 @@
 // Requests that change names and attributes.
 
 import { constants } from 'node:fs';
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError } from '../../base/errors.js';
 import type { WantedAttributes } from '../changes.js';
 import type { RenameMode } from '../namespace.js';
 import { newNodeOf } from '../node-modes.js';

@@ -2,8 +2,8 @@
 
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
-import type { ReadMdl } from '../../ccm/mdl.js';
-import { reasonOf, type Warn } from '../../image/errors.js';
+import { reasonOf, type Warn } from '../../base/errors.js';
+import type { ReadMdl } from '../../ccm/interfaces/mdl.js';
 import { systemError, type Addon } from '../../native/addon.js';
 import { AdaptivePoll } from './adaptive-poll.js';
 import { MAX_PAYLOAD_BYTES } from './protocol.js';

@@ -2,8 +2,8 @@
 
 import { constants } from 'node:fs';
 import { constants as systemConstants } from 'node:os';
-import type { ReadMdl } from '../../ccm/mdl.js';
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import type { ReadMdl } from '../../ccm/interfaces/mdl.js';
 import type { Ccb } from '../ccb.js';
 import { withoutPrivileges } from '../changes.js';
 import type { Exchange, Handlers } from './exchange.js';

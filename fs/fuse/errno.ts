@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { asError, codeOf, type Warn } from '../../image/errors.js';
+import { asError, codeOf, type Warn } from '../../base/errors.js';
 
 const ERRNO: Partial<Record<string, number>> = constants.errno;
 const { EIO } = constants.errno;

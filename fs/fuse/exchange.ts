@@ -2,8 +2,8 @@
 
 import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
-import { Signal } from '../../ccm/signal.js';
-import { DiscfsError, type Warn } from '../../image/errors.js';
+import { DiscfsError, type Warn } from '../../base/errors.js';
+import { Signal } from '../../base/signal.js';
 import type { Ccb } from '../ccb.js';
 import type { FileSystem } from '../file-system.js';
 import type { NodeId } from '../volume.js';

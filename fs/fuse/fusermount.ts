@@ -2,7 +2,7 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { codeOf, DiscfsError, failedTo } from '../../image/errors.js';
+import { codeOf, DiscfsError, failedTo } from '../../base/errors.js';
 
 const HELPERS = ['fusermount3', 'fusermount'];
 

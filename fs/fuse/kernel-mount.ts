@@ -4,7 +4,7 @@ import { execFile, type ExecFileException } from 'node:child_process';
 import { openSync } from 'node:fs';
 import { stat, statfs } from 'node:fs/promises';
 import { promisify } from 'node:util';
-import { codeOf, DiscfsError, failedTo } from '../../image/errors.js';
+import { codeOf, DiscfsError, failedTo } from '../../base/errors.js';
 import { findAddon } from '../../native/addon.js';
 import { CONTAINER_ADVICE, runFusermount, WITHOUT_FUSE } from './fusermount.js';
 import { describeHolders } from './holders.js';

@@ -2,7 +2,7 @@
 
 import { readFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { absolutePath, linkTarget, realPath } from '../../image/host-paths.js';
+import { absolutePath, linkTarget, realPath } from '../../image/local/host-paths.js';
 
 export const FILE_SYSTEM_TYPE = 'fuse.discfs';
 const MAX_SYMLINKS = 40;

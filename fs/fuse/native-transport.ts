@@ -1,7 +1,7 @@
 // The native transport: our own wire protocol on /dev/fuse.
 
 import { closeSync } from 'node:fs';
-import { codeOf, failedTo } from '../../image/errors.js';
+import { codeOf, failedTo } from '../../base/errors.js';
 import type { Addon } from '../../native/addon.js';
 import type { FileSystem } from '../file-system.js';
 import { DeviceChannel } from './channel.js';

@@ -1,7 +1,7 @@
 // Encodes replies. Each is built and sent without yielding, so one buffer serves them all.
 
 import { constants } from 'node:os';
-import type { ReadMdl } from '../../ccm/mdl.js';
+import type { ReadMdl } from '../../ccm/interfaces/mdl.js';
 import type { ListedEntry } from '../listing.js';
 import { deviceNumberOf, TYPE_BITS } from '../node-modes.js';
 import type { Presentation } from '../presentation.js';

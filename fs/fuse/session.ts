@@ -2,7 +2,7 @@
 // or handed to a promise, so any number of them are in flight together.
 
 import { constants } from 'node:os';
-import { DiscfsError, type Warn } from '../../image/errors.js';
+import { DiscfsError, type Warn } from '../../base/errors.js';
 import type { FileSystem } from '../file-system.js';
 import { changeRequests } from './change-requests.js';
 import type { Channel } from './channel.js';

@@ -1,7 +1,7 @@
 // Requests for extended attributes. Only the "user." namespace exists.
 
 import { constants } from 'node:os';
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError } from '../../base/errors.js';
 import type { XattrMode } from '../changes.js';
 import type { FileSystem } from '../file-system.js';
 import type { Exchange, Handler, Handlers } from './exchange.js';

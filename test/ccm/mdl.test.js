@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { scatter } from '../../dist/image/buffers.js';
+import { scatter } from '../../dist/base/buffers.js';
 import { isPending } from '../support/clock.js';
 import { assertBytes, noise } from '../support/data.js';
 import { assertIdle, openStream, PAGE, readAll } from '../support/stream.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { Arc } from '../../dist/ccm/policy/arc.js';
-import { automaticCacheSize } from '../../dist/ccm/sizing.js';
+import { Arc } from '../../dist/ccm/memory/policy/arc.js';
+import { automaticCacheSize } from '../../dist/ccm/memory/sizing.js';
 import { seededRandom } from '../support/data.js';
 import { assertIdle, openStream, PAGE, readAll } from '../support/stream.js';
 

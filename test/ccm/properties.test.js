@@ -5,7 +5,7 @@ import assert from 'node:assert/strict';
 import { CacheManager, newOwner } from 'discfs/ccm';
 import fc from 'fast-check';
 import { Model } from '../../dist/ccm/trace/model.js';
-import { scatter } from '../../dist/image/buffers.js';
+import { scatter } from '../../dist/base/buffers.js';
 import { assertBytes, noise } from '../support/data.js';
 import { despiteFailures, Simulation } from '../support/simulation.js';
 import { assertIdle, openStream, PAGE, sizesOf } from '../support/stream.js';

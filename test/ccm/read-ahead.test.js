@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { newOwner } from 'discfs/ccm';
-import { StreamDetector } from '../../dist/ccm/stream-detector.js';
+import { StreamDetector } from '../../dist/ccm/workers/stream-detector.js';
 import { settle } from '../support/clock.js';
 import { assertBytes, seededRandom } from '../support/data.js';
 import { assertIdle, makeCache, openStream, PAGE, readAll } from '../support/stream.js';

@@ -1,11 +1,11 @@
 // Opens an image in memory as the commands would, and reads all that it shows.
 
-import { unwrap } from '../../dist/api/container.js';
-import { findVolumeIn } from '../../dist/api/find-volume.js';
+import { unwrap } from '../../dist/api/probe/container.js';
+import { findVolumeIn } from '../../dist/api/probe/find-volume.js';
 import { Reader } from '../../dist/api/reader.js';
-import { walk } from '../../dist/api/tree-walk.js';
+import { walk } from '../../dist/api/extract/tree-walk.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
-import { DiscfsError } from '../../dist/image/errors.js';
+import { DiscfsError } from '../../dist/base/errors.js';
 import { MemoryImage } from '../support/memory-image.js';
 
 const READ_BYTES = 80_000;

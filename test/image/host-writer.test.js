@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { FileImage } from '../../dist/image/file-image.js';
+import { FileImage } from '../../dist/image/local/file-image.js';
 import { assertBytes, noise } from '../support/data.js';
 import { ROOT, shell } from '../support/process.js';
 import { useWorkspace } from '../support/workspace.js';
@@ -42,7 +42,7 @@ describe('small writes to a local image', () => {
       'ulimit -f 4; "$1" --input-type=module -e "$2" "$3" "$4"',
       process.execPath,
       script,
-      join(ROOT, 'dist/image/file-image.js'),
+      join(ROOT, 'dist/image/local/file-image.js'),
       path,
     );
     assert.deepEqual(outcomes.trim().split('\n'), ['written', 'EFBIG', 'EFBIG', 'written']);

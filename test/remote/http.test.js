@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { inspect } from 'node:util';
 import { publicName } from '../../dist/api/location.js';
-import { retryAfterMs } from '../../dist/image/http/headers.js';
+import { retryAfterMs } from '../../dist/image/remote/http/headers.js';
 import { noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { expectRange, KIB, MIB, useImages } from '../support/opened-images.js';

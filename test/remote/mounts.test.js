@@ -6,7 +6,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pipeline } from 'node:stream';
-import { FileImage } from '../../dist/image/file-image.js';
+import { FileImage } from '../../dist/image/local/file-image.js';
 import { noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { MIB } from '../support/opened-images.js';

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
-import { DiscfsError } from '../../dist/image/errors.js';
-import { LinkMeter } from '../../dist/image/slow/link-meter.js';
-import { TransientError } from '../../dist/image/slow/retry.js';
-import { SlowImage } from '../../dist/image/slow/slow-image.js';
+import { DiscfsError } from '../../dist/base/errors.js';
+import { LinkMeter } from '../../dist/image/remote/link-meter.js';
+import { TransientError } from '../../dist/image/remote/retry.js';
+import { SlowImage } from '../../dist/image/remote/slow-image.js';
 import { Speculation } from '../../dist/image/speculation.js';
 import { assertBytes, noise, seededRandom } from '../support/data.js';
 import { expectRange, KIB, MIB } from '../support/opened-images.js';

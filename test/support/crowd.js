@@ -2,7 +2,7 @@
 // write, chown and fsync the same few logs. Time and the order of completions come from the seed.
 
 import assert from 'node:assert/strict';
-import { loadHash } from '../../dist/udf/journal/format.js';
+import { loadHash } from '../../dist/fs/journal/format.js';
 import { noise } from './data.js';
 import { Simulation } from './simulation.js';
 import { latestBy, Workload } from './workload.js';

@@ -1,4 +1,4 @@
-import { damaged, DiscfsError } from '../../dist/image/errors.js';
+import { damaged, DiscfsError } from '../../dist/base/errors.js';
 
 /** An image in memory. It logs its calls, and `before` can delay or fail any of them. */
 export class MemoryImage {

@@ -1,4 +1,4 @@
-import { openImage } from '../../dist/api/open-image.js';
+import { openImage } from '../../dist/api/probe/open-image.js';
 import { assertBytes } from './data.js';
 
 export const KIB = 1024;

@@ -1,4 +1,4 @@
-import { DiscfsError } from '../../dist/image/errors.js';
+import { DiscfsError } from '../../dist/base/errors.js';
 import { ManualClock, settle } from './clock.js';
 import { seededRandom } from './data.js';
 

@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { check } from '../../dist/api/check.js';
 import { format } from '../../dist/api/format.js';
-import { FileImage } from '../../dist/image/file-image.js';
+import { FileImage } from '../../dist/image/local/file-image.js';
 import { assertBytes } from '../support/data.js';
 import { attempt, CLI, discfs, SHARED, shell, tryDiscfs, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';

@@ -12,7 +12,7 @@ import {
 import { join } from 'node:path';
 import { check } from '../../dist/api/check.js';
 import { format } from '../../dist/api/format.js';
-import { FileImage } from '../../dist/image/file-image.js';
+import { FileImage } from '../../dist/image/local/file-image.js';
 import { anchorAt } from '../../dist/udf/anchors.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
 import { assertBytes, noise } from '../support/data.js';

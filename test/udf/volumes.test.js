@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { FileImage } from '../../dist/image/file-image.js';
+import { FileImage } from '../../dist/image/local/file-image.js';
 import { noise } from '../support/data.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';

@@ -1,6 +1,6 @@
 // Checks a UDF volume, and mends it on request.
 
-import { DiscfsError, type Warn } from '../../image/errors.js';
+import { DiscfsError, type Warn } from '../../base/errors.js';
 import type { Image } from '../../image/image.js';
 import type { Controls } from './context.js';
 import type { Fault } from './findings.js';

@@ -1,6 +1,6 @@
 // Reads that answer with the damage they meet, so that a survey can report it and go on.
 
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { readFileEntry, tryReadFileEntry } from '../icb.js';

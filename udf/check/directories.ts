@@ -1,7 +1,7 @@
 // Reading what is sound of a directory, and writing one anew.
 
-import { roundDown, roundUp } from '../../ccm/geometry.js';
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
+import { roundDown, roundUp } from '../../base/rounding.js';
 import { Content } from '../content.js';
 import { scanDirectory, type Piece } from '../directory-scanner.js';
 import { ExtentType } from '../format/allocation-descriptors.js';

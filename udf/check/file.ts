@@ -1,6 +1,6 @@
 // Checks one file that is not a directory.
 
-import { damaged, DiscfsError } from '../../image/errors.js';
+import { damaged, DiscfsError } from '../../base/errors.js';
 import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';

@@ -1,6 +1,6 @@
 // The blocks of a file's ICB: one entry as a rule, a chain of them under strategy 4096 (UDF 6.6).
 
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
 import type { Address } from '../format/common.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { ICB_TAG, INDIRECT_ENTRY } from '../format/file-layouts.js';

@@ -1,15 +1,22 @@
 // Checks a volume as its journal will recover it. A repair recovers first, and then removes a
 // journal that can never be applied.
 
+import { codeOf, DamageError, DiscfsError, type Warn } from '../../base/errors.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
-import { codeOf, DamageError, DiscfsError, type Warn } from '../../image/errors.js';
+import {
+  HEADER,
+  isSealed,
+  loadHash,
+  MAGIC,
+  SECTOR_BYTES,
+  VERSION,
+} from '../../fs/journal/format.js';
+import { inspectJournal } from '../../fs/journal/inspect.js';
+import { replay, withJournalApplied } from '../../fs/journal/recovery.js';
+import type { JournalStore } from '../../fs/journal/store.js';
+import { findJournal } from '../../fs/journal/strays.js';
 import { readBytes, type Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
-import { HEADER, isSealed, loadHash, MAGIC, SECTOR_BYTES, VERSION } from '../journal/format.js';
-import { inspectJournal } from '../journal/inspect.js';
-import { replay, withJournalApplied } from '../journal/recovery.js';
-import type { JournalStore } from '../journal/store.js';
-import { findJournal } from '../journal/strays.js';
 import { openUdf } from '../open.js';
 import { refuseOccupied } from '../write/refusals.js';
 import { checkVolume, type VolumeCheckOptions } from './check.js';

@@ -1,6 +1,6 @@
 // Gives orphans names in /lost+found. The next survey puts parent entries and link counts right.
 
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
 import type { Address } from '../format/common.js';
 import { encodeName } from '../format/encode-names.js';
 import type { FileEntry } from '../format/file-entry.js';

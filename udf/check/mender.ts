@@ -1,9 +1,9 @@
 // The writes that repairs are made of. New content goes to free blocks and is made durable before
 // the one block that points to it changes, so a repair that is cut off loses nothing.
 
-import { roundDown, roundUp } from '../../ccm/geometry.js';
-import { yieldOrAbort } from '../../image/cancellation.js';
-import { DamageError, DiscfsError } from '../../image/errors.js';
+import { yieldOrAbort } from '../../base/cancellation.js';
+import { DamageError, DiscfsError } from '../../base/errors.js';
+import { roundDown, roundUp } from '../../base/rounding.js';
 import type { FileRun } from '../content.js';
 import {
   DESCRIPTOR_SIZES,

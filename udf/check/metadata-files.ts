@@ -2,8 +2,8 @@
 // the other.
 
 import { isDeepStrictEqual } from 'node:util';
-import { roundUp } from '../../ccm/geometry.js';
-import { damaged, DamageError } from '../../image/errors.js';
+import { damaged, DamageError } from '../../base/errors.js';
+import { roundUp } from '../../base/rounding.js';
 import { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET, type Address } from '../format/common.js';

@@ -1,8 +1,8 @@
 // Compares the metadata with its mirror. Only blocks in use need agree. Of two that differ, the
 // sound one is kept, and the metadata file's if both are.
 
-import { yieldOrAbort } from '../../image/cancellation.js';
-import { DamageError } from '../../image/errors.js';
+import { yieldOrAbort } from '../../base/cancellation.js';
+import { DamageError } from '../../base/errors.js';
 import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { parseIdentifier } from '../format/identifier.js';

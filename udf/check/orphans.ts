@@ -1,8 +1,8 @@
 // Finds files that no directory names, among the blocks that are marked as in use but unclaimed.
 // An entry in a free block, or one without links, is that of a deleted file.
 
-import { yieldOrAbort } from '../../image/cancellation.js';
-import { DamageError } from '../../image/errors.js';
+import { yieldOrAbort } from '../../base/cancellation.js';
+import { DamageError } from '../../base/errors.js';
 import { Content } from '../content.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';

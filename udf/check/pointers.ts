@@ -1,7 +1,7 @@
 // Judges what a pointer leads to: the root, a name, or a file's attribute file or stream directory.
 
-import { DamageError } from '../../image/errors.js';
-import { writeFields } from '../../image/layout.js';
+import { DamageError } from '../../base/errors.js';
+import { writeFields } from '../../base/layout.js';
 import type { Address } from '../format/common.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import { EXTENDED_FILE_ENTRY, FileType, IcbFlag } from '../format/file-layouts.js';

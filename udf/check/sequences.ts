@@ -1,7 +1,7 @@
 // Checks the main and reserve volume descriptor sequences. A bad one is rewritten from the other.
 
 import { isDeepStrictEqual } from 'node:util';
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
 import type { VolumeExtent } from '../format/common.js';
 import { relocated } from '../format/encode.js';
 import { isTag, TAG, TagId } from '../format/tag.js';

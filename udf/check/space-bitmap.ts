@@ -1,7 +1,7 @@
 // Reads and rewrites a partition's space bitmap, and the metadata bitmap file.
 
-import { DamageError } from '../../image/errors.js';
-import { readFields } from '../../image/layout.js';
+import { DamageError } from '../../base/errors.js';
+import { readFields } from '../../base/layout.js';
 import type { Content, FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { bitmapBytes, encodeBitmap } from '../format/bitmap.js';

@@ -1,7 +1,7 @@
 // Reads and rewrites a partition's space table, which lists its free extents (ECMA-167 4/14.11).
 
-import { damaged, DamageError } from '../../image/errors.js';
-import { writeFields } from '../../image/layout.js';
+import { damaged, DamageError } from '../../base/errors.js';
+import { writeFields } from '../../base/layout.js';
 import {
   ExtentType,
   parseDescriptors,

@@ -1,6 +1,6 @@
 // Where things lie in a volume's partitions, and whether those blocks exist.
 
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
 import type { Content, FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';

@@ -1,8 +1,8 @@
 // Opens a volume for checking: even one whose root is lost, and without taking a read that failed
 // for damage, which a repair would act on.
 
+import { asError, DamageError, DiscfsError, noneIfDamage, type Warn } from '../../base/errors.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
-import { asError, DamageError, DiscfsError, noneIfDamage, type Warn } from '../../image/errors.js';
 import type { Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
 import { headAnchors } from '../anchors.js';

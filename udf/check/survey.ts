@@ -1,6 +1,6 @@
 // One pass over a whole volume. It reads only; what it finds comes with the means to mend it.
 
-import { DamageError } from '../../image/errors.js';
+import { DamageError } from '../../base/errors.js';
 import type { Structure } from '../discovery.js';
 import { FILE_SET } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';

@@ -1,6 +1,6 @@
 // Walks the directories, and the stream directories and attribute files that hang on their files.
 
-import { yieldOrAbort } from '../../image/cancellation.js';
+import { yieldOrAbort } from '../../base/cancellation.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';

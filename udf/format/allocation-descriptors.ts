@@ -1,6 +1,6 @@
 // Short, long and extended allocation descriptors (ECMA-167 4/14.14).
 
-import { damaged } from '../../image/errors.js';
+import { damaged } from '../../base/errors.js';
 import { EXTENDED_AD, LONG_AD, SHORT_AD, type Address } from './common.js';
 import { AdType } from './file-layouts.js';
 

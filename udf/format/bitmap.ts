@@ -1,6 +1,6 @@
 // The space bitmap (ECMA-167 4/14.12): a set bit is a free block, lowest bit first.
 
-import { writeFields } from '../../image/layout.js';
+import { writeFields } from '../../base/layout.js';
 import { sealTag, type Dialect } from './encode.js';
 import { SPACE_BITMAP, SPACE_BITMAP_SIZE } from './file-layouts.js';
 import { TagId } from './tag.js';

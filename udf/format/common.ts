@@ -1,6 +1,6 @@
 // Small structures that many descriptors hold.
 
-import { text, u16, u32, u8, type ValuesOf } from '../../image/layout.js';
+import { text, u16, u32, u8, type ValuesOf } from '../../base/layout.js';
 
 /** A run of the medium's blocks (ECMA-167 3/7.1). The length is in bytes. */
 export const VOLUME_EXTENT = { length: u32(0), block: u32(4) };

@@ -1,6 +1,6 @@
 // OSTA compressed Unicode (UDF 2.1.1): one byte that says 8 or 16, then Latin-1 or UTF-16BE.
 
-import type { Field } from '../../image/layout.js';
+import type { Field } from '../../base/layout.js';
 
 /** Undefined for an unknown compression. The answer may hold lone surrogates. */
 export function decodeCs0(bytes: Buffer, start: number, end: number): string | undefined {

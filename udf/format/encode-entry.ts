@@ -1,6 +1,6 @@
 // Writing a file entry and its extended attributes.
 
-import { writeFields, type ValuesOf } from '../../image/layout.js';
+import { writeFields, type ValuesOf } from '../../base/layout.js';
 import { ENTITY_ID_SIZE, putImplementationId, sealTag, type Dialect } from './encode.js';
 import { entryHeaderSize, entryLayoutOf, isExtendedEntry } from './file-entry.js';
 import {

@@ -1,7 +1,7 @@
 // Writing names: as the identifiers of a directory, and as the target of a symbolic link.
 
-import { DiscfsError } from '../../image/errors.js';
-import { writeFields } from '../../image/layout.js';
+import { DiscfsError } from '../../base/errors.js';
+import { writeFields } from '../../base/layout.js';
 import type { Address } from './common.js';
 import { encodeCs0 } from './cs0.js';
 import { ENTITY_ID_SIZE, putImplementationId, sealTag, type Dialect } from './encode.js';

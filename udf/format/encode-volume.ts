@@ -1,6 +1,6 @@
 // Writing the descriptors outside the partitions that both a new and a mended volume need.
 
-import { writeFields, type ValuesOf } from '../../image/layout.js';
+import { writeFields, type ValuesOf } from '../../base/layout.js';
 import { putImplementationId, sealTag, type Dialect } from './encode.js';
 import { TagId } from './tag.js';
 import {

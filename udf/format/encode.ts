@@ -1,7 +1,7 @@
 // What writing any descriptor takes: its tag, and the identifiers that say who wrote it. Here and
 // in the other encoders, padding is always zero.
 
-import { writeFields } from '../../image/layout.js';
+import { writeFields } from '../../base/layout.js';
 import { ENTITY_ID } from './common.js';
 import { crc16 } from './crc.js';
 import { TAG, TAG_SIZE, tagChecksum } from './tag.js';

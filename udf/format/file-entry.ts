@@ -1,12 +1,12 @@
 // A file entry, plain or extended, as a value.
 
-import { damaged } from '../../image/errors.js';
-import { u32 } from '../../image/layout.js';
+import { damaged } from '../../base/errors.js';
+import { u32 } from '../../base/layout.js';
 import { describeAddress, type Address } from './common.js';
 import {
+  AdType,
   ATTRIBUTE,
   ATTRIBUTE_HEADER_SIZE,
-  AdType,
   EXTENDED_FILE_ENTRY,
   EXTENDED_FILE_ENTRY_SIZE,
   FILE_ENTRY,

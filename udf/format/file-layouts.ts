@@ -1,6 +1,6 @@
 // The descriptors inside a partition (ECMA-167 part 4).
 
-import { nested, text, u16, u32, u64, u8 } from '../../image/layout.js';
+import { nested, text, u16, u32, u64, u8 } from '../../base/layout.js';
 import { ENTITY_ID, LONG_AD } from './common.js';
 import { dstring } from './cs0.js';
 import { timestamp } from './timestamp.js';

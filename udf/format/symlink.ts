@@ -1,6 +1,6 @@
 // A symbolic link's contents: a list of path components (ECMA-167 4/14.16).
 
-import { damaged, DiscfsError } from '../../image/errors.js';
+import { damaged, DiscfsError } from '../../base/errors.js';
 import { decodeCs0 } from './cs0.js';
 import { ComponentType, PATH_COMPONENT, PATH_COMPONENT_SIZE } from './file-layouts.js';
 import { readName } from './names.js';

@@ -1,4 +1,4 @@
-import type { Field } from '../../image/layout.js';
+import type { Field } from '../../base/layout.js';
 
 const LOCAL_TIME = 1;
 const MAX_ZONE_MINUTES = 1440;

@@ -1,6 +1,6 @@
 // The descriptors outside the partitions (ECMA-167 part 3), and the tables UDF adds to them.
 
-import { nested, text, u16, u32, u64, u8, type Field } from '../../image/layout.js';
+import { nested, text, u16, u32, u64, u8, type Field } from '../../base/layout.js';
 import { ENTITY_ID, LONG_AD, SHORT_AD, VOLUME_EXTENT } from './common.js';
 import { dstring } from './cs0.js';
 import { timestamp } from './timestamp.js';

@@ -1,7 +1,7 @@
 // The partition table of the drive layout. Windows wants a table on a hard disk and macOS wants UDF
 // to fill the whole device, so the one partition starts at sector 0 and holds the table itself.
 
-import { u16, u32, u8, writeFields } from '../../image/layout.js';
+import { u16, u32, u8, writeFields } from '../../base/layout.js';
 import type { Plan } from './plan.js';
 
 const BOOT_RECORD = {

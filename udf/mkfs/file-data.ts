@@ -1,7 +1,7 @@
 // Copies the files' bytes into the data area, a few megabytes at a time.
 
-import { roundUp } from '../../ccm/geometry.js';
-import { allFinished } from '../../ccm/settle.js';
+import { roundUp } from '../../base/rounding.js';
+import { allFinished } from '../../base/settle.js';
 import { PARTITION_START } from './geometry.js';
 import { CHUNK_BYTES, type Output } from './output.js';
 import type { Plan } from './plan.js';

@@ -1,6 +1,6 @@
 // The entry area of a new volume: the file set, and each file's entry and each directory.
 
-import { writeFields } from '../../image/layout.js';
+import { writeFields } from '../../base/layout.js';
 import { Identifier, type Address } from '../format/common.js';
 import { sealTag } from '../format/encode.js';
 import {

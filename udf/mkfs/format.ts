@@ -1,7 +1,7 @@
 // Makes a UDF volume. The old anchors go first and the new ones last, so an image that was cut off
 // half-way is never taken for a volume.
 
-import { allFinished } from '../../ccm/settle.js';
+import { allFinished } from '../../base/settle.js';
 import type { Image } from '../../image/image.js';
 import { bitmapBytes, encodeBitmap } from '../format/bitmap.js';
 import { encodeRecognition } from '../format/encode-volume.js';

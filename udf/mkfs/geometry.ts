@@ -4,8 +4,8 @@
 //   partition:  space bitmap, entries and directories, data, free space
 //   from 2.50:  space bitmap, two entries, metadata bitmap, metadata, data, free space, an entry, mirror
 
-import { roundDown, roundUp } from '../../ccm/geometry.js';
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import { roundDown, roundUp } from '../../base/rounding.js';
 import { bitmapBytes } from '../format/bitmap.js';
 import type { Address } from '../format/common.js';
 import type { Dialect } from '../format/encode.js';

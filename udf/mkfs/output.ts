@@ -1,6 +1,6 @@
 // Writing to an image so that a sparse one stays sparse, and an old one keeps nothing in our way.
 
-import { yieldOrAbort } from '../../image/cancellation.js';
+import { yieldOrAbort } from '../../base/cancellation.js';
 import { readBytes, type Image } from '../../image/image.js';
 import { runsOf } from '../../image/zero-runs.js';
 

@@ -1,15 +1,15 @@
 // Where each file goes. Entries and directories fill one area and files' data another, each in
 // the order of the tree and without gaps, so that every file is contiguous.
 
-import {
-  ATTRIBUTE_HEADER_SIZE,
-  AdType,
-  EXTENDED_FILE_ENTRY_SIZE,
-  FILE_ENTRY_SIZE,
-} from '../format/file-layouts.js';
 import type { Dialect } from '../format/encode.js';
 import { extentListCount, maxExtentBytes } from '../format/encode-extents.js';
 import { identifierLength } from '../format/encode-names.js';
+import {
+  AdType,
+  ATTRIBUTE_HEADER_SIZE,
+  EXTENDED_FILE_ENTRY_SIZE,
+  FILE_ENTRY_SIZE,
+} from '../format/file-layouts.js';
 import { hasMetadataPartition } from './settings.js';
 import type { SourceFile } from './source-tree.js';
 

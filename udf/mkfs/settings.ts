@@ -1,6 +1,6 @@
 // What the caller asks of a new volume, checked and with the defaults filled in.
 
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError } from '../../base/errors.js';
 import { encodeCs0 } from '../format/cs0.js';
 import type { Dialect } from '../format/encode.js';
 import { BLOCK_SIZES } from '../format/volume-layouts.js';

@@ -10,7 +10,7 @@ import {
   readSync,
   type BigIntStats,
 } from 'node:fs';
-import { DiscfsError, failedTo } from '../../image/errors.js';
+import { DiscfsError, failedTo } from '../../base/errors.js';
 
 /** A file may have been swapped for a link or a FIFO since it was listed. */
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;

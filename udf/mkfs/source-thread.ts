@@ -6,7 +6,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { DiscfsError, failedTo } from '../../image/errors.js';
+import { DiscfsError, failedTo } from '../../base/errors.js';
 import type { SOURCE_CALLS } from './source-calls.js';
 import type { Answer, Call } from './source-worker.js';
 

@@ -4,7 +4,7 @@ import { isUtf8 } from 'node:buffer';
 import { constants } from 'node:fs';
 import { readdir, readlink, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { DiscfsError, failedTo } from '../../image/errors.js';
+import { DiscfsError, failedTo } from '../../base/errors.js';
 import { encodeDeviceAttribute } from '../format/encode-entry.js';
 import { encodeName, encodeSymlink } from '../format/encode-names.js';
 import { FileType, FIRST_UNIQUE_ID } from '../format/file-layouts.js';

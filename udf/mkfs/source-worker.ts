@@ -1,7 +1,7 @@
 // What the source thread runs: it answers each call, in order.
 
 import { parentPort } from 'node:worker_threads';
-import { DiscfsError, type ErrorCode } from '../../image/errors.js';
+import { DiscfsError, type ErrorCode } from '../../base/errors.js';
 import { SOURCE_CALLS } from './source-calls.js';
 
 export interface Call {

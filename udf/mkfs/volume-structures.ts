@@ -1,7 +1,7 @@
 // The descriptors outside the partition of a new volume (ECMA-167 parts 2 and 3).
 
-import { roundUp } from '../../ccm/geometry.js';
-import { writeFields } from '../../image/layout.js';
+import { writeFields } from '../../base/layout.js';
+import { roundUp } from '../../base/rounding.js';
 import { bitmapBytes } from '../format/bitmap.js';
 import { Identifier, UNSET } from '../format/common.js';
 import { putImplementationId, putUdfId, sealTag } from '../format/encode.js';

@@ -1,6 +1,6 @@
 // From a volume's partition maps to the partitions that they describe.
 
-import { damaged, type Warn } from '../../image/errors.js';
+import { damaged, type Warn } from '../../base/errors.js';
 import { LogicalVolume } from '../logical-volume.js';
 import type { Medium } from '../medium.js';
 import type { VolumeDescriptors } from '../volume-descriptors.js';

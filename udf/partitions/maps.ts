@@ -1,7 +1,7 @@
 // The logical volume's partition maps (ECMA-167 3/10.7, UDF 2.2.8 to 2.2.10).
 
-import { damaged, UnsupportedError } from '../../image/errors.js';
-import { readFields, type ValuesOf } from '../../image/layout.js';
+import { damaged, UnsupportedError } from '../../base/errors.js';
+import { readFields, type ValuesOf } from '../../base/layout.js';
 import { Identifier } from '../format/common.js';
 import {
   MAP_HEADER,

@@ -1,6 +1,6 @@
 // A metadata partition: its blocks are those of a file, which may have a mirror (UDF 2.2.10, 2.2.13).
 
-import { damaged, decisiveFailure, reasonOf } from '../../image/errors.js';
+import { damaged, decisiveFailure, reasonOf } from '../../base/errors.js';
 import { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET } from '../format/common.js';

@@ -1,6 +1,6 @@
 // What every kind of partition does, and the plain kind.
 
-import { damaged } from '../../image/errors.js';
+import { damaged } from '../../base/errors.js';
 import type { PartitionDescriptor } from '../volume-descriptors.js';
 
 /** Consecutive blocks of the medium. */

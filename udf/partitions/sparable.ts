@@ -1,7 +1,7 @@
 // A sparable partition: a table moves worn packets elsewhere on the medium (UDF 2.2.9, 2.2.12).
 
-import { damaged, noneIfDamage, type Warn } from '../../image/errors.js';
-import { readFields } from '../../image/layout.js';
+import { damaged, noneIfDamage, type Warn } from '../../base/errors.js';
+import { readFields } from '../../base/layout.js';
 import { Identifier } from '../format/common.js';
 import { tagFault, TagId } from '../format/tag.js';
 import { SPARING_ENTRIES_OFFSET, SPARING_ENTRY, SPARING_TABLE } from '../format/volume-layouts.js';

@@ -1,8 +1,8 @@
 // A virtual partition: on write-once media, a table at the end of the recording says where the
 // newest version of each block is (UDF 2.2.8, 2.2.11).
 
-import { DamageError, damaged } from '../../image/errors.js';
-import { readFields } from '../../image/layout.js';
+import { damaged, DamageError } from '../../base/errors.js';
+import { readFields } from '../../base/layout.js';
 import { blocksBackward } from '../anchors.js';
 import { Content } from '../content.js';
 import { ENTITY_ID, Identifier, UNSET } from '../format/common.js';

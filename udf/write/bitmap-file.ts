@@ -5,8 +5,8 @@ import type { Address } from '../format/common.js';
 import { readFileEntry } from '../icb.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { LoggedFile } from './logged-file.js';
-import type { BitmapStorage } from './space-bitmap.js';
 import type { Space } from './space.js';
+import type { BitmapStorage } from './space-bitmap.js';
 import type { Transaction } from './transaction.js';
 
 export class BitmapFile implements BitmapStorage {

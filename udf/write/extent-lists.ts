@@ -3,13 +3,13 @@
 import type { FileRun } from '../content.js';
 import { ExtentType, type AllocationDescriptor } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
+import type { Dialect } from '../format/encode.js';
 import { roomIn, setEntryBody } from '../format/encode-entry.js';
 import {
   encodeDescriptorChain,
   extentListCount,
   maxExtentBytes,
 } from '../format/encode-extents.js';
-import type { Dialect } from '../format/encode.js';
 import { isExtendedEntry } from '../format/file-entry.js';
 import { AdType, EXTENDED_FILE_ENTRY } from '../format/file-layouts.js';
 import type { RunList } from '../run-list.js';

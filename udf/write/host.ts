@@ -1,7 +1,7 @@
+import type { Transactor } from '../../fs/journal/transactor.js';
 import type { NodeId } from '../../fs/volume.js';
 import type { NodeContext } from '../nodes.js';
 import type { Transaction } from './transaction.js';
-import type { Transactor } from './transactor.js';
 import type { WritableDirectory } from './writable-directory.js';
 
 /** What the parts of the writer need of their volume. */

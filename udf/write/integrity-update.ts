@@ -1,12 +1,12 @@
 // The integrity descriptor is open for as long as the volume is mounted for writing.
 
 import { randomInt } from 'node:crypto';
-import { writeFields } from '../../image/layout.js';
+import { writeFields } from '../../base/layout.js';
+import type { Counts } from '../../fs/journal/format.js';
 import { putImplementationId, reseal } from '../format/encode.js';
 import { TAG, TAG_SIZE } from '../format/tag.js';
 import { INTEGRITY, INTEGRITY_TABLES_OFFSET, INTEGRITY_USE } from '../format/volume-layouts.js';
 import { integrityUseOffset, type Integrity } from '../integrity.js';
-import type { Counts } from '../journal/format.js';
 import type { WriteContext } from './transaction.js';
 
 function restamped(

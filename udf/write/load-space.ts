@@ -1,6 +1,6 @@
 // Reads which blocks are free.
 
-import { damaged } from '../../image/errors.js';
+import { damaged } from '../../base/errors.js';
 import type { Structure } from '../discovery.js';
 import { EXTENT_LENGTH_LIMIT, ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
@@ -11,9 +11,9 @@ import type { PartitionDescriptor } from '../volume-descriptors.js';
 import { BitmapFile } from './bitmap-file.js';
 import { Discarder } from './discarder.js';
 import { MetadataResizer } from './metadata-resizer.js';
+import { Space } from './space.js';
 import { SpaceBitmap, type BitmapStorage } from './space-bitmap.js';
 import { SpaceTable } from './space-table.js';
-import { Space } from './space.js';
 import type { WriteContext } from './transaction.js';
 
 export interface Spaces {

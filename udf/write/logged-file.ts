@@ -1,7 +1,7 @@
 // Files whose contents are metadata, and change inside transactions: directories, symbolic links,
 // extended attributes, the metadata bitmap.
 
-import { damaged } from '../../image/errors.js';
+import { damaged } from '../../base/errors.js';
 import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';

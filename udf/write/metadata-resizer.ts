@@ -3,8 +3,9 @@
 // Free allocation units at its end are cut off once there are many. Those in the middle become
 // holes, but only when file data needs the room, since few other writers ever make one.
 
-import { roundDown, roundUp } from '../../ccm/geometry.js';
-import { codeOf } from '../../image/errors.js';
+import { codeOf } from '../../base/errors.js';
+import { roundDown, roundUp } from '../../base/rounding.js';
+import type { Transactor } from '../../fs/journal/transactor.js';
 import { FILE_RUN_RULES, type Content, type FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { maxExtentBytes } from '../format/encode-extents.js';
@@ -17,7 +18,6 @@ import type { BitmapFile } from './bitmap-file.js';
 import { releaseRuns, storeExtents } from './extent-lists.js';
 import type { SpaceBitmap } from './space-bitmap.js';
 import { noSpace, type Transaction, type WriteContext } from './transaction.js';
-import type { Transactor } from './transactor.js';
 
 const MAX_STEP_BYTES = 16 * 1024 * 1024;
 const ZEROS_BYTES = 256 * 1024;

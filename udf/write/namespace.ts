@@ -1,6 +1,7 @@
 // Changes to names and attributes, each one transaction. fs/ has checked what POSIX forbids, and
 // holds the directories exclusive.
 
+import { DiscfsError } from '../../base/errors.js';
 import type {
   AttributeChanges,
   DirectoryNode,
@@ -11,7 +12,6 @@ import type {
   VolumeNode,
   VolumeWriter,
 } from '../../fs/volume.js';
-import { DiscfsError } from '../../image/errors.js';
 import type { Address } from '../format/common.js';
 import { encodeDeviceAttribute } from '../format/encode-entry.js';
 import { encodeSymlink } from '../format/encode-names.js';

@@ -1,21 +1,21 @@
 // Opening a volume for writing: recovery if there is a journal, and otherwise a new one.
 
+import { DamageError, DiscfsError, noneIfDamage, type Warn } from '../../base/errors.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
-import { DamageError, DiscfsError, noneIfDamage, type Warn } from '../../image/errors.js';
+import { fileSize, hashText, loadHash, type LogRecord } from '../../fs/journal/format.js';
+import { inspectJournal, type Recovery } from '../../fs/journal/inspect.js';
+import { Journal } from '../../fs/journal/journal.js';
+import { replay } from '../../fs/journal/recovery.js';
+import type { JournalStore } from '../../fs/journal/store.js';
+import { Transactor } from '../../fs/journal/transactor.js';
 import type { Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
 import { findVolume, type SearchOptions, type Structure } from '../discovery.js';
 import { revisionOf } from '../info.js';
 import type { Integrity } from '../integrity.js';
-import { fileSize, hashText, loadHash, type LogRecord } from '../journal/format.js';
-import { inspectJournal, type Recovery } from '../journal/inspect.js';
-import { Journal } from '../journal/journal.js';
-import { replay } from '../journal/recovery.js';
-import type { JournalStore } from '../journal/store.js';
 import { openedIntegrity } from './integrity-update.js';
 import { loadSpaces } from './load-space.js';
 import { checkWritable, refuseDamaged, refuseOccupied, refuseUnrecovered } from './refusals.js';
-import { Transactor } from './transactor.js';
 import { WritableVolume } from './writable-volume.js';
 
 const REGION_BYTES = 16 * 1024 * 1024;

@@ -1,6 +1,6 @@
 // Which volumes may be written, and what to tell the user of the others.
 
-import { DiscfsError } from '../../image/errors.js';
+import { DiscfsError } from '../../base/errors.js';
 import type { Occupant } from '../../image/occupant.js';
 import type { Structure } from '../discovery.js';
 import { EXTENT_LENGTH_LIMIT } from '../format/allocation-descriptors.js';

@@ -1,11 +1,11 @@
 // Changing user extended attributes, and freeing all that hangs off a file entry.
 
-import { roundUp } from '../../ccm/geometry.js';
-import { DiscfsError } from '../../image/errors.js';
-import { writeFields } from '../../image/layout.js';
+import { DiscfsError } from '../../base/errors.js';
+import { writeFields } from '../../base/layout.js';
+import { roundUp } from '../../base/rounding.js';
+import type { Address } from '../format/common.js';
 import { encodeAttributeSpace } from '../format/encode-entry.js';
 import { encodeIdentifier, encodeName, identifierLength } from '../format/encode-names.js';
-import type { Address } from '../format/common.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import {
   ATTRIBUTE,

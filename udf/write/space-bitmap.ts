@@ -1,8 +1,8 @@
 // A space bitmap (ECMA-167 4/14.12): a partition's own, or the metadata bitmap file.
 
-import { roundDown } from '../../ccm/geometry.js';
-import { damaged } from '../../image/errors.js';
-import { readFields } from '../../image/layout.js';
+import { damaged } from '../../base/errors.js';
+import { readFields } from '../../base/layout.js';
+import { roundDown } from '../../base/rounding.js';
 import { reseal } from '../format/encode.js';
 import { SPACE_BITMAP, SPACE_BITMAP_SIZE } from '../format/file-layouts.js';
 import { isTag, TAG, TAG_SIZE, TagId } from '../format/tag.js';

@@ -1,14 +1,14 @@
 // A space table (ECMA-167 4/14.11): the free extents as a list of allocation descriptors.
 
-import { damaged } from '../../image/errors.js';
+import { damaged } from '../../base/errors.js';
 import {
   ExtentType,
   parseDescriptors,
   type AllocationDescriptor,
 } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { extentListCount } from '../format/encode-extents.js';
 import { sealTag } from '../format/encode.js';
+import { extentListCount } from '../format/encode-extents.js';
 import {
   AdType,
   ALLOCATION_EXTENT,

@@ -3,15 +3,15 @@
 // It works on private copies of blocks. Nothing is visible, to readers or to the image, until it
 // commits; and if it throws instead, nothing has happened.
 
-import { damaged, DiscfsError } from '../../image/errors.js';
+import { damaged, DiscfsError } from '../../base/errors.js';
+import type { Counts, LogRecord } from '../../fs/journal/format.js';
+import { addPatches } from '../../fs/journal/patches.js';
 import { describeAddress, type Address } from '../format/common.js';
 import type { Dialect } from '../format/encode.js';
 import { sealEntry } from '../format/encode-entry.js';
 import { FILE_ENTRY_TAGS } from '../format/file-entry.js';
 import { ICB_TAG } from '../format/file-layouts.js';
 import { tagFault } from '../format/tag.js';
-import type { Counts, LogRecord } from '../journal/format.js';
-import { addPatches } from '../journal/patches.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import type { Run } from '../run-list.js';
 import type { Space, SpaceChange } from './space.js';

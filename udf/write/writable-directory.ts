@@ -3,8 +3,8 @@
 // An identifier never moves, so a cookie stays good. A removed one is marked deleted, and its place
 // goes to the next name of the same length. Deleted ones at the end are cut off.
 
-import { roundUp } from '../../ccm/geometry.js';
-import { damaged, DiscfsError } from '../../image/errors.js';
+import { damaged, DiscfsError } from '../../base/errors.js';
+import { roundUp } from '../../base/rounding.js';
 import { DirectoryIndex } from '../directory-index.js';
 import type { Address } from '../format/common.js';
 import { sealTag } from '../format/encode.js';

@@ -1,11 +1,11 @@
 // A regular file of a writable volume. Its changes stay in memory until `commit`, which fs/ calls
 // only when the file's data is on the image.
 
-import { roundUp } from '../../ccm/geometry.js';
-import { allFinished } from '../../ccm/settle.js';
+import { scatter, sliceBuffers, totalLength } from '../../base/buffers.js';
+import { DiscfsError, isOutOfSpace } from '../../base/errors.js';
+import { roundUp } from '../../base/rounding.js';
+import { allFinished } from '../../base/settle.js';
 import type { Attributes, Extent, FileNode, ResizableWriter } from '../../fs/volume.js';
-import { scatter, sliceBuffers, totalLength } from '../../image/buffers.js';
-import { DiscfsError, isOutOfSpace } from '../../image/errors.js';
 import type { ByteSource } from '../../image/image.js';
 import type { Content, FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';

@@ -1,12 +1,13 @@
+import { DamageError } from '../../base/errors.js';
+import type { JournalStore } from '../../fs/journal/store.js';
+import type { Transactor } from '../../fs/journal/transactor.js';
 import type { Attributes, FileNode, NodeId, VolumeNode, VolumeUsage } from '../../fs/volume.js';
-import { DamageError } from '../../image/errors.js';
 import { Content } from '../content.js';
 import type { DirectoryIndex } from '../directory-index.js';
 import type { Structure } from '../discovery.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { FileEntry } from '../format/file-entry.js';
 import type { Integrity } from '../integrity.js';
-import type { JournalStore } from '../journal/store.js';
 import { UdfFile } from '../nodes.js';
 import { UdfVolume } from '../udf-volume.js';
 import type { WriteHost } from './host.js';
@@ -14,7 +15,6 @@ import { closedIntegrity } from './integrity-update.js';
 import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
 import type { Transaction } from './transaction.js';
-import type { Transactor } from './transactor.js';
 import { WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 

@@ -3,7 +3,7 @@
 
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
-import { DiscfsError, reasonOf, type Warn } from '../../../image/errors.js';
+import { DiscfsError, reasonOf, type Warn } from '../../../base/errors.js';
 import { buildAdvice } from '../../../native/addon.js';
 import { mendUtimens, type Insides } from './utimens.js';
 

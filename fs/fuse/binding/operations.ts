@@ -2,7 +2,7 @@
 
 import { constants } from 'node:fs';
 import { posix } from 'node:path';
-import { DiscfsError } from '../../../image/errors.js';
+import { DiscfsError } from '../../../base/errors.js';
 import type { Ccb } from '../../ccb.js';
 import type { WantedAttributes } from '../../changes.js';
 import type { FileSystem } from '../../file-system.js';

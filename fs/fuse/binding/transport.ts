@@ -2,8 +2,8 @@
 
 import { closeSync, existsSync, readdirSync } from 'node:fs';
 import { constants } from 'node:os';
-import { Signal } from '../../../ccm/signal.js';
-import { DiscfsError } from '../../../image/errors.js';
+import { DiscfsError } from '../../../base/errors.js';
+import { Signal } from '../../../base/signal.js';
 import type { Ccb } from '../../ccb.js';
 import type { FileSystem } from '../../file-system.js';
 import { errnoOf } from '../errno.js';

@@ -1,0 +1,88 @@
+// An image, its cache and its volume, opened and closed together.
+
+import { stat } from 'node:fs/promises';
+import { DiscfsError, type Warn } from '../../base/errors.js';
+import { CacheManager } from '../../ccm/cache-manager.js';
+import type { CachePolicy } from '../../ccm/memory/page-pool.js';
+import { TraceFile } from '../../ccm/trace/recorder.js';
+import type { Image } from '../../image/image.js';
+import { Cleanup } from '../cleanup.js';
+import { unwrap } from './container.js';
+import { findVolumeIn, type Found } from './find-volume.js';
+import { folderOf } from './folder.js';
+import { defaultJournalOf, journalFrom } from './journal-path.js';
+import type { OpenFileOptions } from './open-file.js';
+import { openImage, type SourceOptions } from './open-image.js';
+import { checkSelection, type Selection } from './selection.js';
+
+export type { DiscInfo } from './find-volume.js';
+
+export interface DiscOptions extends SourceOptions, Selection {
+  /** Where a UDF volume's journal is. By default beside the image, as IMAGE.journal. */
+  journal?: string;
+  /** Bytes of cached pages. By default an eighth of the available memory, from 16 MiB to 1 GiB. */
+  cacheSize?: number;
+  /** 'arc' by default. */
+  cachePolicy?: CachePolicy;
+  /** Record the Cache Manager's calls in this file. */
+  trace?: string;
+}
+
+export interface Disc extends Found {
+  /** All the stored bytes, of however many files. */
+  image: Image;
+  cache: CacheManager;
+  close(): Promise<void>;
+}
+
+export async function openDisc(
+  location: string,
+  options: DiscOptions & OpenFileOptions,
+  warn: Warn,
+): Promise<Disc> {
+  checkSelection(options);
+  const cleanup = new Cleanup();
+  return cleanup.unlessDone(async () => {
+    const locations: string[] = [];
+    const open = async (file: string): Promise<Image> => {
+      const opened = await openImage(file, options, warn);
+      cleanup.add(() => opened.close());
+      locations.push(file);
+      return opened;
+    };
+    const folder = folderOf(location, open);
+    const container = await unwrap(await open(location), folder, options, warn);
+    const tracer =
+      options.trace === undefined ? undefined : await openTrace(options.trace, locations, warn);
+    cleanup.add(() => tracer?.close());
+    const cache = new CacheManager({
+      size: options.cacheSize,
+      policy: options.cachePolicy,
+      tracer,
+    });
+    cleanup.add(() => cache.close());
+    const journal = options.journal ?? (await defaultJournalOf(location, options.writable));
+    const journalAt = (offset: number): string | undefined =>
+      options.journal ?? journalFrom(journal, (options.offset ?? 0) + offset);
+    const found = await findVolumeIn(container, {
+      cache,
+      folder,
+      selection: options,
+      journalAt,
+      seeksJournal: options.journal === undefined,
+      warn,
+    });
+    cleanup.add(() => found.volume.close());
+    return { ...found, image: found.container.stored, cache, close: () => cleanup.run() };
+  });
+}
+
+async function openTrace(path: string, locations: string[], warn: Warn): Promise<TraceFile> {
+  const [trace, ...images] = await Promise.all(
+    [path, ...locations].map((file) => stat(file).catch(() => undefined)),
+  );
+  if (trace && images.some((image) => image?.dev === trace.dev && image.ino === trace.ino)) {
+    throw new DiscfsError('EINVAL', 'the trace would overwrite the image; give it another name');
+  }
+  return new TraceFile(path, warn);
+}

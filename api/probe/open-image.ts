@@ -1,0 +1,91 @@
+// From what the user named to bytes by offset. What only a slow image needs is loaded only for one.
+
+import { DiscfsError, type Warn } from '../../base/errors.js';
+import type { Image } from '../../image/image.js';
+import { absolutePath } from '../../image/local/host-paths.js';
+import type { DiskTier } from '../../image/remote/disk-tier/disk-tier.js';
+import { isUrl, parseUrl, shownUrl } from '../../image/remote/http/address.js';
+import type { Origin } from '../../image/remote/origin.js';
+import { Cleanup } from '../cleanup.js';
+import { openFile, type OpenFileOptions } from './open-file.js';
+
+const DEFAULT_TIMEOUT_MS = 10_000;
+const MAX_TIMEOUT_MS = 24 * 60 * 60 * 1000;
+const DEFAULT_RETRIES = 5;
+const DEFAULT_CACHE_DIR_BYTES = 10 * 2 ** 30;
+const MIN_CACHE_DIR_BYTES = 4 * 2 ** 20;
+
+export interface SourceOptions {
+  writable?: boolean;
+  /** Sent with each request to the URL's own origin, and to no other. */
+  headers?: Record<string, string>;
+  /** How long an HTTP server may be silent before the request is tried again; 10,000 by default. */
+  timeoutMs?: number;
+  /** Further tries of a failed HTTP request; 5 by default. */
+  retries?: number;
+  /** Tell the image's versions apart by size and date alone, for servers whose ETags differ. */
+  ignoreEtag?: boolean;
+  /** Keep what is read in this directory, for later opens too. Not for a writable image. */
+  cacheDir?: string;
+  /** The most bytes in that directory, for all images together: 4 MiB or more, 10 GiB by default. */
+  cacheDirSize?: number;
+}
+
+export async function openImage(
+  location: string,
+  options: SourceOptions & OpenFileOptions & { cacheSize?: number },
+  warn: Warn = (message) => process.emitWarning(message),
+): Promise<Image> {
+  checkOptions(options);
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, retries = DEFAULT_RETRIES, cacheSize } = options;
+  const cleanup = new Cleanup();
+  return cleanup.unlessDone(async () => {
+    let origin: Origin;
+    if (isUrl(location)) {
+      const url = parseUrl(location);
+      if (options.writable) {
+        throw new DiscfsError('EROFS', `${shownUrl(url)} can only be read; download it to write`);
+      }
+      const { HttpOrigin } = await import('../../image/remote/http/http-origin.js');
+      origin = await HttpOrigin.open(url, { ...options, timeoutMs, retries }, warn);
+      cleanup.add(() => origin.close());
+    } else {
+      const file = await openFile(location, options);
+      if (file.writable || (file.storage === 'disk' && options.cacheDir === undefined)) return file;
+      cleanup.add(() => file.close());
+      origin = await (await import('../../image/remote/file-origin.js')).FileOrigin.of(file);
+    }
+    const { SlowImage } = await import('../../image/remote/slow-image.js');
+    const disk = await openDiskTier(origin, options, warn);
+    return new SlowImage(origin, { retries, cacheSize, disk });
+  });
+}
+
+async function openDiskTier(
+  { name, identity, size }: Origin,
+  { cacheDir, cacheDirSize = DEFAULT_CACHE_DIR_BYTES }: SourceOptions,
+  warn: Warn,
+): Promise<DiskTier | undefined> {
+  if (cacheDir === undefined) return undefined;
+  if (identity === undefined) {
+    warn(`nothing would show that ${name} has changed, so the cache directory is not used`);
+    return undefined;
+  }
+  const { DiskTier } = await import('../../image/remote/disk-tier/disk-tier.js');
+  const directory = absolutePath(cacheDir);
+  return DiskTier.open({ directory, limitBytes: cacheDirSize, identity, imageSize: size }, warn);
+}
+
+function checkOptions(options: SourceOptions): void {
+  const { writable, timeoutMs = 1, retries = 0, cacheDir, cacheDirSize } = options;
+  const refuse = (message: string): never => {
+    throw new DiscfsError('EINVAL', message);
+  };
+  if (!(timeoutMs >= 1 && timeoutMs <= MAX_TIMEOUT_MS)) refuse('the timeout is from 1 ms to a day');
+  if (!Number.isInteger(retries) || retries < 0) refuse('retries are a whole number, 0 or more');
+  if (cacheDir === '') refuse('the cache directory needs a name');
+  if (cacheDir !== undefined && writable) refuse('--cache-dir is for reading; leave out --rw');
+  if (cacheDirSize === undefined) return;
+  if (cacheDir === undefined) refuse('--cache-dir-size needs --cache-dir');
+  if (!(cacheDirSize >= MIN_CACHE_DIR_BYTES)) refuse('the cache directory needs 4M or more');
+}

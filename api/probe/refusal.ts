@@ -1,0 +1,72 @@
+// Saying what an image is, when it holds nothing that we read.
+
+import { DamageError, DiscfsError } from '../../base/errors.js';
+import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../../image/container/cd/track.js';
+import type { PartitionTable } from '../../image/container/partition-table.js';
+import { numberingOf } from '../../image/container/split-parts.js';
+import { likenessOf } from '../../image/guess-format.js';
+import { readBytes, type Image } from '../../image/image.js';
+import { announced } from '../../image/signatures.js';
+import { imageOfPartition, type Selection } from './selection.js';
+
+const NAMES = { udf: 'UDF', iso9660: 'ISO 9660' };
+const MAX_DESCRIBED = 8;
+const DESCRIPTOR_OFFSET = DESCRIPTOR_SECTOR * DATA_BYTES;
+
+export async function refusal(
+  image: Image,
+  table: PartitionTable | undefined,
+  { type }: Selection,
+): Promise<DiscfsError> {
+  if (image.size === 0) return new DiscfsError('EINVAL', `${image.name} is empty`);
+  const wanted = type ? NAMES[type] : 'UDF or ISO 9660';
+  const { udf, isoBytes } = await announced(image);
+  if (type && (type === 'udf' ? isoBytes !== undefined : udf)) {
+    const other = NAMES[type === 'udf' ? 'iso9660' : 'udf'];
+    return new DiscfsError(
+      'EINVAL',
+      `${image.name} holds ${other}, not ${wanted}; leave out --type`,
+    );
+  }
+  const article = type === 'iso9660' ? 'an' : 'a';
+  const reason = (await describe(image, table)) ?? hintFor(image);
+  return new DiscfsError(
+    'EINVAL',
+    `${image.name} is not ${article} ${wanted} image${reason ? `: ${reason}` : ''}; use --raw to see its bytes`,
+  );
+}
+
+/** What it holds instead, or why its descriptors cannot be read. */
+export async function describe(image: Image, table?: PartitionTable): Promise<string | undefined> {
+  if (table && table.partitions.length > 0) {
+    const contents = [];
+    for (const partition of table.partitions.slice(0, MAX_DESCRIBED)) {
+      const isHeld = partition.offset < image.size;
+      const likeness = await likenessOf(imageOfPartition(image, partition));
+      const what = isHeld ? (likeness?.what.split(',')[0] ?? 'unknown') : 'past the end';
+      contents.push(`${partition.number}: ${what}`);
+    }
+    return `it is a disk with ${table.scheme.toUpperCase()} partitions (${contents.join(', ')})`;
+  }
+  if (image.size >= DESCRIPTOR_OFFSET + DATA_BYTES) {
+    const damage = await readBytes(image, DESCRIPTOR_OFFSET, DATA_BYTES).then(
+      () => undefined,
+      (error: unknown) => {
+        if (error instanceof DamageError) return error;
+        throw error;
+      },
+    );
+    if (damage) return damage.message;
+  }
+  const likeness = await likenessOf(image);
+  if (likeness)
+    return `it looks like ${likeness.what}${likeness.advice ? ` (${likeness.advice})` : ''}`;
+  return undefined;
+}
+
+function hintFor(image: Image): string | undefined {
+  if (numberingOf(image.name)) return 'if it is one part of a split image, name the first';
+  return image.size % RAW_BYTES === 0
+    ? 'if it is the BIN of an audio CD, name its cue sheet'
+    : undefined;
+}

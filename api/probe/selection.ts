@@ -1,0 +1,70 @@
+// Which part of an image is meant, and how to read it.
+
+import { DiscfsError } from '../../base/errors.js';
+import { decoderFor } from '../../image/charset.js';
+import type { Partition, PartitionTable } from '../../image/container/partition-table.js';
+import type { Image } from '../../image/image.js';
+import { sliceOf } from '../../image/joined-image.js';
+import type { StoredOtherwise } from '../../image/sessions.js';
+
+const VOLUME_TYPES = ['udf', 'iso9660'] as const;
+
+export interface Selection {
+  /** Show the image, its partitions and its tracks as plain files, whatever they hold. */
+  raw?: boolean;
+  /** Read this file system and no other. By default UDF, or else ISO 9660. */
+  type?: (typeof VOLUME_TYPES)[number];
+  /** From 1, as Linux numbers them. By default the first that holds a volume. */
+  partition?: number;
+  /** From 1. By default the last. */
+  session?: number;
+  /** Bytes to skip at the start of the image. */
+  offset?: number;
+  /** Of plain ISO 9660 and Rock Ridge names: any that TextDecoder knows. By default UTF-8, or else Latin-1. */
+  charset?: string;
+  /** Find a name in any case, unless one matches exactly. It cannot be used to write. */
+  ignoreCase?: boolean;
+  /** Whether a raw sector must match its checksum and address. By default it must. */
+  verify?: boolean;
+}
+
+export function checkSelection(selection: Selection & { writable?: boolean }): void {
+  const { raw, type, partition, session, offset, charset, ignoreCase, writable } = selection;
+  const refuse = (message: string): never => {
+    throw new DiscfsError('EINVAL', message);
+  };
+  const isFrom = (least: number, value = least): boolean =>
+    Number.isSafeInteger(value) && value >= least;
+  if (type !== undefined && !VOLUME_TYPES.includes(type)) refuse('the type is udf or iso9660');
+  if (!isFrom(1, partition)) refuse('partitions are numbered from 1');
+  if (!isFrom(1, session)) refuse('sessions are numbered from 1');
+  if (!isFrom(0, offset)) refuse('the offset is a whole number of bytes');
+  if (charset !== undefined) decoderFor(charset);
+  if (ignoreCase && writable) refuse('--ignore-case is only for reading; leave it out, or --rw');
+  if (raw && (type ?? session) !== undefined)
+    refuse('--raw reads no file system; leave out --type and --session');
+}
+
+export function partitionNumbered(
+  image: Image,
+  table: PartitionTable | undefined,
+  number: number,
+): Partition {
+  const found = table?.partitions.find((partition) => partition.number === number);
+  if (found && found.offset < image.size) return found;
+  const numbers = table?.partitions.map((partition) => partition.number).join(', ');
+  const reason = found
+    ? `it starts at byte ${found.offset}, and the image is cut short at ${image.size}`
+    : numbers
+      ? `it has ${numbers}`
+      : 'it has no partitions';
+  throw new DiscfsError('EINVAL', `${image.name} has no partition ${number}: ${reason}`);
+}
+
+export function imageOfPartition(image: Image, { number, offset, size }: Partition): Image {
+  const slice = sliceOf(image, offset, size, `partition ${number} of ${image.name}`);
+  const stored: StoredOtherwise = {
+    asStored: (end) => (slice.size < size ? [image, offset + end] : undefined),
+  };
+  return Object.assign(slice, stored);
+}

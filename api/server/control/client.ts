@@ -1,0 +1,161 @@
+import { once } from 'node:events';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf, DiscfsError, failedTo, type Warn } from '../../../base/errors.js';
+import { isDead } from '../../../fs/fuse/kernel-mount.js';
+import {
+  canonicalMountPoint,
+  FILE_SYSTEM_TYPE,
+  mountAt,
+  type MountEntry,
+} from '../../../fs/fuse/mount-table.js';
+import {
+  isPrivateTo,
+  linesOf,
+  runtimeDirectories,
+  socketPrefix,
+  type Command,
+  type Message,
+} from './protocol.js';
+
+/** A server hears of its unmount at once, unless a copy of the mount keeps it alive. */
+const RELEASE_TIMEOUT_MS = 3000;
+/** How often a wait looks at the server, and how long it may last before it is explained. */
+const [LOOK_MS, PATIENCE_MS] = [250, 10_000];
+const [EXIT_POLL_MS, MAX_EXIT_POLLS] = [2, 2500];
+
+export async function findMount(path: string): Promise<MountEntry> {
+  const directory = await canonicalMountPoint(path).catch((error: unknown) => {
+    throw failedTo(`find ${path}`, error);
+  });
+  const entry = mountAt(directory);
+  if (entry?.type !== FILE_SYSTEM_TYPE)
+    throw new DiscfsError('EINVAL', `${path} is not a discfs mount`);
+  return entry;
+}
+
+export class ControlClient implements Disposable {
+  /** Whether the server's process ends with the mount. */
+  private isExiting = false;
+  private readonly lines: AsyncIterableIterator<string>;
+
+  private constructor(
+    private readonly socket: Socket,
+    readonly pid: number,
+    private readonly directory: string,
+    /** Hears what a long wait is for. */
+    private readonly warn: Warn,
+  ) {
+    this.lines = linesOf(socket);
+  }
+
+  /** A server that is alive is unreachable if it is another user's, or has another /tmp. */
+  static async connect(
+    entry: MountEntry,
+    warn: Warn,
+  ): Promise<ControlClient | 'dead' | 'unreachable'> {
+    const client = await ControlClient.trySockets(entry, warn);
+    if (client) return client;
+    // Asking this also makes a server that has lost its socket listen again.
+    if (await isDead(entry)) return 'dead';
+    return (await ControlClient.trySockets(entry, warn)) ?? 'unreachable';
+  }
+
+  private static async trySockets(
+    { device, userId, directory }: MountEntry,
+    warn: Warn,
+  ): Promise<ControlClient | undefined> {
+    for (const path of socketsOf(device, userId ?? 0)) {
+      const socket = connect(path);
+      try {
+        await once(socket, 'connect');
+      } catch (error) {
+        if (codeOf(error) === 'ECONNREFUSED') rmSync(path, { force: true });
+        continue;
+      }
+      const pid = Number(/(\d+)\.sock$/.exec(path)?.[1]);
+      const client = new ControlClient(socket, pid, directory, warn);
+      const hello = await client.next('answer');
+      if (hello?.type !== 'hello') continue;
+      client.isExiting = hello.exitingProcess !== undefined;
+      return client;
+    }
+    return undefined;
+  }
+
+  async request(command: Command): Promise<unknown> {
+    this.socket.write(`${JSON.stringify(command)}\n`);
+    const message = await this.next(command === 'sync' ? 'write everything out' : 'answer');
+    if (message?.type !== 'answer') throw new DiscfsError('ENOTCONN', 'the mount has ended');
+    if (message.error !== undefined) throw new DiscfsError('EIO', message.error);
+    return message.value;
+  }
+
+  /** After an unmount: waits for the server to end. False if the kernel still holds the mount. */
+  async waitForEnd(): Promise<boolean> {
+    const released = this.next('end');
+    do {
+      const timeout = sleep(RELEASE_TIMEOUT_MS, 'held' as const, { ref: false });
+      if ((await Promise.race([released, timeout])) !== 'held') break;
+      if (!this.isStopped) return false;
+    } while (!this.socket.destroyed);
+    const message = await this.next('close the image');
+    if (message?.type !== 'ended')
+      throw new DiscfsError('EIO', 'the server died before it had finished');
+    if (message.error !== undefined) throw new DiscfsError('EIO', message.error);
+    for (
+      let polls = 0;
+      this.isExiting && !'ZX'.includes(this.state) && polls < MAX_EXIT_POLLS;
+      polls++
+    )
+      await sleep(EXIT_POLL_MS);
+    return true;
+  }
+
+  [Symbol.dispose](): void {
+    this.socket.destroy();
+  }
+
+  private get isStopped(): boolean {
+    return 'Tt'.includes(this.state);
+  }
+
+  /** The letter that ps shows. */
+  private get state(): string {
+    try {
+      const status = readFileSync(`/proc/${this.pid}/stat`, 'latin1');
+      return status.charAt(status.lastIndexOf(')') + 2);
+    } catch {
+      return 'X';
+    }
+  }
+
+  private async next(awaited: string): Promise<Message | undefined> {
+    const start = performance.now();
+    const watch = setInterval(() => {
+      const { isStopped, pid } = this;
+      if (!isStopped && performance.now() - start < PATIENCE_MS) return;
+      const cause = isStopped ? `; it is stopped: resume it with kill -CONT ${pid}` : '';
+      this.warn(
+        `waiting for the server of ${this.directory} (process ${pid}) to ${awaited}${cause}`,
+      );
+      clearInterval(watch);
+    }, LOOK_MS);
+    const line = await this.lines.next().catch(() => undefined);
+    clearInterval(watch);
+    return !line || line.done ? undefined : (JSON.parse(line.value) as Message);
+  }
+}
+
+function socketsOf(device: string, userId: number): string[] {
+  const mayEnter = [0, userId].includes(process.getuid?.() ?? 0);
+  return runtimeDirectories(userId)
+    .filter((directory) => mayEnter && isPrivateTo(userId, directory))
+    .flatMap((directory) =>
+      readdirSync(directory)
+        .filter((name) => name.startsWith(socketPrefix(device)))
+        .map((name) => join(directory, name)),
+    );
+}

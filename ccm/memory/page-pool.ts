@@ -1,0 +1,175 @@
+// The frames: every page of every stream lives in one, and there is a fixed number of them.
+//
+// Invariants, which `CacheManager.audit` checks:
+//  1. A frame is free, in exactly one view, or an orphan: discarded while locked, and freed by its
+//     last unlock.
+//  2. A frame in a view is valid or locked. A page that failed to arrive goes with its last lock.
+//  3. Whatever must keep a frame holds a lock: a transfer, an MDL, a BCB, or its being unclean.
+//     Only frames without locks are evicted, so eviction never waits and never writes.
+
+import { Signal } from '../../base/signal.js';
+import type { Counters } from '../counters.js';
+import { FrameMemory } from './frame-memory.js';
+import { NONE } from './node-list.js';
+import type { PageTable } from './page-table.js';
+import { Arc } from './policy/arc.js';
+import { Lru } from './policy/lru.js';
+import type { FrameFacts, ReplacementPolicy } from './policy/policy.js';
+import { ViewPool, type View } from './view.js';
+
+/** The frame holds its page's bytes. */
+export const VALID = 1;
+/** A paging read or an MDL write is filling the frame; nobody else may look at it. */
+export const FILLING = 2;
+/** Changed since its last write began. */
+export const DIRTY = 4;
+export const WRITING = 8;
+export const UNCLEAN = DIRTY | WRITING;
+/** Nobody has asked for the page yet, so the first who does is no sign that it is popular. */
+const UNREFERENCED = 16;
+const READ_AHEAD = 32;
+
+export type CachePolicy = 'arc' | 'lru';
+
+export class PagePool implements FrameFacts {
+  readonly flags: Uint8Array;
+  readonly locks: Int32Array;
+  /** BCBs through which the frame may be changed. A pinned frame is not written. */
+  readonly pins: Int32Array;
+  readonly memory: FrameMemory;
+  readonly views = new ViewPool();
+  readonly policy: ReplacementPolicy;
+  /** Notified when a frame loses its last lock. */
+  readonly room = new Signal();
+  lockedFrames = 0;
+  unreadPages = 0;
+  private readonly pages: Float64Array;
+  /** Grows as frames are first used, so a large cache starts as quickly as a small one. */
+  private readonly frameViews: (View | undefined)[] = [undefined];
+  private readonly freeFrames: number[] = [];
+  private lastFrame = 0;
+  private lastReferenced = NONE;
+
+  constructor(
+    readonly capacity: number,
+    policy: CachePolicy,
+    private readonly counters: Counters,
+  ) {
+    this.flags = new Uint8Array(capacity + 1);
+    this.locks = new Int32Array(capacity + 1);
+    this.pins = new Int32Array(capacity + 1);
+    this.pages = new Float64Array(capacity + 1);
+    this.memory = new FrameMemory(capacity);
+    this.policy = policy === 'arc' ? new Arc(this) : new Lru(this);
+  }
+
+  /** Frames that are free or could be evicted. */
+  get availableFrames(): number {
+    return this.capacity - this.lockedFrames;
+  }
+
+  get usedFrames(): number {
+    return this.lastFrame - this.freeFrames.length;
+  }
+
+  /** Whether that many frames may go to pages that nobody is yet waiting for. */
+  canSpare(count: number): boolean {
+    return this.availableFrames - count >= this.capacity / 4;
+  }
+
+  /** Undefined for a free frame or an orphan. */
+  findView(frame: number): View | undefined {
+    return this.frameViews[frame];
+  }
+
+  viewOf(frame: number): View {
+    const view = this.frameViews[frame];
+    if (!view) throw new Error(`frame ${frame} is in no view`);
+    return view;
+  }
+
+  streamOf(frame: number): number {
+    return this.viewOf(frame).table.stream.id;
+  }
+
+  pageOf(frame: number): number {
+    return this.pages[frame];
+  }
+
+  wasReferenced(frame: number): boolean {
+    return (this.flags[frame] & UNREFERENCED) === 0;
+  }
+
+  /** Gives an absent page a frame, locked and not valid. There must be an available frame. */
+  allocate(table: PageTable, page: number): number {
+    const free =
+      this.freeFrames.pop() ?? (this.lastFrame < this.capacity ? ++this.lastFrame : NONE);
+    const frame = this.policy.admit(table.stream.id, page, free);
+    if (free === NONE) {
+      this.counters.pagesEvicted++;
+      this.viewOf(frame).table.stream.pagesEvicted++;
+      this.detach(frame);
+      this.memory.endLoan(frame);
+    }
+    this.flags[frame] = UNREFERENCED;
+    this.pages[frame] = page;
+    this.frameViews[frame] = table.set(page, frame);
+    this.lock(frame);
+    return frame;
+  }
+
+  markReadAhead(frame: number): void {
+    this.flags[frame] |= READ_AHEAD;
+    this.unreadPages++;
+    this.counters.readAheadPages++;
+  }
+
+  /** Several small reads of one page in a row count as one. */
+  reference(frame: number): void {
+    const flags = this.flags[frame];
+    if (flags & READ_AHEAD) {
+      this.unreadPages--;
+      this.counters.readAheadPagesUsed++;
+    }
+    if (flags & UNREFERENCED) this.flags[frame] = flags & ~(UNREFERENCED | READ_AHEAD);
+    else if (frame !== this.lastReferenced) this.policy.touch(frame);
+    this.lastReferenced = frame;
+  }
+
+  lock(frame: number): void {
+    if (this.locks[frame]++ === 0) this.lockedFrames++;
+  }
+
+  unlock(frame: number): void {
+    if (--this.locks[frame] > 0) return;
+    this.lockedFrames--;
+    if (!this.frameViews[frame]) this.free(frame);
+    else if (this.flags[frame] & VALID) this.policy.unlocked(frame);
+    else this.discard(frame);
+    this.room.notify();
+  }
+
+  /** Takes a clean page out of its stream. Whoever has it locked keeps the bytes until done. */
+  discard(frame: number): void {
+    this.policy.remove(frame);
+    this.detach(frame);
+    if (this.locks[frame] === 0) this.free(frame);
+  }
+
+  private detach(frame: number): void {
+    const view = this.viewOf(frame);
+    if (this.flags[frame] & READ_AHEAD) {
+      this.unreadPages--;
+      this.counters.readAheadPagesWasted++;
+      view.table.stream.readAheadSetbacks++;
+    }
+    this.flags[frame] = 0;
+    this.frameViews[frame] = undefined;
+    view.table.clear(view, this.pages[frame]);
+  }
+
+  private free(frame: number): void {
+    this.memory.endLoan(frame);
+    this.freeFrames.push(frame);
+  }
+}

@@ -1,0 +1,166 @@
+// The write-ahead log of a mounted volume.
+//
+// A transaction's record is appended in memory, and its LSN goes on the pages it changes; the cache
+// writes none of them until `flush` has passed that LSN. File data is synced before any record, so
+// nothing durable ever points at blocks that were not written.
+
+import { DiscfsError } from '../../base/errors.js';
+import { writeFields } from '../../base/layout.js';
+import type { Image } from '../../image/image.js';
+import {
+  encodeRecord,
+  HEADER,
+  MAGIC,
+  MARK,
+  MARK_OFFSET,
+  recordLength,
+  regionOffset,
+  seal,
+  SECTOR_BYTES,
+  VERSION,
+  type Hash,
+  type Header,
+  type LogRecord,
+} from './format.js';
+
+export class Journal {
+  /** Of the last record appended, and the last that is durable. */
+  lastLsn = 0;
+  durableLsn = 0;
+  /** How much of each region the host has set aside. An epoch tries to stay within it. */
+  private reservedBytes: number;
+  private unwritten: Buffer[] = [];
+  /** Both count from the start of the region. */
+  private appendedBytes = 0;
+  private durableBytes = 0;
+  private checksum = 0n;
+  private hasUnsyncedData = false;
+  private commit: Promise<void> | undefined = undefined;
+
+  /** Call `beginEpoch` next. */
+  constructor(
+    private readonly file: Image,
+    private readonly image: Image,
+    private readonly hash: Hash,
+    private readonly regionBytes: number,
+    /** The header's checksum, which seeds each epoch's first. */
+    private readonly seed: bigint,
+    private epoch: number,
+  ) {
+    this.reservedBytes = regionBytes;
+  }
+
+  static async create(
+    file: Image,
+    image: Image,
+    hash: Hash,
+    header: Omit<Header, 'magic' | 'version'>,
+  ): Promise<Journal> {
+    const bytes = Buffer.alloc(SECTOR_BYTES);
+    writeFields(HEADER, bytes, { magic: MAGIC, version: VERSION, ...header });
+    const seed = seal(hash, bytes);
+    await file.write([bytes], 0);
+    return new Journal(file, image, hash, header.regionBytes, seed, 0);
+  }
+
+  /** Has the host set aside up to `bytes` of each region, so that a delete can be logged when it is full. */
+  async reserve(bytes: number): Promise<void> {
+    this.reservedBytes = Math.min(bytes, this.regionBytes);
+    for (const epoch of [0, 1]) {
+      const offset = regionOffset(this.regionBytes, epoch);
+      await this.file.allocate?.(offset, this.reservedBytes).catch(() => undefined);
+    }
+  }
+
+  get isHalfFull(): boolean {
+    return this.appendedBytes > this.reservedBytes / 2;
+  }
+
+  hasRoomFor(record: LogRecord): boolean {
+    return this.appendedBytes + recordLength(record) <= this.regionBytes;
+  }
+
+  /** Answers the record's LSN. */
+  append(record: LogRecord): number {
+    const bytes = this.encode(record, this.epoch, this.appendedBytes);
+    this.checksum = seal(this.hash, bytes, this.checksum);
+    this.unwritten.push(bytes);
+    this.appendedBytes += bytes.length;
+    return ++this.lastLsn;
+  }
+
+  /** File data has been written to the image. */
+  noteData(): void {
+    this.hasUnsyncedData = true;
+  }
+
+  /** Makes the log durable up to `lsn`. All who wait meanwhile share the next commit. */
+  async flush(lsn = this.lastLsn): Promise<void> {
+    while (this.durableLsn < Math.min(lsn, this.lastLsn)) await this.joinCommit();
+  }
+
+  /** Makes the log and all written data durable. */
+  async sync(): Promise<void> {
+    // One that is under way may have begun too early.
+    await this.commit;
+    await this.joinCommit();
+  }
+
+  /**
+   * Drops every record, and starts afresh from `state`. They must all be durable, and their pages
+   * too. If it fails, nothing may be appended until it has succeeded: either epoch may be the last.
+   */
+  async beginEpoch(state: LogRecord): Promise<void> {
+    const bytes = this.encode(state, this.epoch + 1, 0);
+    const checksum = seal(this.hash, bytes, this.seed);
+    this.appendedBytes = this.regionBytes;
+    await this.file.write([bytes], regionOffset(this.regionBytes, this.epoch + 1));
+    await this.file.sync();
+    this.epoch++;
+    this.checksum = checksum;
+    this.appendedBytes = this.durableBytes = bytes.length;
+    await this.writeMark();
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  private encode(record: LogRecord, epoch: number, at: number): Buffer {
+    if (at + recordLength(record) > this.regionBytes)
+      throw new DiscfsError('EFBIG', 'the change is too large for the journal');
+    return encodeRecord(record, epoch);
+  }
+
+  private joinCommit(): Promise<void> {
+    return (this.commit ??= this.writeOut().finally(() => (this.commit = undefined)));
+  }
+
+  /** If it fails, the records stay for the next try. */
+  private async writeOut(): Promise<void> {
+    const [records, lsn] = [this.unwritten.slice(), this.lastLsn];
+    if (this.hasUnsyncedData) {
+      this.hasUnsyncedData = false;
+      await this.image.sync().catch((error: unknown) => {
+        this.hasUnsyncedData = true;
+        throw error;
+      });
+    }
+    if (records.length === 0) return;
+    const bytes = Buffer.concat(records);
+    await this.file.write([bytes], regionOffset(this.regionBytes, this.epoch) + this.durableBytes);
+    await this.file.sync();
+    this.unwritten = this.unwritten.slice(records.length);
+    this.durableBytes += bytes.length;
+    this.durableLsn = lsn;
+    await this.writeMark();
+  }
+
+  /** It only ever claims less than is true, so it needs no sync, and its failure does no harm. */
+  private async writeMark(): Promise<void> {
+    const bytes = Buffer.alloc(SECTOR_BYTES);
+    writeFields(MARK, bytes, { epoch: this.epoch, durableBytes: this.durableBytes });
+    seal(this.hash, bytes, this.seed);
+    await this.file.write([bytes], MARK_OFFSET).catch(() => undefined);
+  }
+}

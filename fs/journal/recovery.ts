@@ -1,0 +1,110 @@
+// Applying a journal: to the image, or only to what is read from it.
+
+import { scatter, totalLength } from '../../base/buffers.js';
+import { DiscfsError, reasonOf, type Warn } from '../../base/errors.js';
+import { roundDown, roundUp } from '../../base/rounding.js';
+import { readBytes, type Image } from '../../image/image.js';
+import { inspectJournal, type Inspection, type Recovery } from './inspect.js';
+import { applyPatch } from './patches.js';
+import { JournalFile, type JournalStore } from './store.js';
+
+const MAX_REPLAY_BLOCKS = 256;
+
+/** The image as recovery would leave it. The image itself is not touched. */
+class Overlay implements Image {
+  readonly writable = false;
+  readonly name: string;
+  readonly size: number;
+
+  constructor(
+    private readonly image: Image,
+    private readonly recovery: Recovery,
+  ) {
+    this.name = image.name;
+    this.size = image.size;
+  }
+
+  async read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
+    const { blockSize } = this.recovery.header;
+    const start = roundDown(offset, blockSize);
+    const bytes = await readBytes(
+      this.image,
+      start,
+      Math.max(
+        offset + totalLength(buffers),
+        Math.min(this.size, roundUp(offset + totalLength(buffers), blockSize)),
+      ) - start,
+    );
+    for (let at = 0; at < bytes.length; at += blockSize) {
+      for (const patch of this.recovery.patches.get((start + at) / blockSize) ?? [])
+        applyPatch(patch, bytes.subarray(at));
+    }
+    scatter(bytes, offset - start, buffers);
+  }
+
+  write(): Promise<void> {
+    return Promise.reject(new DiscfsError('EROFS', `${this.name} is open read-only`));
+  }
+
+  sync(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
+    return Promise.resolve(kind === 'data' ? offset : this.size);
+  }
+
+  close(): Promise<void> {
+    return this.image.close();
+  }
+}
+
+export function storeOf(journal: string | JournalStore, image: Image): JournalStore {
+  return typeof journal === 'string' ? new JournalFile(journal, image.name) : journal;
+}
+
+/** For reading. A journal that cannot be used is passed over with a warning. */
+export async function withJournalApplied(
+  image: Image,
+  journal: string | JournalStore | undefined,
+  warn: Warn,
+): Promise<{ image: Image; state: Inspection['state'] | 'none' }> {
+  if (journal === undefined) return { image, state: 'none' };
+  const store = storeOf(journal, image);
+  let inspection: Inspection;
+  try {
+    const file = await store.open(false);
+    if (!file) return { image, state: 'none' };
+    inspection = await inspectJournal(image, file).finally(() => file.close());
+  } catch (error) {
+    // A journal that cannot be read now may be sound, and must not be called damaged.
+    throw new DiscfsError(
+      'EIO',
+      `the volume has a journal, and may be incomplete without it: ${reasonOf(error)}`,
+      { cause: error },
+    );
+  }
+  if ('reason' in inspection) warn(`${store.name} is not applied: ${inspection.reason}`);
+  return {
+    image: inspection.state === 'usable' ? new Overlay(image, inspection) : image,
+    state: inspection.state,
+  };
+}
+
+/** Writes the journal's changes to the image. It may be interrupted and done again. */
+export async function replay(image: Image, recovery: Recovery): Promise<void> {
+  const { blockSize } = recovery.header;
+  const overlay = new Overlay(image, recovery);
+  const blocks = [...recovery.patches.keys()].sort((a, b) => a - b);
+  for (let index = 0; index < blocks.length;) {
+    const first = blocks[index];
+    let count = 1;
+    while (count < MAX_REPLAY_BLOCKS && blocks[index + count] === first + count) count++;
+    await image.write(
+      [await readBytes(overlay, first * blockSize, count * blockSize)],
+      first * blockSize,
+    );
+    index += count;
+  }
+  await image.sync();
+}

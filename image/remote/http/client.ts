@@ -1,0 +1,167 @@
+// GET requests for one URL, on pooled connections: redirects, credentials and timeouts.
+//
+// Redirects are followed here, not by undici, because every header that the user gave counts as a
+// credential and goes only to the origin that the user named.
+
+import { finished } from 'node:stream/promises';
+import type { Dispatcher } from 'undici';
+import { DiscfsError } from '../../../base/errors.js';
+import { isHttp } from './address.js';
+import { dispatcherFor } from './dispatcher.js';
+import type { Headers } from './headers.js';
+
+const MAX_REDIRECTS = 10;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+/** An unwanted body up to this size is read, to keep its connection. */
+const MAX_DISCARDED_BYTES = 16 * 1024;
+
+export interface ResponseHead {
+  status: number;
+  headers: Partial<Headers>;
+  /** After redirects. */
+  url: URL;
+}
+
+/** Judges a response: it throws, or answers what takes the body. */
+export type Receiver = (head: ResponseHead) => (bytes: Buffer) => void;
+
+export class HttpClient {
+  private readonly dispatcher: Dispatcher;
+  /** Where the redirects last led to a good answer. Requests go straight there. */
+  private target: URL;
+  /** After a failure there, the next request starts from the URL itself, and then the other way. */
+  private isTargetInDoubt = false;
+
+  constructor(
+    private readonly url: URL,
+    private readonly credentials: Headers,
+    private readonly timeoutMs: number,
+  ) {
+    this.target = url;
+    this.dispatcher = dispatcherFor(url, timeoutMs);
+  }
+
+  /** Resolves once the receiver has had the whole body. */
+  async get(headers: Headers, receive: Receiver, signal?: AbortSignal): Promise<void> {
+    const controller = new AbortController();
+    const silence = setTimeout(() => {
+      controller.abort(new Error(`the server sent nothing for ${this.timeoutMs / 1000} s`));
+    }, this.timeoutMs);
+    const cancel = (): void => controller.abort();
+    signal?.addEventListener('abort', cancel);
+    // undici holds back an abort until the connection is made.
+    const aborted = new Promise<never>((_, reject) => {
+      controller.signal.addEventListener('abort', () => reject(controller.signal.reason as Error));
+    });
+    const start = this.isTargetInDoubt ? this.url : this.target;
+    try {
+      const exchange = this.exchange(start, headers, receive, controller.signal, silence);
+      this.target = await Promise.race([exchange, aborted]);
+      this.isTargetInDoubt = false;
+    } catch (error) {
+      if (!signal?.aborted) this.isTargetInDoubt = start !== this.url;
+      throw error;
+    } finally {
+      clearTimeout(silence);
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.dispatcher.destroy();
+  }
+
+  /** Answers where the redirects led. */
+  private async exchange(
+    url: URL,
+    headers: Headers,
+    receive: Receiver,
+    signal: AbortSignal,
+    silence: NodeJS.Timeout,
+  ): Promise<URL> {
+    let isShortCut = url !== this.url;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+      const response = await this.dispatcher.request({
+        origin: url.origin,
+        path: url.pathname + url.search,
+        method: 'GET',
+        headers: {
+          'user-agent': 'discfs',
+          ...(url.origin === this.url.origin && this.credentials),
+          ...headers,
+        },
+        signal,
+      });
+      silence.refresh();
+      const head = { status: response.statusCode, headers: flatten(response.headers), url };
+      const { location } = head.headers;
+      if (REDIRECTS.has(head.status) && location !== undefined) {
+        await discard(response);
+        url = redirectTarget(url, location);
+      } else if (isShortCut && [400, 401, 403, 404, 410].includes(head.status)) {
+        // A signed target expires, and the URL itself then gives a new one.
+        await discard(response);
+        [url, isShortCut] = [this.url, false];
+      } else {
+        await readBody(response, () => receive(head), signal, silence);
+        return url;
+      }
+    }
+    throw new DiscfsError('EIO', `it redirects more than ${MAX_REDIRECTS} times`);
+  }
+}
+
+async function readBody(
+  response: Dispatcher.ResponseData,
+  accept: () => (bytes: Buffer) => void,
+  signal: AbortSignal,
+  silence: NodeJS.Timeout,
+): Promise<void> {
+  const { body } = response;
+  let take: (bytes: Buffer) => void;
+  try {
+    take = accept();
+  } catch (error) {
+    await discard(response);
+    throw error;
+  }
+  body.on('data', (bytes: Buffer) => {
+    if (signal.aborted || body.errored) return;
+    silence.refresh();
+    try {
+      take(bytes);
+    } catch (error) {
+      body.destroy(error as Error);
+    }
+  });
+  await finished(body);
+}
+
+async function discard({ body, headers }: Dispatcher.ResponseData): Promise<void> {
+  body.on('error', () => undefined);
+  if (Number(headers['content-length']) <= MAX_DISCARDED_BYTES) {
+    await finished(body.resume()).catch(() => undefined);
+  } else {
+    body.destroy();
+  }
+}
+
+/** A header's bytes come as Latin-1. Servers put raw UTF-8 there, and expect the same bytes back. */
+function redirectTarget(from: URL, header: string): URL {
+  const location = header.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
+  const to = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
+  if (!to || !isHttp(to)) throw new DiscfsError('EIO', 'it redirects to no http(s) URL');
+  if (from.protocol === 'https:' && to.protocol === 'http:') {
+    throw new DiscfsError('EIO', 'it redirects from https to plain http');
+  }
+  return to;
+}
+
+function flatten(headers: Dispatcher.ResponseData['headers']): Partial<Headers> {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name, [...new Set([value].flat())].join(', ')]),
+  );
+}
