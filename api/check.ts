@@ -1,7 +1,6 @@
 // Checking the UDF volume in an image, and repairing it.
 
 import { DiscfsError, type Warn } from '../base/errors.js';
-import { storeOf } from '../fs/journal/recovery.js';
 import { readPartitionTable } from '../image/container/partition-table.js';
 import type { Image } from '../image/image.js';
 import { announced } from '../image/signatures.js';
@@ -13,7 +12,7 @@ import { abortable, throwIfAborted, unlessAborted } from './abort.js';
 import { Cleanup } from './cleanup.js';
 import { unwrap, type Container } from './probe/container.js';
 import { folderOf } from './probe/folder.js';
-import { defaultJournalOf, journalFrom } from './probe/journal-path.js';
+import { defaultJournalOf, journalFor } from './probe/journal-path.js';
 import { openImage } from './probe/open-image.js';
 import {
   checkSelection,
@@ -66,11 +65,8 @@ export async function check(location: string, options: CheckOptions = {}): Promi
   const checkAll = async (): Promise<Fault[]> => {
     const container = await unwrap(await open(location), folderOf(location, open), options, warn);
     const { image, offset } = await placeIn(container, options.partition, warn);
-    const path =
-      options.journal ??
-      journalFrom(await defaultJournalOf(location), (options.offset ?? 0) + offset);
-    const journal =
-      path === undefined || container.disc ? undefined : storeOf(path, container.stored);
+    const usual = await defaultJournalOf(location);
+    const journal = container.disc ? undefined : journalFor(location, options, usual, offset);
     const isNamed = options.journal !== undefined;
     return checkJournaled(image, { repair, signal, onProgress, warn, journal, isNamed });
   };

@@ -39,6 +39,14 @@ export function noneIfDamage(error: unknown): undefined {
   throw error;
 }
 
+/** For work that reports damage and goes on. A failure to read still rejects. */
+export function orDamage<T>(work: Promise<T>): Promise<T | DamageError> {
+  return work.catch((error: unknown) => {
+    if (error instanceof DamageError) return error;
+    throw error;
+  });
+}
+
 /** Of the failures of a thing's copies: it is damaged only if every copy could be read. */
 export function decisiveFailure(failures: readonly unknown[]): unknown {
   return failures.find((failure) => !isUnusable(failure)) ?? failures[0];

@@ -5,14 +5,14 @@
 
 import { damaged } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
-import type { Content } from './content.js';
 import { scanDirectory, type Piece } from './directory-scanner.js';
 import { describeAddress } from './format/common.js';
 import { IdentifierFlag } from './format/file-layouts.js';
-import type { FileIdentifier } from './format/identifier.js';
+import { isName, type FileIdentifier } from './format/identifier.js';
 import { markName } from './format/names.js';
 import { MAX_DIRECTORY_ENTRIES } from './limits.js';
 import type { LogicalVolume } from './logical-volume.js';
+import type { Content } from './structures/content.js';
 
 /** UDF 1.50 keeps the list of bad packets as a hidden file of the root. */
 const FORMAT_FILES = new Set(['Non-Allocatable Space', 'Non-Allocatable List']);
@@ -111,7 +111,7 @@ export class DirectoryIndex {
   }
 
   private isListed({ flags, name }: FileIdentifier): boolean {
-    if (flags & (IdentifierFlag.deleted | IdentifierFlag.parent)) return false;
+    if (!isName({ flags })) return false;
     return !(this.isRoot && flags & IdentifierFlag.hidden && FORMAT_FILES.has(name));
   }
 

@@ -2,12 +2,12 @@
 
 import { asError, damaged, isUnusable } from '../base/errors.js';
 import { roundDown } from '../base/rounding.js';
-import type { Content } from './content.js';
 import { describeAddress } from './format/common.js';
 import { parseIdentifier, type FileIdentifier } from './format/identifier.js';
 import { TagId } from './format/tag.js';
 import { MAX_DIRECTORY_BYTES } from './limits.js';
 import type { LogicalVolume } from './logical-volume.js';
+import type { Content } from './structures/content.js';
 
 export const PIECE_BYTES = 16 * 1024;
 

@@ -26,12 +26,12 @@ import {
 import { readFileSet, type FileSet } from './file-set.js';
 import { FileType } from './format/file-layouts.js';
 import { BLOCK_SIZES } from './format/volume-layouts.js';
-import { readFileEntry } from './icb.js';
-import { readIntegrity, type Integrity } from './integrity.js';
 import type { LogicalVolume } from './logical-volume.js';
 import { Medium } from './medium.js';
 import { loadPartitions } from './partitions/load.js';
 import { allSessions, laterSession, startOf } from './sessions.js';
+import { readFileEntry } from './structures/icb.js';
+import { readIntegrity, type Integrity } from './structures/integrity.js';
 import {
   hasVat,
   partitionsEnd,

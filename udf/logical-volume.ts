@@ -45,6 +45,13 @@ export class LogicalVolume {
     }
   }
 
+  /** Returns a copy of one block. */
+  async copyOf(address: Address): Promise<Buffer> {
+    const { block } = this.locate(address);
+    using mapped = this.medium.blocks.tryMap(block) ?? (await this.medium.blocks.map(block));
+    return Buffer.from(mapped.bytes);
+  }
+
   /**
    * Verifies and parses the one-block descriptor at `address`, from the mirror if need be. `parse`
    * sees the cache's own bytes, and must copy what it keeps.

@@ -15,7 +15,6 @@ import type {
   SymlinkNode,
 } from '../fs/volume.js';
 import type { ByteSource } from '../image/image.js';
-import { Content } from './content.js';
 import type { DirectoryIndex } from './directory-index.js';
 import { ExtentType } from './format/allocation-descriptors.js';
 import { describeAddress, UNSET, type Address } from './format/common.js';
@@ -28,9 +27,10 @@ import {
   FileType,
 } from './format/file-layouts.js';
 import { MAX_SYMLINK_BYTES, parseSymlink } from './format/symlink.js';
-import { readFileEntry, tryReadFileEntry } from './icb.js';
 import type { LogicalVolume } from './logical-volume.js';
 import type { NodeIds } from './node-ids.js';
+import { Content } from './structures/content.js';
+import { readFileEntry, tryReadFileEntry } from './structures/icb.js';
 import { readAttributeFile } from './xattrs.js';
 
 const NODE_TYPES: Partial<Record<number, NodeType>> = {

@@ -2,18 +2,19 @@
 
 import { DamageError, type Warn } from '../base/errors.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
-import { storeOf, withJournalApplied } from '../fs/journal/recovery.js';
+import { withJournalApplied } from '../fs/journal/recovery.js';
 import type { JournalStore } from '../fs/journal/store.js';
 import type { Volume } from '../fs/volume.js';
 import type { Image } from '../image/image.js';
 import { otherOccupant } from '../image/occupant.js';
 import { findVolume, type SearchOptions } from './discovery.js';
 import { infoOf, type UdfInfo } from './info.js';
+import { isClosedIntegrity } from './structures/integrity.js';
 import { UdfVolume } from './udf-volume.js';
 
 interface UdfOptions extends SearchOptions {
   /** Where the journal is, or would be. Undefined where the image cannot have one. */
-  journal: string | JournalStore | undefined;
+  journal: JournalStore | undefined;
   /** If it is not there, look beside it. */
   seeksJournal?: boolean;
   /** Only for an image that is not writable. */
@@ -34,7 +35,7 @@ export async function openUdf(
   options: UdfOptions,
   warn: Warn,
 ): Promise<Opened | undefined> {
-  const usual = options.journal === undefined ? undefined : storeOf(options.journal, image);
+  const usual = options.journal;
   const seek = async (): Promise<JournalStore | undefined> =>
     usual && options.seeksJournal
       ? (await import('../fs/journal/strays.js')).findJournal(image, usual, warn)
@@ -48,7 +49,7 @@ export async function openUdf(
   // Listing the folder costs too much for every image, so it waits for a sign of a crash.
   let first: Opened | undefined;
   try {
-    first = await openForReading(image, cache, { ...options, journal: usual }, warn);
+    first = await openForReading(image, cache, options, warn);
     if (!first?.isLeftOpen) return first;
   } catch (error) {
     const found = error instanceof DamageError ? await seek() : usual;
@@ -72,7 +73,10 @@ async function openForReading(
   options: UdfOptions,
   warn: Warn,
 ): Promise<Opened | undefined> {
-  const recovered = await withJournalApplied(image, options.journal, warn);
+  const recovered = await withJournalApplied(image, options.journal, isClosedIntegrity);
+  const { inspection } = recovered;
+  if (options.journal && 'reason' in inspection)
+    warn(`${options.journal.name} is not applied: ${inspection.reason}`);
   const structure = await findVolume(recovered.image, cache, warn, {
     ...options,
     skipsLongCrcs: true,
@@ -86,7 +90,7 @@ async function openForReading(
     warn(
       `${image.name} also holds ${occupant.what}, which may have overwritten parts of the UDF volume`,
     );
-  const isRecovered = recovered.state === 'usable';
+  const isRecovered = inspection.state === 'usable';
   if (isRecovered)
     warn(`${image.name} was not unmounted cleanly; showing it as its journal will recover it`);
   const isLeftOpen = isRewritable && info.integrity === 'open' && !isRecovered;

@@ -12,6 +12,11 @@ export interface RunRules<T extends Run> {
   join(first: T, second: T): T | undefined;
 }
 
+export const PLAIN_RUNS: RunRules<Run> = {
+  slice: (_, start, count) => ({ start, count }),
+  join: (first, second) => ({ start: first.start, count: first.count + second.count }),
+};
+
 const MAX_CHUNK = 64;
 
 /** Runs that do not overlap, in order. Kept in chunks, so a change is quick however many there are. */

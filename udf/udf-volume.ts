@@ -6,11 +6,9 @@ import type {
   VolumeUsage,
   XattrReader,
 } from '../fs/volume.js';
-import { Content } from './content.js';
 import { DirectoryIndex } from './directory-index.js';
 import type { Structure } from './discovery.js';
 import type { FileEntry } from './format/file-entry.js';
-import { readFileEntry, tryReadEntryHeader, tryReadFileEntry } from './icb.js';
 import { IndexCache } from './index-cache.js';
 import { infoOf, usageOf } from './info.js';
 import type { LogicalVolume } from './logical-volume.js';
@@ -24,6 +22,8 @@ import {
   UdfFile,
   type NodeContext,
 } from './nodes.js';
+import { Content } from './structures/content.js';
+import { readFileEntry, tryReadEntryHeader, tryReadFileEntry } from './structures/icb.js';
 import { getXattr, listXattrs } from './xattrs.js';
 
 /** A UDF volume, for reading. */

@@ -5,7 +5,6 @@
 
 import { DiscfsError } from '../base/errors.js';
 import { readFields, u16, u8 } from '../base/layout.js';
-import { Content } from './content.js';
 import type { DirectoryIndex } from './directory-index.js';
 import { splitAttributes, type FileEntry } from './format/file-entry.js';
 import {
@@ -16,10 +15,11 @@ import {
   USE_ATTRIBUTE_SIZE,
 } from './format/file-layouts.js';
 import type { FileIdentifier } from './format/identifier.js';
-import { readFileEntry } from './icb.js';
 import { MAX_ATTRIBUTE_FILE_BYTES } from './limits.js';
 import type { LogicalVolume } from './logical-volume.js';
 import type { NodeContext } from './nodes.js';
+import { Content } from './structures/content.js';
+import { readFileEntry } from './structures/icb.js';
 
 /** Linux's limits; a name's is less the five bytes of "user.". */
 const MAX_VALUE_BYTES = 65536;

@@ -5,12 +5,13 @@ import { DiscfsError, type Warn } from '../../base/errors.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import type { CachePolicy } from '../../ccm/memory/page-pool.js';
 import { TraceFile } from '../../ccm/trace/recorder.js';
+import type { JournalStore } from '../../fs/journal/store.js';
 import type { Image } from '../../image/image.js';
 import { Cleanup } from '../cleanup.js';
 import { unwrap } from './container.js';
 import { findVolumeIn, type Found } from './find-volume.js';
 import { folderOf } from './folder.js';
-import { defaultJournalOf, journalFrom } from './journal-path.js';
+import { defaultJournalOf, journalFor } from './journal-path.js';
 import type { OpenFileOptions } from './open-file.js';
 import { openImage, type SourceOptions } from './open-image.js';
 import { checkSelection, type Selection } from './selection.js';
@@ -62,8 +63,8 @@ export async function openDisc(
     });
     cleanup.add(() => cache.close());
     const journal = options.journal ?? (await defaultJournalOf(location, options.writable));
-    const journalAt = (offset: number): string | undefined =>
-      options.journal ?? journalFrom(journal, (options.offset ?? 0) + offset);
+    const journalAt = (offset: number): JournalStore | undefined =>
+      journalFor(location, options, journal, offset);
     const found = await findVolumeIn(container, {
       cache,
       folder,

@@ -1,5 +1,6 @@
 import { lstat, stat } from 'node:fs/promises';
 import { isAbsolute } from 'node:path';
+import { JournalFile, type JournalStore } from '../../fs/journal/store.js';
 import { realPath } from '../../image/local/host-paths.js';
 
 /**
@@ -20,7 +21,18 @@ export async function defaultJournalOf(
   return `${file}.journal`;
 }
 
-/** Named by where its volume starts, so that --partition and --offset find the same one. */
-export function journalFrom(journal: string | undefined, offset: number): string | undefined {
-  return offset === 0 ? journal : journal?.replace(/\.journal$/, `.at-${offset}.journal`);
+/**
+ * The journal of the volume at `offset` past the one that was asked for. `usual` is the image's own,
+ * and another's is named by where it starts, so that --partition and --offset find the same one.
+ */
+export function journalFor(
+  location: string,
+  options: { journal?: string; offset?: number },
+  usual: string | undefined,
+  offset: number,
+): JournalStore | undefined {
+  const start = (options.offset ?? 0) + offset;
+  const suffix = `${start === 0 ? '' : `.at-${start}`}.journal`;
+  const path = options.journal ?? usual?.replace(/\.journal$/, suffix);
+  return path === undefined ? undefined : new JournalFile(path, location);
 }

@@ -2,6 +2,7 @@
 
 import { isUnusable, reasonOf, type Warn } from '../../base/errors.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
+import type { JournalStore } from '../../fs/journal/store.js';
 import type { Volume } from '../../fs/volume.js';
 import type { CompactDisc } from '../../image/container/cd/compact-disc.js';
 import type { Image } from '../../image/image.js';
@@ -17,7 +18,7 @@ export interface DriverContext {
   cache: CacheManager;
   selection: Selection;
   /** Of a UDF volume that starts so many bytes into the stored image. */
-  journalAt(offset: number): string | undefined;
+  journalAt(offset: number): JournalStore | undefined;
   /** No journal was named, so one under another name may be the volume's. */
   seeksJournal: boolean;
   warn: Warn;

@@ -1,6 +1,6 @@
 // Saying what an image is, when it holds nothing that we read.
 
-import { DamageError, DiscfsError } from '../../base/errors.js';
+import { DamageError, DiscfsError, orDamage } from '../../base/errors.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../../image/container/cd/track.js';
 import type { PartitionTable } from '../../image/container/partition-table.js';
 import { numberingOf } from '../../image/container/split-parts.js';
@@ -49,14 +49,8 @@ export async function describe(image: Image, table?: PartitionTable): Promise<st
     return `it is a disk with ${table.scheme.toUpperCase()} partitions (${contents.join(', ')})`;
   }
   if (image.size >= DESCRIPTOR_OFFSET + DATA_BYTES) {
-    const damage = await readBytes(image, DESCRIPTOR_OFFSET, DATA_BYTES).then(
-      () => undefined,
-      (error: unknown) => {
-        if (error instanceof DamageError) return error;
-        throw error;
-      },
-    );
-    if (damage) return damage.message;
+    const read = await orDamage(readBytes(image, DESCRIPTOR_OFFSET, DATA_BYTES));
+    if (read instanceof DamageError) return read.message;
   }
   const likeness = await likenessOf(image);
   if (likeness)

@@ -18,14 +18,17 @@ export const MARK_OFFSET = 512;
 const REGIONS_OFFSET = 4096;
 const CHECKSUM_BYTES = 8;
 
-/** Ties the journal to one volume and to one time that it was opened. */
+/**
+ * Ties the journal to one volume and to one time that it was opened. The state block is the one in
+ * which a volume says that it is open, such as UDF's integrity descriptor.
+ */
 export const HEADER = {
   magic: text(8, 16),
   version: u32(24),
   regionBytes: u32(28),
   blockSize: u32(32),
-  integrityBlock: u32(36),
-  integrityHash: text(40, 16),
+  stateBlock: u32(36),
+  stateHash: text(40, 16),
 };
 export type Header = ValuesOf<typeof HEADER>;
 
@@ -71,7 +74,7 @@ export interface Patch {
   contents: Uint8Array | number;
 }
 
-/** What the integrity descriptor will say once it is closed. */
+/** What the state block will say once the volume is closed. They are the driver's to keep. */
 export interface Counts {
   files: number;
   directories: number;

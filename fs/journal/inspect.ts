@@ -3,8 +3,6 @@
 import { readFields } from '../../base/layout.js';
 import { isPowerOfTwo } from '../../base/rounding.js';
 import { readBytes, type Image } from '../../image/image.js';
-import { BLOCK_SIZES, INTEGRITY } from '../../udf/format/volume-layouts.js';
-import { parseIntegrity } from '../../udf/integrity.js';
 import {
   decodeRegion,
   fileSize,
@@ -24,7 +22,9 @@ import {
   type Header,
   type Patch,
 } from './format.js';
+import type { JournalStore } from './store.js';
 
+const BLOCK_SIZES = [512, 1024, 2048, 4096];
 const MAX_REGION_BYTES = 256 * 2 ** 20;
 
 /** What the journal says that the volume may not. */
@@ -40,37 +40,49 @@ export interface Recovery {
   orphans: Set<number>;
 }
 
-/** A stale journal is one that a crash left just before the volume was opened, or just after it was closed. */
-export type Inspection =
-  Recovery | { state: 'stale' } | { state: 'foreign' | 'damaged'; reason: string };
+/** Returns whether a state block's bytes say that the volume was closed. */
+export type IsClosed = (bytes: Buffer, block: number) => boolean;
 
-export async function inspectJournal(image: Image, file: Image): Promise<Inspection> {
+/**
+ * A stale journal is one that a crash left just before the volume was opened, or just after it was
+ * closed. A foreign one is not this volume's, as it is now.
+ */
+export type Inspection =
+  | Recovery
+  | { state: 'none' | 'stale' }
+  | { state: 'not a journal' | 'newer' | 'foreign' | 'damaged'; reason: string };
+
+export async function inspectJournal(
+  image: Image,
+  store: JournalStore | undefined,
+  isClosed: IsClosed,
+): Promise<Inspection> {
+  const file = await store?.open(false);
+  return file ? inspect(image, file, isClosed).finally(() => file.close()) : { state: 'none' };
+}
+
+async function inspect(image: Image, file: Image, isClosed: IsClosed): Promise<Inspection> {
   const start = await readBytes(file, 0, Math.min(file.size, 2 * SECTOR_BYTES));
   if (isUnwritten(file, start)) return { state: 'stale' };
   if (start.length < 2 * SECTOR_BYTES || HEADER.magic.get(start) !== MAGIC)
-    return { state: 'foreign', reason: 'it is not a discfs journal' };
+    return { state: 'not a journal', reason: 'it is not a discfs journal' };
   const hash = await loadHash();
   const header = readFields(HEADER, start);
-  const { version, regionBytes, blockSize, integrityBlock } = header;
-  if (version > VERSION) return { state: 'foreign', reason: 'a later discfs wrote it' };
-  if (
-    !isSealed(hash, start.subarray(0, SECTOR_BYTES)) ||
-    !BLOCK_SIZES.includes(blockSize) ||
-    regionBytes > MAX_REGION_BYTES
-  ) {
+  const { version, regionBytes, blockSize, stateBlock } = header;
+  const isSound = isSealed(hash, start.subarray(0, SECTOR_BYTES));
+  if (version > VERSION)
+    return { state: isSound ? 'newer' : 'foreign', reason: 'a later discfs wrote it' };
+  if (!isSound || !BLOCK_SIZES.includes(blockSize) || regionBytes > MAX_REGION_BYTES)
     return { state: 'damaged', reason: 'its header is damaged' };
-  }
   if (file.size !== fileSize(regionBytes))
     return { state: 'damaged', reason: 'it is not its full size' };
 
   const seed = start.readBigUInt64LE();
   const log = await readLog(file, hash, header, seed);
-  const integrity = await integrityOf(image, header);
-  if (!integrity || hashText(hash, integrity) !== header.integrityHash) {
-    const isClosed =
-      integrity && parseIntegrity(integrity, integrityBlock) && INTEGRITY.isClosed.get(integrity);
-    if (isClosed && log && log.records.length <= 1 && !log.records.at(0)?.orphans.length)
-      return { state: 'stale' };
+  const state = await readStateBlock(image, header);
+  if (!state || hashText(hash, state) !== header.stateHash) {
+    const isEmpty = log && log.records.length <= 1 && !log.records.at(0)?.orphans.length;
+    if (isEmpty && state && isClosed(state, stateBlock)) return { state: 'stale' };
     return {
       state: 'foreign',
       reason: "it is another volume's, or another system has written to this one since",
@@ -92,16 +104,16 @@ export async function isBoundTo(image: Image, file: Image): Promise<boolean> {
   if (file.size < SECTOR_BYTES) return false;
   const header = readFields(HEADER, await readBytes(file, 0, SECTOR_BYTES));
   if (header.magic !== MAGIC || !BLOCK_SIZES.includes(header.blockSize)) return false;
-  const integrity = await integrityOf(image, header);
-  return integrity !== undefined && hashText(await loadHash(), integrity) === header.integrityHash;
+  const state = await readStateBlock(image, header);
+  return state !== undefined && hashText(await loadHash(), state) === header.stateHash;
 }
 
-async function integrityOf(
+async function readStateBlock(
   image: Image,
-  { integrityBlock, blockSize }: Header,
+  { stateBlock, blockSize }: Header,
 ): Promise<Buffer | undefined> {
-  if ((integrityBlock + 1) * blockSize > image.size) return undefined;
-  return readBytes(image, integrityBlock * blockSize, blockSize);
+  if ((stateBlock + 1) * blockSize > image.size) return undefined;
+  return readBytes(image, stateBlock * blockSize, blockSize);
 }
 
 /** A crash while the journal was being made leaves it empty, or its full size in zeros. */

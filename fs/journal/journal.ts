@@ -9,17 +9,14 @@ import { writeFields } from '../../base/layout.js';
 import type { Image } from '../../image/image.js';
 import {
   encodeRecord,
-  HEADER,
-  MAGIC,
   MARK,
   MARK_OFFSET,
   recordLength,
   regionOffset,
   seal,
   SECTOR_BYTES,
-  VERSION,
+  type Counts,
   type Hash,
-  type Header,
   type LogRecord,
 } from './format.js';
 
@@ -48,19 +45,6 @@ export class Journal {
     private epoch: number,
   ) {
     this.reservedBytes = regionBytes;
-  }
-
-  static async create(
-    file: Image,
-    image: Image,
-    hash: Hash,
-    header: Omit<Header, 'magic' | 'version'>,
-  ): Promise<Journal> {
-    const bytes = Buffer.alloc(SECTOR_BYTES);
-    writeFields(HEADER, bytes, { magic: MAGIC, version: VERSION, ...header });
-    const seed = seal(hash, bytes);
-    await file.write([bytes], 0);
-    return new Journal(file, image, hash, header.regionBytes, seed, 0);
   }
 
   /** Has the host set aside up to `bytes` of each region, so that a delete can be logged when it is full. */
@@ -107,10 +91,15 @@ export class Journal {
   }
 
   /**
-   * Drops every record, and starts afresh from `state`. They must all be durable, and their pages
+   * Drops every record, and starts afresh from this state. They must all be durable, and their pages
    * too. If it fails, nothing may be appended until it has succeeded: either epoch may be the last.
    */
-  async beginEpoch(state: LogRecord): Promise<void> {
+  async beginEpoch(counts: Counts, orphans: Iterable<number>): Promise<void> {
+    const state: LogRecord = {
+      counts,
+      patches: [],
+      orphans: Array.from(orphans, (id) => [id, true]),
+    };
     const bytes = this.encode(state, this.epoch + 1, 0);
     const checksum = seal(this.hash, bytes, this.seed);
     this.appendedBytes = this.regionBytes;

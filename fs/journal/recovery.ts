@@ -1,12 +1,12 @@
 // Applying a journal: to the image, or only to what is read from it.
 
 import { scatter, totalLength } from '../../base/buffers.js';
-import { DiscfsError, reasonOf, type Warn } from '../../base/errors.js';
+import { DiscfsError, reasonOf } from '../../base/errors.js';
 import { roundDown, roundUp } from '../../base/rounding.js';
 import { readBytes, type Image } from '../../image/image.js';
-import { inspectJournal, type Inspection, type Recovery } from './inspect.js';
+import { inspectJournal, type Inspection, type IsClosed, type Recovery } from './inspect.js';
 import { applyPatch } from './patches.js';
-import { JournalFile, type JournalStore } from './store.js';
+import type { JournalStore } from './store.js';
 
 const MAX_REPLAY_BLOCKS = 256;
 
@@ -59,36 +59,19 @@ class Overlay implements Image {
   }
 }
 
-export function storeOf(journal: string | JournalStore, image: Image): JournalStore {
-  return typeof journal === 'string' ? new JournalFile(journal, image.name) : journal;
-}
-
-/** For reading. A journal that cannot be used is passed over with a warning. */
+/** For reading: returns the image as its journal will recover it, if that can be used. */
 export async function withJournalApplied(
   image: Image,
-  journal: string | JournalStore | undefined,
-  warn: Warn,
-): Promise<{ image: Image; state: Inspection['state'] | 'none' }> {
-  if (journal === undefined) return { image, state: 'none' };
-  const store = storeOf(journal, image);
-  let inspection: Inspection;
-  try {
-    const file = await store.open(false);
-    if (!file) return { image, state: 'none' };
-    inspection = await inspectJournal(image, file).finally(() => file.close());
-  } catch (error) {
+  store: JournalStore | undefined,
+  isClosed: IsClosed,
+): Promise<{ image: Image; inspection: Inspection }> {
+  const inspection = await inspectJournal(image, store, isClosed).catch((cause: unknown) => {
     // A journal that cannot be read now may be sound, and must not be called damaged.
-    throw new DiscfsError(
-      'EIO',
-      `the volume has a journal, and may be incomplete without it: ${reasonOf(error)}`,
-      { cause: error },
-    );
-  }
-  if ('reason' in inspection) warn(`${store.name} is not applied: ${inspection.reason}`);
-  return {
-    image: inspection.state === 'usable' ? new Overlay(image, inspection) : image,
-    state: inspection.state,
-  };
+    const problem = 'the volume has a journal, and may be incomplete without it';
+    throw new DiscfsError('EIO', `${problem}: ${reasonOf(cause)}`, { cause });
+  });
+  const applied = inspection.state === 'usable' ? new Overlay(image, inspection) : image;
+  return { image: applied, inspection };
 }
 
 /** Writes the journal's changes to the image. It may be interrupted and done again. */

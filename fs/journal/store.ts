@@ -21,7 +21,7 @@ export class JournalFile implements JournalStore {
   /** The journal holds names and small files, so it is no more readable than `imagePath`. */
   constructor(
     readonly name: string,
-    private readonly imagePath: string,
+    readonly imagePath: string,
   ) {}
 
   open(writable: boolean): Promise<Image | undefined> {

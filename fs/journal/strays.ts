@@ -21,17 +21,17 @@ export async function findJournal(
   usual: JournalStore,
   warn: Warn,
 ): Promise<JournalStore> {
-  if (await belongsTo(image, usual)) return usual;
+  if (!(usual instanceof JournalFile) || (await belongsTo(image, usual))) return usual;
   const folder = dirname(usual.name);
   const matching: JournalStore[] = [];
   for (const name of await readdir(folder).catch(() => [])) {
     const parts = JOURNAL_NAME.exec(name);
     if (!parts) continue;
-    const store = new JournalFile(join(folder, name), image.name);
+    const store = new JournalFile(join(folder, name), usual.imagePath);
     // Another's may be locked, or not ours to read.
     if (!(await belongsTo(image, store).catch(() => false))) continue;
     const owner = join(folder, parts[1]);
-    if (!(await isStillOf(owner, Number(parts.at(2) ?? 0), store, image))) matching.push(store);
+    if (!(await isStillOf(owner, Number(parts.at(2) ?? 0), store))) matching.push(store);
     else warn(`${store.name} matches ${image.name} too, but is left to ${owner}`);
   }
   const names = matching.map(({ name }) => name).join(' and ');
@@ -45,15 +45,10 @@ async function belongsTo(image: Image, store: JournalStore): Promise<boolean> {
   return file !== undefined && isBoundTo(image, file).finally(() => file.close());
 }
 
-/** Whether the journal's own image is another file than `ours`, and may still need it. */
-async function isStillOf(
-  owner: string,
-  offset: number,
-  store: JournalStore,
-  ours: Image,
-): Promise<boolean> {
+/** Whether the journal's own image is another file than ours, and may still need it. */
+async function isStillOf(owner: string, offset: number, store: JournalFile): Promise<boolean> {
   try {
-    const [theirs, own] = [await stat(owner), await stat(ours.name).catch(() => undefined)];
+    const [theirs, own] = [await stat(owner), await stat(store.imagePath).catch(() => undefined)];
     if (theirs.dev === own?.dev && theirs.ino === own.ino) return false;
     const file = await FileImage.open(owner);
     return await belongsTo(sliceOf(file, offset), store).finally(() => file.close());

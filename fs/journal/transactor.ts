@@ -4,32 +4,66 @@
 // takes none of them, so the lazy writer never waits for a transaction.
 
 import { asError, DiscfsError, isOutOfSpace, reasonOf } from '../../base/errors.js';
+import type { BlockCache } from '../../ccm/blocks/block-cache.js';
 import { newOwner, type Resource } from '../../ccm/resource.js';
-import { Transaction, type BlockWrite, type WriteContext } from '../../udf/write/transaction.js';
-import type { Counts } from './format.js';
+import type { Counts, LogRecord } from './format.js';
+import type { Recovery } from './inspect.js';
 import type { Journal } from './journal.js';
+import { addPatches } from './patches.js';
 
-export class Transactor {
+/** The new contents of a block of the image. */
+export interface BlockWrite {
+  block: number;
+  bytes: Buffer;
+  /** The block has just been allocated, so the log gets all of it and not what has changed. */
+  isNew: boolean;
+}
+
+/** What a driver's transaction adds to its drafts. */
+export interface LoggedTransaction {
+  readonly counts: Counts;
+  readonly orphans: LogRecord['orphans'];
+  /** Brings the volume's own records up to date, and returns every block that has changed. */
+  finish(): Promise<BlockWrite[]>;
+  noteLogged(lsn: number): void;
+  aborted(): void;
+}
+
+/** Freed blocks, which may take file data only once the log can no longer bring them back. */
+export interface FreedBlocks {
+  noteDurable(lsn: number): void;
+  /** Resolves once those whose release is durable have been given back to the host. */
+  readonly discarded: Promise<void>;
+  noteCheckpoint(): void;
+}
+
+export abstract class Transactor<Change extends LoggedTransaction> {
+  counts: Counts;
+  /** Files with no name left, by inode number. */
+  readonly orphans: Set<number>;
   /** Set when the cache has missed part of what the log has. Only recovery can go on from there. */
   private failure: Error | undefined = undefined;
 
+  /** The driver must have `blocks` call `flushLog` before it writes a page. */
   constructor(
-    readonly context: WriteContext,
     readonly journal: Journal,
+    private readonly blocks: BlockCache,
+    private readonly freed: FreedBlocks,
     private readonly lock: Resource,
-    public counts: Counts,
-    /** Files with no name left, by inode number. */
-    readonly orphans: Set<number>,
+    { counts, orphans }: Pick<Recovery, 'counts' | 'orphans'>,
   ) {
-    context.logical.medium.flushLog = (lsn) => this.flushLog(lsn);
+    [this.counts, this.orphans] = [counts, orphans];
   }
 
+  /** `counts` is the transaction's own copy. */
+  protected abstract begin(counts: Counts): Change;
+
   /** For work that frees blocks. On a full host it may use the rest of the log, being the way out. */
-  runFreeing<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  runFreeing<T>(work: (transaction: Change) => Promise<T>): Promise<T> {
     return this.run(work, true);
   }
 
-  async run<T>(work: (transaction: Transaction) => Promise<T>, isFreeing = false): Promise<T> {
+  async run<T>(work: (transaction: Change) => Promise<T>, isFreeing = false): Promise<T> {
     using _lock = await this.lock.acquireExclusive(newOwner());
     this.checkSound();
     if (this.journal.isHalfFull) {
@@ -37,19 +71,19 @@ export class Transactor {
         if (!isFreeing || !isOutOfSpace(error)) throw error;
       });
     }
-    const transaction = new Transaction(this.context, { ...this.counts });
+    const transaction = this.begin({ ...this.counts });
     let result: T;
     let writes: BlockWrite[];
     let lsn: number;
     try {
       result = await work(transaction);
-      const finished = await transaction.finish();
-      ({ writes } = finished);
+      const record = { counts: transaction.counts, patches: [], orphans: transaction.orphans };
+      writes = await this.addPatches(record, await transaction.finish());
       if (writes.length === 0 && transaction.orphans.length === 0) {
         lsn = this.journal.lastLsn;
       } else {
-        if (!this.journal.hasRoomFor(finished.record)) await this.emptyLog();
-        lsn = this.journal.append(finished.record);
+        if (!this.journal.hasRoomFor(record)) await this.emptyLog();
+        lsn = this.journal.append(record);
       }
     } catch (error) {
       transaction.aborted();
@@ -58,27 +92,27 @@ export class Transactor {
     await this.apply(writes, lsn);
     this.counts = transaction.counts;
     for (const [id, isOrphan] of transaction.orphans) this.orphans[isOrphan ? 'add' : 'delete'](id);
-    transaction.committed(lsn);
+    transaction.noteLogged(lsn);
     return result;
   }
 
   async flushLog(lsn?: number): Promise<void> {
     await this.journal.flush(lsn);
-    this.context.data.noteDurable(this.journal.durableLsn);
+    this.freed.noteDurable(this.journal.durableLsn);
   }
 
   /** Resolves once the host has back the space of every block that has been freed. */
   async finishFreeing(): Promise<void> {
     await this.flushLog();
-    await this.context.data.discarded;
+    await this.freed.discarded;
   }
 
   /** Makes every finished transaction and write durable. */
   async sync(): Promise<void> {
     await this.journal.sync();
-    this.context.data.noteDurable(this.journal.durableLsn);
+    this.freed.noteDurable(this.journal.durableLsn);
     this.checkSound();
-    this.context.logical.medium.blocks.throwWriteFailure();
+    this.blocks.throwWriteFailure();
   }
 
   /** Writes all metadata to its place, and empties the log. */
@@ -95,17 +129,29 @@ export class Transactor {
   private async emptyLog(): Promise<void> {
     await this.journal.sync();
     await this.finishFreeing();
-    const { blocks } = this.context.logical.medium;
     // The first also reports a lazy write that failed, though its block may be written by now.
-    await blocks.flush().catch(() => blocks.flush());
-    const orphans = Array.from(this.orphans, (id): [number, boolean] => [id, true]);
-    await this.journal.beginEpoch({ counts: this.counts, patches: [], orphans });
-    this.context.data.noteCheckpoint();
+    await this.blocks.flush().catch(() => this.blocks.flush());
+    await this.journal.beginEpoch(this.counts, this.orphans);
+    this.freed.noteCheckpoint();
+  }
+
+  /** Returns the writes that change something. */
+  private async addPatches({ patches }: LogRecord, writes: BlockWrite[]): Promise<BlockWrite[]> {
+    const changing: BlockWrite[] = [];
+    for (const write of writes) {
+      const { block, bytes, isNew } = write;
+      // Reading now, even what will be replaced, leaves little that can fail after the log has it.
+      using before = this.blocks.tryMap(block) ?? (await this.blocks.map(block));
+      const earlier = patches.length;
+      addPatches(patches, block, isNew ? undefined : before.bytes, bytes);
+      if (patches.length > earlier) changing.push(write);
+    }
+    return changing;
   }
 
   /** One pin at a time, so a transaction may be larger than the cache. */
   private async apply(writes: BlockWrite[], lsn: number): Promise<void> {
-    const { blocks } = this.context.logical.medium;
+    const { blocks } = this;
     try {
       for (const { block, bytes } of writes) {
         const pinned = blocks.tryPin(block) ?? (await blocks.pin(block));

@@ -3,10 +3,10 @@
 import { linkSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
-import { Content } from '../../dist/udf/content.js';
+import { Content } from '../../dist/udf/structures/content.js';
 import { scanDirectory } from '../../dist/udf/directory-scanner.js';
 import { findVolume } from '../../dist/udf/discovery.js';
-import { readFileEntry } from '../../dist/udf/icb.js';
+import { readFileEntry } from '../../dist/udf/structures/icb.js';
 import { MemoryImage } from './memory-image.js';
 import { reseal } from './udf-descriptors.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { BlockSet } from '../../dist/udf/check/block-set.js';
-import { encodeBitmap } from '../../dist/udf/format/bitmap.js';
+import { encodeBitmap } from '../../dist/udf/structures/space-bitmap.js';
 
 describe('a block set', () => {
   const LIMIT = 100_000;

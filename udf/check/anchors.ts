@@ -40,7 +40,7 @@ export async function checkAnchors(context: Context): Promise<number[]> {
     volume: { medium },
     descriptors,
     dialect,
-    nature,
+    volumeKind,
     findings,
   } = context;
   const last = medium.blockCount - 1;
@@ -49,7 +49,7 @@ export async function checkAnchors(context: Context): Promise<number[]> {
     const fix: Fix | undefined =
       block === undefined
         ? undefined
-        : (mender) => mender.writeMedium(block, encodeAnchor(dialect, block, descriptors.anchor));
+        : (repair) => repair.writeMedium(block, encodeAnchor(dialect, block, descriptors.anchor));
     findings.add({ kind: 'descriptor', stage: 'descriptors', message, fix });
   };
 
@@ -62,7 +62,7 @@ export async function checkAnchors(context: Context): Promise<number[]> {
     else if (isSpare(context, block) && wasAnchor(bytes, block)) broken.add(block);
   }
   for (const block of broken) report(`the anchor in block ${block} is damaged`, block);
-  if (nature !== 'writable') return [...sound];
+  if (volumeKind !== 'writable') return [...sound];
 
   if (!sound.has(ANCHOR_BLOCK) && !broken.has(ANCHOR_BLOCK) && isSpare(context, ANCHOR_BLOCK)) {
     report(`there is no anchor in block ${ANCHOR_BLOCK}`, ANCHOR_BLOCK);
@@ -104,11 +104,11 @@ export async function checkRecognition(context: Context): Promise<void> {
   const {
     volume: { medium },
     dialect,
-    nature,
+    volumeKind,
     findings,
   } = context;
   const identifiers = await recognitionIdentifiers(medium.image);
-  if (nature !== 'writable' || identifiers.some((name) => name.startsWith('NSR0'))) return;
+  if (volumeKind !== 'writable' || identifiers.some((name) => name.startsWith('NSR0'))) return;
   const stride = Math.max(2048, medium.blockSize);
   const bytes = Buffer.concat(
     encodeRecognition(dialect).map((descriptor) => Buffer.concat([descriptor], stride)),
@@ -121,6 +121,6 @@ export async function checkRecognition(context: Context): Promise<void> {
     kind: 'descriptor',
     stage: 'descriptors',
     message: 'the volume recognition sequence is missing',
-    fix: isFree ? (mender) => mender.writeMedium(block, bytes) : undefined,
+    fix: isFree ? (repair) => repair.writeMedium(block, bytes) : undefined,
   });
 }

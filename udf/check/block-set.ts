@@ -1,7 +1,7 @@
 // A set of blocks at one bit each. A stretch that is wholly in or out takes no memory.
 
-import { fillBits } from '../format/bitmap.js';
 import type { Address } from '../format/common.js';
+import { fillBits } from '../structures/space-bitmap.js';
 
 const CHUNK_BYTES = 4096;
 const CHUNK_BLOCKS = CHUNK_BYTES * 8;

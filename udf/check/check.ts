@@ -2,10 +2,11 @@
 
 import { DiscfsError, type Warn } from '../../base/errors.js';
 import type { Image } from '../../image/image.js';
+import { writeBanOn } from '../structures/writability.js';
 import type { Controls } from './context.js';
 import type { Fault } from './findings.js';
-import { refusalOf, Repair } from './repair.js';
-import { withSubject } from './subject.js';
+import { withSubject } from './open.js';
+import { Repair } from './repair.js';
 import { survey } from './survey.js';
 
 export type { Fault, FaultKind } from './findings.js';
@@ -65,7 +66,7 @@ function pass(
     ];
     if (!repair || faults.length === 0) return { faults, isPartial, hasWritten: false };
     const refusal =
-      context && obstacles.length === 0 ? refusalOf(context) : 'too much of the volume is missing';
+      context && obstacles.length === 0 ? writeBanOn(context) : 'too much of the volume is missing';
     if (refusal) options.warn?.(`no repair was made: ${refusal}`);
     return {
       faults,

@@ -1,41 +1,26 @@
 // Reading what is sound of a directory, and writing one anew.
 
-import { DamageError } from '../../base/errors.js';
-import { roundDown, roundUp } from '../../base/rounding.js';
-import { Content } from '../content.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import { scanDirectory, type Piece } from '../directory-scanner.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { reseal } from '../format/encode.js';
-import { newEntry, roomIn, setEntryMode } from '../format/encode-entry.js';
+import { newEntry, setEntryMode } from '../format/encode-entry.js';
+import { AdType, FileType, IdentifierFlag } from '../format/file-layouts.js';
 import {
-  encodeIdentifier,
-  identifierLength,
+  isName,
+  parseIdentifier,
+  recordedNameOf,
+  type FileIdentifier,
   type IdentifierFields,
-} from '../format/encode-names.js';
-import {
-  AdType,
-  FILE_IDENTIFIER,
-  FILE_IDENTIFIER_SIZE,
-  FileType,
-  IdentifierFlag,
-} from '../format/file-layouts.js';
-import { parseIdentifier, type FileIdentifier } from '../format/identifier.js';
-import { readFileEntry } from '../icb.js';
+} from '../format/identifier.js';
 import { MAX_DIRECTORY_BYTES } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
-import { orDamage } from './damage.js';
-import type { Mender } from './mender.js';
+import { BlockFile } from '../structures/block-file.js';
+import { Content } from '../structures/content.js';
+import { deleteIdentifier, storeDirectory, type Target } from '../structures/directory.js';
+import { readFileEntry } from '../structures/icb.js';
+import type { RepairTransaction } from './repair-transaction.js';
 import { isWithin } from './spans.js';
-
-/** The pointer to the file, which a deleted identifier has zeroed (UDF 2.3.4.2). */
-const ICB_BYTES = [20, 36] as const;
-
-/** What an identifier points to. */
-export interface Target {
-  address: Address;
-  uniqueId: number;
-}
 
 /** Goes on past whatever cannot be read. */
 export async function* piecesOf(
@@ -79,10 +64,6 @@ async function pieceAt(
   return piece instanceof DamageError ? lostUpTo(index + 1) : piece;
 }
 
-export function isName({ flags }: FileIdentifier): boolean {
-  return (flags & (IdentifierFlag.deleted | IdentifierFlag.parent)) === 0;
-}
-
 /** The identifier's bytes, from whichever copy has them whole. */
 async function bytesOf(
   content: Content,
@@ -97,38 +78,15 @@ async function bytesOf(
   );
 }
 
-/** Marks an identifier as deleted where it lies, which needs no free space. */
 export async function dropIdentifier(
-  mender: Mender,
+  repair: RepairTransaction,
   directory: Address,
   identifier: FileIdentifier,
 ): Promise<void> {
-  const { volume } = mender.context;
-  const { blockSize } = volume;
+  const { volume } = repair.context;
   const entry = await readFileEntry(volume, directory);
-  const content = await Content.of(volume, entry);
-  const bytes = await bytesOf(content, entry.size, identifier);
-  FILE_IDENTIFIER.flags.set(bytes, identifier.flags | IdentifierFlag.deleted);
-  bytes.fill(0, ...ICB_BYTES);
-  reseal(bytes);
-  const { position } = identifier;
-  if (content.embedded) {
-    bytes.copy(content.embedded, position);
-    return mender.setEmbedded(
-      entry.address,
-      await mender.readEntry(entry.address),
-      content.embedded,
-    );
-  }
-  const start = roundDown(position, blockSize);
-  const end = roundUp(position + FILE_IDENTIFIER_SIZE, blockSize);
-  const blocks = await content.read(start, end - start);
-  bytes.copy(blocks, position - start);
-  await mender.writeRuns(
-    content.runs.within(start / blockSize, end / blockSize),
-    start / blockSize,
-    blocks,
-  );
+  const file = new BlockFile(await Content.of(volume, entry), entry.size, directory.partition);
+  await deleteIdentifier(repair, file, identifier);
 }
 
 /** The sound names of a directory, with `change` applied; it answers undefined to leave one out. */
@@ -146,79 +104,32 @@ export async function readNames(
     for (const found of piece.identifiers.filter(isName)) {
       const identifier = change(found);
       if (!identifier) continue;
-      const bytes = await bytesOf(content, size, identifier);
-      const start = FILE_IDENTIFIER_SIZE + FILE_IDENTIFIER.useBytes.get(bytes);
-      const name = bytes.subarray(start, start + FILE_IDENTIFIER.nameBytes.get(bytes));
-      names.push({
-        name,
-        flags: identifier.flags,
-        address: identifier,
-        uniqueId: identifier.uniqueId,
-      });
+      const name = recordedNameOf(await bytesOf(content, size, identifier));
+      const { flags, uniqueId } = identifier;
+      names.push({ name, flags, uniqueId, address: identifier });
     }
   }
   return names;
 }
 
-/** Makes `block` the entry of a directory that holds `names`. Its old blocks are left as they are. */
-export async function writeDirectory(
-  mender: Mender,
-  address: Address,
-  block: Buffer,
-  parent: Target,
-  names: readonly IdentifierFields[],
-): Promise<void> {
-  const { dialect, volume } = mender.context;
-  const { blockSize } = volume;
-  let size = 0;
-  const placed = [
-    { ...parent, name: Buffer.alloc(0), flags: IdentifierFlag.parent | IdentifierFlag.directory },
-    ...names,
-  ].map((fields) => {
-    const length = identifierLength(dialect, size, fields.name.length);
-    size += length;
-    return { fields, position: size - length, length };
-  });
-  const encode = (locationOf: (position: number) => number): Buffer =>
-    Buffer.concat(
-      placed.map(({ fields, position, length }) =>
-        encodeIdentifier(dialect, locationOf(position), length, fields),
-      ),
-    );
-  if (size <= roomIn(block))
-    return mender.setEmbedded(
-      address,
-      block,
-      encode(() => address.block),
-    );
-
-  const runs = mender.allocate(address.partition, 0, volume.medium.blocksFor(size));
-  const locations = runs.flatMap((run) =>
-    Array.from({ length: run.count }, (_, index) => run.block + index),
-  );
-  await mender.writeRuns(
-    runs,
-    0,
-    encode((position) => locations[Math.floor(position / blockSize)]),
-  );
-  await mender.setExtents(address, block, runs, size);
-}
-
 /** Makes a directory that is there already hold `names`, and no others. */
 export async function replaceNames(
-  mender: Mender,
+  repair: RepairTransaction,
   directory: Address,
   parent: Target,
   names: readonly IdentifierFields[],
 ): Promise<void> {
-  const { address } = await readFileEntry(mender.context.volume, directory);
-  await writeDirectory(mender, address, await mender.readEntry(address), parent, names);
+  const { address } = await readFileEntry(repair.context.volume, directory);
+  await storeDirectory(repair, address, parent, names);
 }
 
 /** The entry of a directory that a repair makes. Only its owner may look into it. */
-export function newDirectoryEntry(mender: Mender, fields: Parameters<typeof newEntry>[1]): Buffer {
+export function newDirectoryEntry(
+  repair: RepairTransaction,
+  fields: Parameters<typeof newEntry>[1],
+): Buffer {
   const time = Date.now() * 1000;
-  const block = newEntry(mender.context.dialect, {
+  const block = newEntry(repair.dialect, {
     fileType: FileType.directory,
     links: 1,
     accessTime: time,
@@ -228,4 +139,9 @@ export function newDirectoryEntry(mender: Mender, fields: Parameters<typeof newE
   });
   setEntryMode(block, 0o700);
   return block;
+}
+
+/** A root is its own parent, and has the unique ID 0 (UDF 3.2.1.1). */
+export function rootTarget(address: Address): Target {
+  return { address, uniqueId: 0, flags: IdentifierFlag.directory };
 }

@@ -5,11 +5,12 @@ import type { Piece } from '../directory-scanner.js';
 import { describeAddress, type Address } from '../format/common.js';
 import { IdentifierFlag } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
+import type { Target } from '../structures/directory.js';
 import { keyOf } from './block-set.js';
 import { reportInTree, type Context } from './context.js';
-import { dropIdentifier, readNames, replaceNames, type Target } from './directories.js';
+import { dropIdentifier, readNames, replaceNames } from './directories.js';
 import { once, type Fix, type Flaw } from './findings.js';
-import type { Mender } from './mender.js';
+import type { RepairTransaction } from './repair-transaction.js';
 
 export interface Directory {
   /** What names point to. */
@@ -50,7 +51,7 @@ export class DirectoryFlaws {
   noteName(identifier: FileIdentifier, path: string, isDirectory: boolean): void {
     if (isDirectory !== Boolean(identifier.flags & IdentifierFlag.directory))
       this.mistyped.add(identifier.position);
-    if (this.context.nature !== 'writable') return;
+    if (this.context.volumeKind !== 'writable') return;
     if (this.names.has(identifier.name))
       this.drop(identifier, path, {
         kind: 'directory',
@@ -68,12 +69,12 @@ export class DirectoryFlaws {
     const { context, directory } = this;
     const stage = 'directories';
     const flaws = [...extentFlaws, ...this.ownFlaws()];
-    const rewrite = flaws.length > 0 ? once((mender) => this.rewrite(mender)) : undefined;
+    const rewrite = flaws.length > 0 ? once((repair) => this.rewrite(repair)) : undefined;
     for (const flaw of flaws)
       reportInTree(context, { ...flaw, path: directory.path, stage, fix: rewrite });
     for (const { identifier, path, flaw } of this.drops.values()) {
       const fix: Fix =
-        rewrite ?? ((mender) => dropIdentifier(mender, directory.address, identifier));
+        rewrite ?? ((repair) => dropIdentifier(repair, directory.address, identifier));
       reportInTree(context, { ...flaw, path, stage, fix });
     }
     // The fixes keep this object until the survey ends.
@@ -96,7 +97,7 @@ export class DirectoryFlaws {
     return messages.map((message) => ({ kind: 'directory', message }));
   }
 
-  private async rewrite(mender: Mender): Promise<void> {
+  private async rewrite(repair: RepairTransaction): Promise<void> {
     const { recordedParent } = this;
     const { address, parent } = this.directory;
     const kept = await readNames(this.context.volume, address, (identifier) => {
@@ -105,10 +106,7 @@ export class DirectoryFlaws {
         ? { ...identifier, flags: identifier.flags ^ IdentifierFlag.directory }
         : identifier;
     });
-    const recorded = recordedParent && {
-      address: recordedParent,
-      uniqueId: recordedParent.uniqueId,
-    };
-    await replaceNames(mender, address, parent ?? recorded ?? this.self, kept);
+    const recorded = recordedParent && { ...recordedParent, address: recordedParent };
+    await replaceNames(repair, address, parent ?? recorded ?? this.self, kept);
   }
 }

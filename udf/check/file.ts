@@ -1,15 +1,15 @@
 // Checks one file that is not a directory.
 
 import { damaged, DiscfsError } from '../../base/errors.js';
-import type { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import { FileType, ICB_TAG } from '../format/file-layouts.js';
 import { MAX_SYMLINK_BYTES, parseSymlink } from '../format/symlink.js';
 import { deviceOf } from '../nodes.js';
+import type { Content } from '../structures/content.js';
 import { reportInTree, type Context } from './context.js';
 import { checkContent } from './file-content.js';
-import { once, plural } from './findings.js';
+import { changeEntry, once, plural } from './findings.js';
 import { runsOf } from './spans.js';
 
 export async function checkFile(context: Context, entry: FileEntry, path: string): Promise<void> {
@@ -30,7 +30,7 @@ export function checkBlockCount(
   content: Content,
   path: string,
 ): void {
-  if (context.nature !== 'writable') return;
+  if (context.volumeKind !== 'writable') return;
   const runs = runsOf(content);
   const blocksOf = (wanted: number): number =>
     runs.reduce((sum, { type, count }) => sum + (type === wanted ? count : 0), 0);
@@ -45,10 +45,9 @@ export function checkBlockCount(
     stage: 'counts',
     path,
     message: `it counts ${plural(entry.recordedBlocks, 'block')}, but has ${recorded}`,
-    fix: (mender) =>
-      mender.changeEntry(entry.address, (block) =>
-        entryLayoutOf(block).recordedBlocks.set(block, recorded),
-      ),
+    fix: changeEntry(entry.address, (block) =>
+      entryLayoutOf(block).recordedBlocks.set(block, recorded),
+    ),
   });
 }
 
@@ -76,8 +75,7 @@ async function checkSpecialFile(
       stage: 'counts',
       path,
       message: error.message,
-      fix: (mender) =>
-        mender.changeEntry(entry.address, (block) => ICB_TAG.fileType.set(block, FileType.regular)),
+      fix: changeEntry(entry.address, (block) => ICB_TAG.fileType.set(block, FileType.regular)),
     });
   }
 }

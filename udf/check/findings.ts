@@ -1,6 +1,7 @@
 // What a survey found wrong, and how each thing is mended.
 
-import type { Mender } from './mender.js';
+import type { Address } from '../format/common.js';
+import type { RepairTransaction } from './repair-transaction.js';
 
 export type FaultKind =
   | 'volume'
@@ -42,7 +43,7 @@ export const STAGES = [
 ] as const;
 export type Stage = (typeof STAGES)[number];
 
-export type Fix = (mender: Mender) => Promise<void>;
+export type Fix = (repair: RepairTransaction) => Promise<void> | void;
 
 export interface Finding {
   kind: FaultKind;
@@ -59,11 +60,15 @@ export type Flaw = Pick<Finding, 'kind' | 'message'>;
 /** For a fix that several findings share: only the first to be mended runs it. */
 export function once(fix: Fix): Fix {
   let hasRun = false;
-  return async (mender) => {
+  return async (repair) => {
     if (hasRun) return;
     hasRun = true;
-    await fix(mender);
+    await fix(repair);
   };
+}
+
+export function changeEntry(address: Address, change: (entry: Buffer) => void): Fix {
+  return async (repair) => change(await repair.editEntry(address));
 }
 
 const MAX_LISTED = 1000;

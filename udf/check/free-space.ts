@@ -29,7 +29,8 @@ export class PartitionSpace {
     return this.records.length > 0;
   }
 
-  get unusedBlocks(): number {
+  /** As they should be recorded. */
+  get freeBlocks(): number {
     return sizeOf(this.unused());
   }
 
@@ -45,7 +46,7 @@ export class PartitionSpace {
     const isMetadata = descriptors.maps[this.partition].kind === 'metadata';
     for (const record of this.records) {
       const { name, fault, free, save } = record;
-      const fix: Fix | undefined = save && ((mender) => save(mender, () => this.unusedOf(record)));
+      const fix: Fix | undefined = save && ((repair) => save(repair, () => this.unusedOf(record)));
       if (fault)
         findings.add({
           kind: 'free-space',
@@ -69,7 +70,7 @@ export class PartitionSpace {
       kind: 'free-space',
       stage: 'release',
       message: `${where} has ${plural(leaked, 'block')} marked as in use that nothing uses`,
-      fix: save && ((mender) => save(mender, () => without(this.unused(), others))),
+      fix: save && ((repair) => save(repair, () => without(this.unused(), others))),
     });
   }
 

@@ -1,15 +1,14 @@
 // The blocks of a file's ICB: one entry as a rule, a chain of them under strategy 4096 (UDF 6.6).
 
-import { DamageError } from '../../base/errors.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import type { Address } from '../format/common.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { ICB_TAG, INDIRECT_ENTRY } from '../format/file-layouts.js';
 import { TAG, TagId } from '../format/tag.js';
-import { CHAINED_STRATEGY } from '../icb.js';
 import { MAX_INDIRECTIONS } from '../limits.js';
+import { CHAINED_STRATEGY } from '../structures/icb.js';
 import { keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { orDamage } from './damage.js';
 
 const TAGS = [...FILE_ENTRY_TAGS, TagId.indirectEntry, TagId.terminalEntry];
 

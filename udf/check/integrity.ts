@@ -1,32 +1,30 @@
 // Checks the logical volume integrity descriptor against what the survey counted (UDF 2.2.6).
 
-import { reseal } from '../format/encode.js';
-import { encodeIntegrity, encodeTerminator, revisionsNeeded } from '../format/encode-volume.js';
+import { encodeTerminator } from '../format/encode-volume.js';
 import { FIRST_UNIQUE_ID } from '../format/file-layouts.js';
-import { INTEGRITY } from '../format/volume-layouts.js';
-import type { Integrity } from '../integrity.js';
+import { closedIntegrity, withState, type Integrity } from '../structures/integrity.js';
 import { hasVat } from '../volume-descriptors.js';
 import type { Context } from './context.js';
 import { once } from './findings.js';
 import type { PartitionSpace } from './free-space.js';
-import type { Mender } from './mender.js';
+import type { RepairTransaction } from './repair-transaction.js';
 import type { Totals } from './tree.js';
 
 /** `spaces` is by partition map, for a writable volume. */
 export function checkIntegrity(context: Context, totals: Totals, spaces: PartitionSpace[]): void {
-  const { integrity, nature, findings, descriptors } = context;
+  const { integrity, volumeKind, findings, descriptors } = context;
   const { medium } = context.volume;
   // There the descriptor stays open, and the VAT closes the volume.
   if (hasVat(descriptors)) return;
   const faults: string[] = [];
-  // The counts of an open volume are stale by nature, and say nothing more.
+  // The counts of an open volume are stale by necessity, and say nothing more.
   if (integrity && !integrity.isClosed)
     faults.push(
       'the volume was not closed; if discfs wrote it, name its journal with --journal, for a repair without that gives up what only it holds',
     );
-  else if (nature === 'writable') faults.push(...wrongCounts(integrity, totals, spaces));
-  const close = once((mender) =>
-    nature === 'writable' ? rewrite(mender, totals, spaces) : setClosed(mender, true),
+  else if (volumeKind === 'writable') faults.push(...wrongCounts(integrity, totals, spaces));
+  const close = once((repair) =>
+    volumeKind === 'writable' ? rewrite(repair, totals, spaces) : setClosed(repair, true),
   );
   const { block, length } = descriptors.logical.integrity;
   const hasPlace =
@@ -54,9 +52,8 @@ function wrongCounts(
   // added to lies between.
   expect('files', use.files, totals.fileNames, totals.files);
   expect('directories', use.directories, totals.directories);
-  for (const { partition, isRecorded, unusedBlocks, blockCount } of spaces) {
-    if (isRecorded)
-      expect(`free blocks in partition ${partition}`, freeBlocks[partition], unusedBlocks);
+  for (const { partition, isRecorded, freeBlocks: unused, blockCount } of spaces) {
+    if (isRecorded) expect(`free blocks in partition ${partition}`, freeBlocks[partition], unused);
     expect(`blocks in partition ${partition}`, blockCounts[partition], blockCount);
   }
   if (nextUniqueId <= totals.maxUniqueId && totals.maxUniqueId >= FIRST_UNIQUE_ID)
@@ -64,40 +61,34 @@ function wrongCounts(
   return faults;
 }
 
-/** Changes nothing else in the descriptor. */
-export async function setClosed(mender: Mender, isClosed: boolean): Promise<void> {
-  const { integrity } = mender.context;
+/** Leaves the counts as they are. */
+export async function setClosed(repair: RepairTransaction, isClosed: boolean): Promise<void> {
+  const { integrity, dialect } = repair.context;
   if (!integrity) return;
-  const bytes = Buffer.from(integrity.bytes);
-  INTEGRITY.isClosed.set(bytes, Number(isClosed));
-  await mender.writeMedium(integrity.block, reseal(bytes));
-  await mender.barrier();
+  await repair.writeMedium(integrity.block, withState(dialect, integrity, isClosed));
+  await repair.barrier();
 }
 
-async function rewrite(mender: Mender, totals: Totals, spaces: PartitionSpace[]): Promise<void> {
-  const { integrity, dialect, descriptors, volume } = mender.context;
+async function rewrite(
+  repair: RepairTransaction,
+  totals: Totals,
+  spaces: PartitionSpace[],
+): Promise<void> {
+  const { integrity, dialect, descriptors, volume } = repair.context;
   const extent = descriptors.logical.integrity;
   const block = integrity?.block ?? extent.block;
   const recordedId =
     integrity && Number.isSafeInteger(integrity.nextUniqueId) ? integrity.nextUniqueId : 0;
-  const bytes = encodeIntegrity(dialect, block, {
-    time: (Date.now() + 1) * 1000,
-    isClosed: true,
+  const counts = {
+    files: totals.fileNames,
+    directories: totals.directories,
     nextUniqueId: Math.max(FIRST_UNIQUE_ID, recordedId, totals.maxUniqueId + 1),
-    partitions: spaces.map(({ unusedBlocks, blockCount }) => ({
-      freeBlocks: unusedBlocks,
-      blockCount,
-    })),
-    use: {
-      ...(integrity?.use ?? revisionsNeeded(dialect.revision)),
-      files: totals.fileNames,
-      directories: totals.directories,
-    },
-  });
+    partitions: spaces,
+  };
   // What followed a lost descriptor must not be taken for a newer one.
   if (!integrity && volume.medium.blocksFor(extent.length) > 1) {
-    await mender.writeMedium(block + 1, encodeTerminator(dialect, block + 1));
-    await mender.barrier();
+    await repair.writeMedium(block + 1, encodeTerminator(dialect, block + 1));
+    await repair.barrier();
   }
-  await mender.writeMedium(block, bytes);
+  await repair.writeMedium(block, closedIntegrity(dialect, block, counts, integrity));
 }

@@ -3,25 +3,18 @@
 
 import { codeOf, DamageError, DiscfsError, type Warn } from '../../base/errors.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
-import {
-  HEADER,
-  isSealed,
-  loadHash,
-  MAGIC,
-  SECTOR_BYTES,
-  VERSION,
-} from '../../fs/journal/format.js';
 import { inspectJournal } from '../../fs/journal/inspect.js';
 import { replay, withJournalApplied } from '../../fs/journal/recovery.js';
 import type { JournalStore } from '../../fs/journal/store.js';
 import { findJournal } from '../../fs/journal/strays.js';
-import { readBytes, type Image } from '../../image/image.js';
+import type { Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
 import { openUdf } from '../open.js';
+import { isClosedIntegrity } from '../structures/integrity.js';
 import { refuseOccupied } from '../write/refusals.js';
 import { checkVolume, type VolumeCheckOptions } from './check.js';
 import type { Fault } from './findings.js';
-import { CACHE_BYTES } from './subject.js';
+import { CACHE_BYTES } from './open.js';
 
 interface JournaledCheckOptions extends VolumeCheckOptions {
   journal: JournalStore | undefined;
@@ -41,18 +34,31 @@ export async function checkJournaled(
   }
   const journal =
     options.journal && !isNamed ? await findJournal(image, options.journal, warn) : options.journal;
-  const reasons: string[] = [];
-  const applied = await withJournalApplied(image, journal, (reason) => reasons.push(reason));
-  if (!journal || applied.state === 'none' || applied.state === 'stale')
-    return checkVolume(image, options);
-
-  if (applied.state !== 'usable') {
-    await refuseStranger(journal, isNamed);
+  const { image: recovered, inspection } = await withJournalApplied(
+    image,
+    journal,
+    isClosedIntegrity,
+  );
+  if (journal && 'reason' in inspection) {
+    // What may be somebody's data is not ours to call a fault, or to remove.
+    const { name } = journal;
+    if (inspection.state === 'not a journal' && isNamed)
+      throw new DiscfsError(
+        'EINVAL',
+        `${name} is not a discfs journal; name another, or remove it`,
+      );
+    if (inspection.state === 'newer')
+      throw new DiscfsError(
+        'ENOTSUP',
+        `a later discfs wrote ${name}; check the volume with that one`,
+      );
     const faults = await checkVolume(image, options);
     const repaired = Boolean(repair) && faults.every((fault) => fault.repaired);
     if (repaired) await journal.remove();
-    return [{ kind: 'journal', message: reasons[0], repaired }, ...faults];
+    const message = `${name} is not applied: ${inspection.reason}`;
+    return [{ kind: 'journal', message, repaired }, ...faults];
   }
+  if (!journal || inspection.state !== 'usable') return checkVolume(image, options);
 
   const pending: Fault = {
     kind: 'journal',
@@ -61,7 +67,7 @@ export async function checkJournaled(
   };
   if (!repair) {
     // Recovery closes the volume.
-    const faults = await checkVolume(applied.image, options);
+    const faults = await checkVolume(recovered, options);
     return [pending, ...faults.filter(({ kind }) => kind !== 'integrity')];
   }
   await recover(image, journal, warn).catch((error: unknown) => replayAlone(image, journal, error));
@@ -81,29 +87,8 @@ async function recover(image: Image, journal: JournalStore, warn: Warn): Promise
 /** A volume too damaged to mount still gets its journal's changes, before it is repaired. */
 async function replayAlone(image: Image, journal: JournalStore, refusal: unknown): Promise<void> {
   if (!(refusal instanceof DamageError) && codeOf(refusal) !== 'EROFS') throw refusal;
-  const file = await journal.open(false);
-  const inspection = file && (await inspectJournal(image, file).finally(() => file.close()));
-  if (inspection?.state !== 'usable') return;
+  const inspection = await inspectJournal(image, journal, isClosedIntegrity);
+  if (inspection.state !== 'usable') return;
   await replay(image, inspection);
   await journal.remove();
-}
-
-/** What may be somebody's data is not ours to call a fault, or to remove. */
-async function refuseStranger(journal: JournalStore, isNamed: boolean): Promise<void> {
-  const file = await journal.open(false);
-  if (!file) return;
-  const start = await readBytes(file, 0, Math.min(file.size, SECTOR_BYTES)).finally(() =>
-    file.close(),
-  );
-  const isJournal = start.length === SECTOR_BYTES && HEADER.magic.get(start) === MAGIC;
-  if (!isJournal && isNamed)
-    throw new DiscfsError(
-      'EINVAL',
-      `${journal.name} is not a discfs journal; name another, or remove it`,
-    );
-  if (isJournal && HEADER.version.get(start) > VERSION && isSealed(await loadHash(), start))
-    throw new DiscfsError(
-      'ENOTSUP',
-      `a later discfs wrote ${journal.name}; check the volume with that one`,
-    );
 }

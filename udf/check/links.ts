@@ -2,12 +2,11 @@
 
 import type { Address } from '../format/common.js';
 import { entryLayoutOf, FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
-import { FILE_ENTRY } from '../format/file-layouts.js';
+import { FILE_ENTRY, MAX_LINKS } from '../format/file-layouts.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { addressOf, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-
-const MAX_LINKS = 0xffff;
+import { changeEntry } from './findings.js';
 
 interface Tally {
   path: string;
@@ -63,14 +62,13 @@ export class LinkCounts {
 
   private judge(address: Address, { path, recorded, streamLinks, names }: Tally): void {
     const links = Math.min(MAX_LINKS, names + streamLinks);
-    if (this.context.nature !== 'writable' || recorded === links || recorded === names) return;
+    if (this.context.volumeKind !== 'writable' || recorded === links || recorded === names) return;
     this.context.findings.add({
       kind: 'link-count',
       stage: 'counts',
       path,
       message: `its link count is ${recorded}, and should be ${links}`,
-      fix: (mender) =>
-        mender.changeEntry(address, (block) => entryLayoutOf(block).links.set(block, links)),
+      fix: changeEntry(address, (block) => entryLayoutOf(block).links.set(block, links)),
     });
   }
 }

@@ -2,21 +2,22 @@
 // the other.
 
 import { isDeepStrictEqual } from 'node:util';
-import { damaged, DamageError } from '../../base/errors.js';
+import { damaged, DamageError, orDamage } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
-import { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET, type Address } from '../format/common.js';
 import { setEntryAreas } from '../format/encode-entry.js';
 import { AdType, FileType, ICB_TAG } from '../format/file-layouts.js';
 import { DUPLICATE_METADATA } from '../format/volume-layouts.js';
-import { readFileEntry } from '../icb.js';
 import { baseIndexOf } from '../partitions/load.js';
 import type { MetadataMap } from '../partitions/maps.js';
+import { BlockFile } from '../structures/block-file.js';
+import { Content } from '../structures/content.js';
+import { readEntryBlock, readFileEntry } from '../structures/icb.js';
+import { growMetadataFiles, storeMetadataExtents, unitOf } from '../structures/metadata-file.js';
 import type { Context } from './context.js';
-import { orDamage } from './damage.js';
 import { plural } from './findings.js';
-import { COPY_BYTES, type Mender, type Unit } from './mender.js';
+import type { RepairTransaction } from './repair-transaction.js';
 import { isWithin, runsOf, spansOf } from './spans.js';
 
 interface Copy {
@@ -31,7 +32,7 @@ export async function readOwnFile(
   { volume, usage }: Context,
   address: Address,
   fileType: number,
-): Promise<{ content: Content; size: number }> {
+): Promise<BlockFile<Content>> {
   if (isWithin(volume, address, 1)) usage.claimFixed(address);
   const entry = await readFileEntry(volume, address);
   if (entry.fileType !== fileType)
@@ -46,7 +47,7 @@ export async function readOwnFile(
   )
     throw damaged('an extent lies outside the volume');
   for (const span of spans) usage.claimFixed(span, span.count);
-  return { content, size: entry.size };
+  return new BlockFile(content, entry.size, address.partition);
 }
 
 export async function checkMetadataFiles(
@@ -81,7 +82,7 @@ export async function checkMetadataFiles(
       message: `the metadata ${bad.name} ${what}`,
       fix:
         good && source instanceof Content && isWithin(context.volume, bad.address, 1)
-          ? (mender) => rebuild(mender, map, bad, good.address, source)
+          ? (repair) => rebuild(repair, map, bad, source)
           : undefined,
     });
   };
@@ -102,16 +103,11 @@ export async function checkMetadataFiles(
     report(mirror, main, 'does not list the extents of the file');
 }
 
-function unitOf({ allocationUnit, alignmentUnit }: MetadataMap): Unit {
-  return { size: Math.max(1, allocationUnit), alignment: Math.max(1, alignmentUnit) };
-}
-
 /** Keeps what `bad` has, if it is only too short. */
 async function rebuild(
-  mender: Mender,
+  repair: RepairTransaction,
   map: MetadataMap,
   bad: Copy,
-  goodAddress: Address,
   good: Content,
 ): Promise<void> {
   let runs = runsOf(good);
@@ -119,41 +115,31 @@ async function rebuild(
     const keptEnd = bad.content instanceof Content ? bad.content.runs.end : 0;
     runs = bad.content instanceof Content ? runsOf(bad.content) : [];
     for (const run of good.runs.within(keptEnd, good.runs.end)) {
-      const isRecorded = run.type === ExtentType.recorded;
-      const targets = isRecorded
-        ? mender.allocate(bad.address.partition, run.start, run.count, unitOf(map))
-        : [{ ...run, type: ExtentType.hole }];
-      if (isRecorded) await mender.copy(run, targets);
-      runs = runs.concat(targets);
+      if (run.type === ExtentType.recorded) runs = runs.concat(await repair.copy(run, unitOf(map)));
     }
   }
-  const block = await mender.readEntry(goodAddress);
-  ICB_TAG.fileType.set(block, bad.fileType);
+  const { address } = bad;
+  const entry = repair.putEntry(
+    address,
+    await readEntryBlock(repair.context.volume, good.address),
+    false,
+  );
+  ICB_TAG.fileType.set(entry, bad.fileType);
   // Attributes are tagged with their own block's number.
-  setEntryAreas(block, Buffer.alloc(0), AdType.short, Buffer.alloc(0));
-  await mender.setExtents(bad.address, block, runs, good.runs.end * block.length, unitOf(map));
+  setEntryAreas(entry, Buffer.alloc(0), AdType.short, Buffer.alloc(0));
+  const size = good.runs.end * entry.length;
+  storeMetadataExtents(repair, entry, { address, size, runs, continuations: [] }, unitOf(map).size);
 }
 
 /** Grows the metadata file alone. The next survey brings its mirror and its bitmap into line. */
 export async function growMetadataFile(
-  mender: Mender,
+  repair: RepairTransaction,
   map: MetadataMap,
   count: number,
 ): Promise<void> {
-  const { descriptors, volume } = mender.context;
+  const { descriptors, volume } = repair.context;
   const address = { partition: baseIndexOf(descriptors.maps, map), block: map.fileBlock };
-  const { content } = await readOwnFile(mender.context, address, FileType.metadata);
-  const unit = unitOf(map);
-  const start = content.runs.end;
-  const end = start + roundUp(count, unit.size);
-  const added = mender.allocate(address.partition, start, end - start, unit);
-  for (let block = start; block < end; block += COPY_BYTES / volume.blockSize)
-    await mender.writeRuns(added, block, Buffer.alloc(COPY_BYTES));
-  await mender.setExtents(
-    address,
-    await mender.readEntry(address),
-    [...runsOf(content), ...added],
-    end * volume.blockSize,
-    unit,
-  );
+  const { runs } = (await readOwnFile(repair.context, address, FileType.metadata)).content;
+  const added = { start: runs.end, count: roundUp(count, unitOf(map).size) };
+  await growMetadataFiles(repair, volume, map, [{ address, runs, continuations: [] }], added);
 }

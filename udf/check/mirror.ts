@@ -2,15 +2,14 @@
 // sound one is kept, and the metadata file's if both are.
 
 import { yieldOrAbort } from '../../base/cancellation.js';
-import { DamageError } from '../../base/errors.js';
-import type { Content } from '../content.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { parseIdentifier } from '../format/identifier.js';
 import { tagFault, TagId } from '../format/tag.js';
 import { MetadataPartition } from '../partitions/metadata.js';
+import type { Content } from '../structures/content.js';
 import { addressOf, BlockSet, keyOf, sizeOf } from './block-set.js';
 import type { Context } from './context.js';
-import { orDamage } from './damage.js';
 import { plural } from './findings.js';
 import { keysOf, rangeOf, spansOf } from './spans.js';
 
@@ -71,10 +70,10 @@ export class MirrorComparison {
       kind: 'mirror',
       stage: 'mirror',
       message: `the metadata and its mirror differ in ${plural(count, 'block')}`,
-      fix: async (mender) => {
+      fix: async (repair) => {
         for (const [start, end] of this.differing.ranges(...keys)) {
           for (let key = start; key < end; key++)
-            await mender.write(addressOf(key), await this.betterCopyOf(key));
+            await repair.write(addressOf(key), await this.betterCopyOf(key));
         }
       },
     });

@@ -2,21 +2,22 @@
 // An entry in a free block, or one without links, is that of a deleted file.
 
 import { yieldOrAbort } from '../../base/cancellation.js';
-import { DamageError } from '../../base/errors.js';
-import { Content } from '../content.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';
+import { isName } from '../format/identifier.js';
 import { tagFault } from '../format/tag.js';
-import { readFileEntry } from '../icb.js';
+import type { Span } from '../structures/block-store.js';
+import { Content } from '../structures/content.js';
+import { readFileEntry } from '../structures/icb.js';
 import { addressOf, BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { orDamage } from './damage.js';
-import { isName, piecesOf } from './directories.js';
+import { piecesOf } from './directories.js';
 import type { PartitionSpace } from './free-space.js';
 import { recordedLinks } from './links.js';
 import { LostAndFound } from './lost-and-found.js';
 import { isNameable } from './pointers.js';
-import { isWithin, keysOf, rangeOf, spansOf, type Span } from './spans.js';
+import { isWithin, keysOf, rangeOf, spansOf } from './spans.js';
 import type { Tree } from './tree.js';
 
 const STEP_BYTES = 256 * 1024;

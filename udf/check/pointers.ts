@@ -1,16 +1,18 @@
 // Judges what a pointer leads to: the root, a name, or a file's attribute file or stream directory.
 
-import { DamageError } from '../../base/errors.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import { writeFields } from '../../base/layout.js';
 import type { Address } from '../format/common.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
-import { EXTENDED_FILE_ENTRY, FileType, IcbFlag } from '../format/file-layouts.js';
+import { EXTENDED_FILE_ENTRY, FileType, IcbFlag, NO_POINTER } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
+import type { LogicalVolume } from '../logical-volume.js';
+import { storeDirectory } from '../structures/directory.js';
+import { readFileEntry, tryReadFileEntry } from '../structures/icb.js';
 import { keyOf, type BlockSet } from './block-set.js';
 import { reportInTree, type Context } from './context.js';
-import { entryOrDamage } from './damage.js';
-import { newDirectoryEntry, writeDirectory } from './directories.js';
-import type { Fix, Flaw } from './findings.js';
+import { newDirectoryEntry, rootTarget } from './directories.js';
+import { changeEntry, type Fix, type Flaw } from './findings.js';
 import { recordedLinks } from './links.js';
 import { isWithin } from './spans.js';
 
@@ -25,7 +27,6 @@ const NAMED_TYPES = new Set<number>([
   FileType.symlink,
   FileType.realTime,
 ]);
-const NO_POINTER = { length: 0, block: 0, partition: 0, flags: 0, uniqueId: 0 };
 
 /** As against an attribute file, a stream directory or a file of the volume's own. */
 export function hasNamedType({ fileType }: FileEntry): boolean {
@@ -50,10 +51,10 @@ export async function followRoot(
   if (!isDamaged && entry.fileType === fileType) return entry;
   const canRemake = isDamaged && isWithin(volume, address, 1);
   if (canRemake) usage.claimFixed(address);
-  const remake: Fix = (mender) => {
+  const remake: Fix = (repair) => {
     const owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
-    const block = newDirectoryEntry(mender, { fileType, ...owner });
-    return writeDirectory(mender, address, block, { address, uniqueId: 0 }, []);
+    repair.putEntry(address, newDirectoryEntry(repair, { fileType, ...owner }), false);
+    return storeDirectory(repair, address, rootTarget(address), []);
   };
   reportInTree(context, {
     kind: 'directory',
@@ -75,7 +76,9 @@ export async function followName(
   const entry = await entryOrDamage(context.volume, identifier);
   if (entry instanceof DamageError) return { kind: 'entry', message: entry.message };
   const isDirectory = entry.fileType === FileType.directory;
-  const isMisplaced = isStream ? isDirectory : context.nature === 'writable' && !isNameable(entry);
+  const isMisplaced = isStream
+    ? isDirectory
+    : context.volumeKind === 'writable' && !isNameable(entry);
   if (isMisplaced || !hasNamedType(entry))
     return { kind: 'entry', message: 'it names something that does not belong in this directory' };
   if (isDirectory && visited.has(keyOf(entry.address)))
@@ -105,12 +108,12 @@ export async function followAttachment(
   address: Address,
   fileType: number,
 ): Promise<FileEntry | undefined> {
-  const { volume, nature } = context;
+  const { volume, volumeKind } = context;
   const entry = await entryOrDamage(volume, address);
   let reason: string;
   if (entry instanceof DamageError) reason = entry.message;
   else if (entry.fileType !== fileType) reason = 'it is another kind of file';
-  else if (nature === 'writable' && visited.has(keyOf(entry.address)))
+  else if (volumeKind === 'writable' && visited.has(keyOf(entry.address)))
     reason = "it is another file's";
   else return entry;
 
@@ -132,7 +135,16 @@ export async function followAttachment(
     stage: 'directories',
     path,
     message: `its ${isStreams ? 'stream directory' : 'attribute file'} is unusable: ${reason}`,
-    fix: (mender) => mender.changeEntry(owner.address, detach),
+    fix: changeEntry(owner.address, detach),
   });
   return undefined;
+}
+
+/** The entry that `pointer` leads to. It makes no promise for a sound one that is in the cache. */
+function entryOrDamage(
+  volume: LogicalVolume,
+  pointer: Address,
+): FileEntry | Promise<FileEntry | DamageError> {
+  const address = { partition: pointer.partition, block: pointer.block };
+  return tryReadFileEntry(volume, address) ?? orDamage(readFileEntry(volume, address));
 }

@@ -2,44 +2,20 @@
 // stale, so the caller surveys again. Nothing is remembered that the volume does not say itself,
 // which is why a repair that was cut off can simply be run again.
 
-import { revisionName } from '../format/common.js';
-import { LATEST_REVISION } from '../format/volume-layouts.js';
+import { VolumeFullError } from '../structures/block-store.js';
+import type { FreeSpace } from '../structures/free-space.js';
 import type { Context } from './context.js';
-import { STAGES, type Stage } from './findings.js';
+import { STAGES, type Fix, type Stage } from './findings.js';
 import { setClosed } from './integrity.js';
-import { Mender, NoRoomError } from './mender.js';
 import { growMetadataFile } from './metadata-files.js';
+import { RepairTransaction } from './repair-transaction.js';
 
 /** After these, the survey still holds. */
 const HARMLESS = new Set<Stage>(['reserve', 'counts', 'release', 'close']);
 /** Orphans are named, space is freed and the volume is closed only once all before is right. */
 const NEED_SOUND = new Set<Stage>(['orphans', 'release', 'close']);
-/** The hard and soft write-protect flags of a domain identifier (UDF 2.1.5.3). */
-const PROTECTED = 3;
 /** Tries of a stage that leave it with no fewer faults. One fix may uncover the next. */
 const MAX_FRUITLESS_TRIES = 4;
-
-/** Why the volume must not be written to, if so. */
-export function refusalOf({
-  nature,
-  descriptors,
-  fileSet,
-  integrity,
-}: Context): string | undefined {
-  if (nature === 'write-once') return 'the volume is write-once';
-  if (
-    nature === 'writable' &&
-    (descriptors.logical.domain.flags | fileSet.domain.flags) & PROTECTED
-  )
-    return 'the volume is write-protected';
-  const needed = Math.max(
-    descriptors.logical.domain.revision,
-    integrity?.use?.minWriteRevision ?? 0,
-  );
-  return needed > LATEST_REVISION
-    ? `the volume needs a writer of UDF ${revisionName(needed)}`
-    : undefined;
-}
 
 export class Repair {
   /** Set once a fix has failed for lack of space. */
@@ -48,9 +24,10 @@ export class Repair {
 
   /** False if there was nothing more to try. */
   async round(context: Context): Promise<boolean> {
-    const { findings, nature, integrity } = context;
-    const mender = new Mender(context);
-    let isOpen = nature !== 'writable' || !integrity?.isClosed;
+    const { findings, volumeKind, integrity } = context;
+    const freeSpaces = new Map<number, FreeSpace>();
+    const begin = (): RepairTransaction => new RepairTransaction(context, freeSpaces);
+    let isOpen = volumeKind !== 'writable' || !integrity?.isClosed;
     let hasWritten = false;
     let isSound = true;
     for (const stage of STAGES) {
@@ -63,11 +40,11 @@ export class Repair {
         continue;
       }
       if (!isOpen && stage !== 'descriptors' && stage !== 'close') {
-        await setClosed(mender, false);
+        await setClosed(begin(), false);
         isOpen = true;
       }
-      const isComplete = await this.apply(mender, stage);
-      await mender.barrier();
+      const isComplete = await this.apply(fixes, begin);
+      await begin().barrier();
       hasWritten = true;
       if (!HARMLESS.has(stage) || !isComplete || fixes.length < count) break;
     }
@@ -83,37 +60,41 @@ export class Repair {
   }
 
   /** False if some fix found no room. */
-  private async apply(mender: Mender, stage: Stage): Promise<boolean> {
+  private async apply(fixes: Fix[], begin: () => RepairTransaction): Promise<boolean> {
     let isComplete = true;
-    for (const fix of mender.context.findings.fixesOf(stage)) {
-      try {
-        await fix(mender);
-      } catch (error) {
-        if (!(error instanceof NoRoomError)) throw error;
-        if (await this.grow(mender, error)) return false;
-        this.lackedRoom = true;
-        isComplete = false;
-      }
+    for (const fix of fixes) {
+      const full = await attempt(fix, begin());
+      if (!full) continue;
+      if (await growMetadata(begin(), full)) return false;
+      this.lackedRoom = true;
+      isComplete = false;
     }
     return isComplete;
   }
+}
 
-  /** A metadata partition that is full can take more of the partition under it. */
-  private async grow(mender: Mender, { partition, count }: NoRoomError): Promise<boolean> {
-    const { descriptors, findings } = mender.context;
-    const map = descriptors.maps[partition];
-    if (map.kind !== 'metadata' || count === 0 || findings.countOf('metadata') > 0) return false;
-    try {
-      // The faults that wait may each need a block too.
-      await growMetadataFile(
-        mender,
-        map,
-        count + findings.countOf('directories') + findings.countOf('extents'),
-      );
-      return true;
-    } catch (error) {
-      if (error instanceof NoRoomError) return false;
-      throw error;
-    }
+/** Commits a fix, or returns why there is no room for it. */
+async function attempt(fix: Fix, repair: RepairTransaction): Promise<VolumeFullError | undefined> {
+  try {
+    await fix(repair);
+    await repair.commit();
+    return undefined;
+  } catch (error) {
+    repair.aborted();
+    if (error instanceof VolumeFullError) return error;
+    throw error;
   }
+}
+
+/** A metadata partition that is full can take more of the partition under it. */
+async function growMetadata(
+  repair: RepairTransaction,
+  { wanted }: VolumeFullError,
+): Promise<boolean> {
+  const { descriptors, findings } = repair.context;
+  const map = wanted && descriptors.maps[wanted.partition];
+  if (!wanted || map?.kind !== 'metadata' || findings.countOf('metadata') > 0) return false;
+  // The faults that wait may each need a block too.
+  const count = wanted.count + findings.countOf('directories') + findings.countOf('extents');
+  return !(await attempt(() => growMetadataFile(repair, map, count), repair));
 }

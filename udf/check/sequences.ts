@@ -1,7 +1,7 @@
 // Checks the main and reserve volume descriptor sequences. A bad one is rewritten from the other.
 
 import { isDeepStrictEqual } from 'node:util';
-import { DamageError } from '../../base/errors.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import type { VolumeExtent } from '../format/common.js';
 import { relocated } from '../format/encode.js';
 import { isTag, TAG, TagId } from '../format/tag.js';
@@ -9,7 +9,6 @@ import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import type { Medium } from '../medium.js';
 import { readSequence } from '../volume-descriptors.js';
 import type { Context } from './context.js';
-import { orDamage } from './damage.js';
 import type { Fix } from './findings.js';
 
 interface Sequence {
@@ -24,7 +23,7 @@ interface Sequence {
 export async function checkSequences(context: Context): Promise<void> {
   const {
     descriptors: { anchor },
-    nature,
+    volumeKind,
     findings,
   } = context;
   const main = await sequenceAt(context, 'main', anchor.main);
@@ -43,7 +42,7 @@ export async function checkSequences(context: Context): Promise<void> {
   if (!reserve) return;
   if (reserve.meaning instanceof DamageError) {
     const isLeftOut =
-      nature !== 'writable' &&
+      volumeKind !== 'writable' &&
       reserve.descriptors.length === 0 &&
       (await isBlank(context.volume.medium, reserve.extent.block));
     if (!isLeftOut) report(reserve, main, `is unusable: ${reserve.meaning.message}`);
@@ -106,12 +105,12 @@ function copying(
   const continues = good.descriptors.some((bytes) => TAG.id.get(bytes) === TagId.volumePointer);
   if (continues || isInPartition || count > room || start + room > medium.blockCount)
     return undefined;
-  return async (mender) => {
+  return async (repair) => {
     let block = start;
     for (const bytes of good.descriptors) {
-      await mender.writeMedium(block, relocated(bytes, block));
+      await repair.writeMedium(block, relocated(bytes, block));
       block += medium.blocksFor(bytes.length);
     }
-    if (count < room) await mender.writeMedium(block, Buffer.alloc(medium.blockSize));
+    if (count < room) await repair.writeMedium(block, Buffer.alloc(medium.blockSize));
   };
 }

@@ -1,16 +1,13 @@
 // Where things lie in a volume's partitions, and whether those blocks exist.
 
 import { DamageError } from '../../base/errors.js';
-import type { Content, FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import type { LogicalVolume } from '../logical-volume.js';
+import type { Span } from '../structures/block-store.js';
+import type { Content } from '../structures/content.js';
+import type { FileRun } from '../structures/extents.js';
 import { keyOf, type Range } from './block-set.js';
-
-/** Blocks that follow each other in a partition. */
-export interface Span extends Address {
-  readonly count: number;
-}
 
 /** The keys of a span's blocks. */
 export function rangeOf(span: Span): Range {

@@ -25,7 +25,7 @@ export async function checkSparingTables({
         kind: 'descriptor',
         stage: 'descriptors',
         message: `the sparing table in block ${block} is ${tables[index] ? 'out of date' : 'damaged'}`,
-        fix: fits ? (mender) => mender.writeMedium(block, relocated(newest, block)) : undefined,
+        fix: fits ? (repair) => repair.writeMedium(block, relocated(newest, block)) : undefined,
       });
     }
   }

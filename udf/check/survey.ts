@@ -1,6 +1,6 @@
 // One pass over a whole volume. It reads only; what it finds comes with the means to mend it.
 
-import { DamageError } from '../../base/errors.js';
+import { DamageError, orDamage } from '../../base/errors.js';
 import type { Structure } from '../discovery.js';
 import { FILE_SET } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';
@@ -8,7 +8,6 @@ import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import { checkAnchors, checkRecognition, sequenceRanges } from './anchors.js';
 import type { Range } from './block-set.js';
 import { contextOf, type Context, type Controls } from './context.js';
-import { orDamage } from './damage.js';
 import { PartitionSpace } from './free-space.js';
 import { checkIntegrity } from './integrity.js';
 import { checkMetadataFiles } from './metadata-files.js';
@@ -22,14 +21,14 @@ import { Tree } from './tree.js';
 export async function survey(structure: Structure, controls: Controls): Promise<Context> {
   const first = await examine(await contextOf(structure, undefined, controls));
   const { needsHindsight, fixed, shared, overNamed } = first.usage;
-  if (!needsHindsight || first.nature !== 'writable') return first;
+  if (!needsHindsight || first.volumeKind !== 'writable') return first;
   return examine(await contextOf(structure, { fixed, shared, overNamed }, controls));
 }
 
 async function examine(context: Context): Promise<Context> {
   const {
     descriptors: { maps },
-    nature,
+    volumeKind,
     fileSet,
   } = context;
   await checkRecognition(context);
@@ -47,7 +46,7 @@ async function examine(context: Context): Promise<Context> {
   for (const [partition, map] of maps.entries()) {
     if (map.kind === 'metadata') await checkMetadataFiles(context, map, partition);
     await mirror.compare(partition);
-    if (nature === 'writable') spaces.push(await PartitionSpace.read(context, partition));
+    if (volumeKind === 'writable') spaces.push(await PartitionSpace.read(context, partition));
   }
 
   const tree = new Tree(context, mirror);

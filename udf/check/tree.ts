@@ -3,11 +3,13 @@
 import { yieldOrAbort } from '../../base/cancellation.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
-import { FileType } from '../format/file-layouts.js';
-import { readFileEntry } from '../icb.js';
+import { FileType, IdentifierFlag } from '../format/file-layouts.js';
+import { isName } from '../format/identifier.js';
+import { targetOf, type Target } from '../structures/directory.js';
+import { readFileEntry } from '../structures/icb.js';
 import { BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { isName, piecesOf, type Target } from './directories.js';
+import { piecesOf, rootTarget } from './directories.js';
 import { DirectoryFlaws, type Directory } from './directory-flaws.js';
 import { checkBlockCount, checkFile } from './file.js';
 import { checkContent } from './file-content.js';
@@ -58,7 +60,7 @@ export class Tree {
     const entry = await followRoot(this.context, address, path, fileType);
     if (!entry) return;
     if (fileType === FileType.directory)
-      await this.visitNamed(address, entry, path, { address, uniqueId: 0 });
+      await this.visitNamed(address, entry, path, rootTarget(address));
     else if (await this.enter(address, entry, path))
       this.pending.push({ address, path, parent: undefined });
     await this.drain();
@@ -74,7 +76,7 @@ export class Tree {
     const { address, path } = directory;
     const entry = await readFileEntry(context.volume, address);
     const holdsStreams = entry.fileType === FileType.streamDirectory;
-    const self = { address, uniqueId: entry.uniqueId };
+    const self = { address, uniqueId: entry.uniqueId, flags: IdentifierFlag.directory };
     const { content, size, flaws: extentFlaws } = await checkContent(context, entry);
     const isWhole = await this.mirror.judgeDirectory(content, size);
     const flaws = new DirectoryFlaws(context, directory, self, !isWhole);
@@ -131,7 +133,7 @@ export class Tree {
   /** `visitFile`, for one that an identifier names. */
   private async visitLinked(address: Address, entry: FileEntry, path: string): Promise<boolean> {
     const isFirst = await this.visitFile(address, entry, path);
-    if (this.context.nature === 'writable') await this.links.addName(entry, path, isFirst);
+    if (this.context.volumeKind === 'writable') await this.links.addName(entry, path, isFirst);
     return isFirst;
   }
 
@@ -154,14 +156,14 @@ export class Tree {
   }
 
   private async visitAttachments(address: Address, owner: FileEntry, path: string): Promise<void> {
-    const { attributeFile, streams, uniqueId } = owner;
+    const { attributeFile, streams } = owner;
     const follow = (pointer: Address, fileType: number): Promise<FileEntry | undefined> =>
       followAttachment(this.context, this.visited, owner, path, pointer, fileType);
     const attributes = attributeFile && (await follow(attributeFile, FileType.extendedAttributes));
     if (attributes) await this.visitFile(attributeFile, attributes, `${path} (attributes)`);
     const directory = streams && (await follow(streams, FileType.streamDirectory));
     if (directory && (await this.enter(streams, directory, path))) {
-      const parent = this.context.nature === 'writable' ? { address, uniqueId } : undefined;
+      const parent = this.context.volumeKind === 'writable' ? targetOf(address, owner) : undefined;
       this.pending.push({ address: streams, path: `${path} (streams)`, parent });
     }
   }

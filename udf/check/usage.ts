@@ -1,8 +1,9 @@
 // Which blocks the volume's structures and files really use, whatever its bitmaps say.
 
 import type { Address } from '../format/common.js';
+import type { Span } from '../structures/block-store.js';
 import { BlockSet, keyOf } from './block-set.js';
-import { rangeOf, type Span } from './spans.js';
+import { rangeOf } from './spans.js';
 
 /** What one walk learns too late to act on. A second walk starts out knowing it. */
 export interface Hindsight {

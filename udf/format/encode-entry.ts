@@ -13,6 +13,7 @@ import {
   EXTENDED_FILE_ENTRY,
   FILE_ENTRY,
   IcbFlag,
+  PLAIN_STRATEGY,
 } from './file-layouts.js';
 import { TAG, TagId } from './tag.js';
 
@@ -24,7 +25,7 @@ export function newEntry(dialect: Dialect, fields: Partial<ValuesOf<typeof FILE_
   const isExtended = dialect.revision >= 0x200;
   TAG.id.set(block, isExtended ? TagId.extendedFileEntry : TagId.fileEntry);
   writeFields(entryLayoutOf(block), block, {
-    strategy: 4,
+    strategy: PLAIN_STRATEGY,
     maxEntries: 1,
     checkpoint: 1,
     ...fields,

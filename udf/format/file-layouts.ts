@@ -32,6 +32,9 @@ export const FILE_SET_REST = {
 /** 4/14.6, at its place after the tag. */
 export const ICB_TAG = { strategy: u16(20), maxEntries: u16(24), fileType: u8(27), flags: u16(34) };
 
+/** A file has one entry, which is changed in place (UDF 2.3.5.1). */
+export const PLAIN_STRATEGY = 4;
+
 export const FileType = {
   unspecified: 0,
   spaceTable: 1,
@@ -105,12 +108,13 @@ export const EXTENDED_FILE_ENTRY_SIZE = 216;
 /** Unique IDs below this belong to the root and to Macintosh (UDF 3.2.1.1). */
 export const FIRST_UNIQUE_ID = 16;
 
+export const MAX_LINKS = 0xffff;
+
+/** In place of a pointer to a stream directory or an attribute file. */
+export const NO_POINTER = { length: 0, block: 0, partition: 0, flags: 0, uniqueId: 0 };
+
 /** 4/14.7 */
 export const INDIRECT_ENTRY = { target: nested(36, LONG_AD) };
-
-/** 4/14.5. The descriptors follow. */
-export const ALLOCATION_EXTENT = { descriptorBytes: u32(20) };
-export const ALLOCATION_EXTENT_SIZE = 24;
 
 /** 4/14.4. Implementation use follows, then the name, then padding to four bytes. */
 export const FILE_IDENTIFIER = {
@@ -152,10 +156,3 @@ export const USE_ATTRIBUTE_SIZE = 48;
 export const PATH_COMPONENT = { type: u8(0), nameBytes: u8(1) };
 export const PATH_COMPONENT_SIZE = 4;
 export const ComponentType = { agreedRoot: 1, root: 2, parent: 3, self: 4, name: 5 } as const;
-
-/** 4/14.12. The bits follow; a set bit is a free block. */
-export const SPACE_BITMAP = { bitCount: u32(16), byteCount: u32(20) };
-export const SPACE_BITMAP_SIZE = 24;
-/** 4/14.11. The free extents follow, as allocation descriptors. */
-export const SPACE_TABLE = { ...ICB_TAG, descriptorBytes: u32(36) };
-export const SPACE_TABLE_SIZE = 40;

@@ -1,10 +1,11 @@
-// From a recorded name to one that Linux can hold.
+// From a recorded name to one that Linux can hold, and back.
 //
 // A name that cannot be used as it is gets "#" and four hex digits of its CRC before its
 // extension, as UDF 4.2.2.1 lays out, so it is the same on every mount.
 
+import { DiscfsError } from '../../base/errors.js';
 import { crc16 } from './crc.js';
-import { decodeCs0 } from './cs0.js';
+import { decodeCs0, encodeCs0 } from './cs0.js';
 
 const MAX_NAME_BYTES = 255;
 /** Linux's driver shortens to this; doing the same gives the same names. */
@@ -38,5 +39,15 @@ export function readName(bytes: Buffer, start: number, end: number): string {
   return markName(
     (name ?? bytes.toString('latin1', start + 1, end)).replace(ILLEGAL, '_'),
     `#${crc}`,
+  );
+}
+
+/** Throws for a name that UDF cannot hold. */
+export function encodeName(name: string): Buffer {
+  const bytes = encodeCs0(name);
+  if (bytes.length <= MAX_NAME_BYTES) return bytes;
+  throw new DiscfsError(
+    'ENAMETOOLONG',
+    'a UDF name is at most 254 Latin-1 characters, or 127 of any other kind',
   );
 }

@@ -3,7 +3,7 @@
 import { damaged, DiscfsError } from '../../base/errors.js';
 import { decodeCs0 } from './cs0.js';
 import { ComponentType, PATH_COMPONENT, PATH_COMPONENT_SIZE } from './file-layouts.js';
-import { readName } from './names.js';
+import { encodeName, readName } from './names.js';
 
 const MAX_TARGET_BYTES = 4095;
 /** The longest target, as one-letter components. */
@@ -41,4 +41,19 @@ export function parseSymlink(bytes: Buffer): string {
     throw new DiscfsError('ENAMETOOLONG', 'a symbolic link is longer than any path');
   }
   return target;
+}
+
+/** UDF has no empty component, so repeated and trailing slashes are dropped, as Linux drops them. */
+export function encodeSymlink(target: string): Buffer {
+  const component = (type: number, name: Buffer = Buffer.alloc(0)): Buffer =>
+    Buffer.concat([Buffer.of(type, name.length, 0, 0), name]);
+  const parts = target.split('/').filter((part) => part !== '');
+  return Buffer.concat([
+    ...(target.startsWith('/') ? [component(ComponentType.root)] : []),
+    ...parts.map((part) => {
+      if (part === '.' || part === '..')
+        return component(part === '.' ? ComponentType.self : ComponentType.parent);
+      return component(ComponentType.name, encodeName(part));
+    }),
+  ]);
 }

@@ -83,26 +83,6 @@ export const METADATA_MAP = {
 /** In its flags: the mirror has blocks of its own. */
 export const DUPLICATE_METADATA = 1;
 
-/** 3/10.10. A free count and then a size for each partition follow, and then INTEGRITY_USE. */
-export const INTEGRITY = {
-  time: timestamp(16),
-  isClosed: u32(28),
-  next: nested(32, VOLUME_EXTENT),
-  nextUniqueId: u64(40),
-  partitionCount: u32(72),
-  useBytes: u32(76),
-};
-export const INTEGRITY_TABLES_OFFSET = 80;
-/** UDF 2.2.6.4 */
-export const INTEGRITY_USE = {
-  files: u32(32),
-  directories: u32(36),
-  minReadRevision: u16(40),
-  minWriteRevision: u16(42),
-  maxWriteRevision: u16(44),
-};
-export const INTEGRITY_USE_SIZE = 46;
-
 /** UDF 2.2.12 */
 export const SPARING_TABLE = {
   kind: nested(16, ENTITY_ID),

@@ -6,18 +6,20 @@ import { sealTag } from '../format/encode.js';
 import {
   encodeAttributeSpace,
   newEntry,
-  sealEntry,
   setEntryAreas,
   setEntryMode,
 } from '../format/encode-entry.js';
-import { contiguousDescriptors, encodeDescriptorChain } from '../format/encode-extents.js';
-import { encodeIdentifier, identifierLength } from '../format/encode-names.js';
 import { encodeTerminator } from '../format/encode-volume.js';
-import { AdType, FILE_SET, FILE_SET_REST, IdentifierFlag } from '../format/file-layouts.js';
+import { FILE_SET, FILE_SET_REST } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';
 import { CHARACTER_SET, VOLUME_DESCRIPTOR_SIZE } from '../format/volume-layouts.js';
+import { encodeDirectory, targetOf, type Target } from '../structures/directory.js';
+import { recordedRuns, storeEmbedded, storeExtents } from '../structures/extents.js';
+import { newMetadataEntry, storeMetadataExtents } from '../structures/metadata-file.js';
+import { UNIT_BLOCKS } from './geometry.js';
 import type { PlacedFile } from './placement.js';
 import type { Plan } from './plan.js';
+import { PlannedStore } from './planned-store.js';
 import type { SourceFile } from './source-tree.js';
 
 const NO_BYTES = Buffer.alloc(0);
@@ -26,10 +28,29 @@ const NO_BYTES = Buffer.alloc(0);
 export function* entryArea(plan: Plan): Generator<Buffer> {
   yield fileSet(plan);
   yield encodeTerminator(plan.settings, inEntryArea(plan, 1).block);
+  const store = new PlannedStore(plan);
   for (const file of plan.placement.files) {
-    yield* entryOf(plan, file);
+    yield* entryOf(store, plan, file);
     if (file.source.children) yield directoryOf(plan, file);
   }
+}
+
+/** The entry in block `location` of the metadata file, its mirror or its bitmap, which lies at `block`. */
+export function metadataEntry(
+  plan: Plan,
+  fileType: number,
+  location: number,
+  block: number,
+  size: number,
+): Buffer[] {
+  const store = new PlannedStore(plan);
+  const entry = newMetadataEntry(plan.settings, fileType, plan.time);
+  const address = { partition: 0, block: location };
+  const count = Math.ceil(size / plan.settings.blockSize);
+  const runs = recordedRuns([{ partition: 0, block, count }]);
+  return store.writeEntry(address, entry, 0, () =>
+    storeMetadataExtents(store, entry, { address, size, runs, continuations: [] }, UNIT_BLOCKS),
+  );
 }
 
 function inEntryArea({ geometry: { entryStart } }: Plan, offset: number): Address {
@@ -76,70 +97,35 @@ function timesOf(
 }
 
 /** The entry, and its lists of further descriptors. */
-function entryOf(plan: Plan, file: PlacedFile): Buffer[] {
+function entryOf(store: PlannedStore, plan: Plan, file: PlacedFile): Buffer[] {
   const { settings, geometry } = plan;
-  const { source, size, adType, entryBlock, contentBlock } = file;
-  const { fileType, uid, gid, links, device, target } = source;
-  const location = inEntryArea(plan, entryBlock).block;
-  const block = newEntry(settings, {
-    fileType,
-    uid,
-    gid,
-    links,
-    size,
-    recordedBlocks: file.contentBlocks,
-    uniqueId: source.uniqueId,
-    ...timesOf(plan, source),
-  });
-  setEntryMode(block, source.mode);
-  const start = source.children
+  const { source, size, contentBlock, contentBlocks: count } = file;
+  const { fileType, uid, gid, links, uniqueId, device, target } = source;
+  const address = inEntryArea(plan, file.entryBlock);
+  const times = timesOf(plan, source);
+  const entry = newEntry(settings, { fileType, uid, gid, links, uniqueId, ...times });
+  setEntryMode(entry, source.mode);
+  if (device)
+    setEntryAreas(entry, encodeAttributeSpace(settings, address.block, [device]), 0, NO_BYTES);
+  const { partition, block } = source.children
     ? inEntryArea(plan, contentBlock)
     : { partition: 0, block: geometry.dataStart + contentBlock };
-  const places = Array.from({ length: file.listCount }, (_, index) =>
-    inEntryArea(plan, entryBlock + 1 + index),
-  );
-  const { body, lists } =
-    target && adType === AdType.embedded
-      ? { body: target, lists: [] }
-      : encodeDescriptorChain(
-          settings,
-          contiguousDescriptors(settings, start, size),
-          adType,
-          file.room,
-          places,
-        );
-  setEntryAreas(
-    block,
-    encodeAttributeSpace(settings, location, device ? [device] : []),
-    adType,
-    body,
-  );
-  return [sealEntry(settings, location, block), ...lists];
+  const runs = recordedRuns([{ partition, block, count }]);
+  return store.writeEntry(address, entry, file.listCount, () => {
+    if (target && count === 0) storeEmbedded(entry, target);
+    else storeExtents(store, entry, { address, size, runs, continuations: [] });
+  });
 }
 
-function directoryOf(plan: Plan, { source, size, contentBlock }: PlacedFile): Buffer {
+function directoryOf(plan: Plan, { source, contentBlock }: PlacedFile): Buffer {
   const { settings, placement } = plan;
-  const bytes = Buffer.alloc(size);
-  let position = 0;
-  const add = (name: Buffer, file: SourceFile, uniqueId: number, flags: number): void => {
-    const location = inEntryArea(
-      plan,
-      contentBlock + Math.floor(position / settings.blockSize),
-    ).block;
-    position += encodeIdentifier(
-      settings,
-      location,
-      identifierLength(settings, position, name.length),
-      {
-        name,
-        flags: flags | (file.children ? IdentifierFlag.directory : 0),
-        address: inEntryArea(plan, placement.files[file.index].entryBlock),
-        uniqueId,
-      },
-    ).copy(bytes, position);
-  };
+  const target = ({ index, fileType }: SourceFile, uniqueId: number): Target =>
+    targetOf(inEntryArea(plan, placement.files[index].entryBlock), { fileType, uniqueId });
   const parent = placement.files[source.parent].source;
-  add(NO_BYTES, parent, parent.uniqueId, IdentifierFlag.parent);
-  for (const { name, file, uniqueId } of source.children ?? []) add(name, file, uniqueId, 0);
-  return bytes;
+  const names = (source.children ?? []).map(({ name, file, uniqueId }) =>
+    Object.assign(target(file, uniqueId), { name }),
+  );
+  const first = inEntryArea(plan, contentBlock).block;
+  const blockAt = (position: number): number => first + Math.floor(position / settings.blockSize);
+  return encodeDirectory(settings, target(parent, parent.uniqueId), names, blockAt);
 }

@@ -3,15 +3,14 @@
 
 import { allFinished } from '../../base/settle.js';
 import type { Image } from '../../image/image.js';
-import { bitmapBytes, encodeBitmap } from '../format/bitmap.js';
 import { encodeRecognition } from '../format/encode-volume.js';
 import { FileType } from '../format/file-layouts.js';
 import { ANCHOR_BLOCK, BLOCK_SIZES, RECOGNITION_OFFSET } from '../format/volume-layouts.js';
+import { bitmapBytes, encodeBitmap } from '../structures/space-bitmap.js';
 import { bootRecord } from './boot-record.js';
 import { copyFileData } from './file-data.js';
-import { entryArea } from './file-structures.js';
+import { entryArea, metadataEntry } from './file-structures.js';
 import { freeRangesOf, PARTITION_START } from './geometry.js';
-import { metadataEntry } from './metadata-entries.js';
 import { Output } from './output.js';
 import type { Plan } from './plan.js';
 import type { VolumeOptions } from './settings.js';
@@ -73,23 +72,16 @@ async function writePartition(output: Output, plan: Plan): Promise<void> {
     await output.clear(offset + placement.entryBlocks * blockSize, offset + blockCount * blockSize);
   }
   const size = blockCount * blockSize;
-  await write([fileEntry], [metadataEntry(plan, FileType.metadata, fileEntry, start, size)]);
+  await write([fileEntry], metadataEntry(plan, FileType.metadata, fileEntry, start, size));
   await write(
     [mirrorEntry],
-    [metadataEntry(plan, FileType.metadataMirror, mirrorEntry, mirrorStart, size)],
+    metadataEntry(plan, FileType.metadataMirror, mirrorEntry, mirrorStart, size),
   );
   if (bitmapEntry === undefined) return;
+  const bitmapStart = bitmapEntry + 1;
   await write(
     [bitmapEntry],
-    [
-      metadataEntry(
-        plan,
-        FileType.metadataBitmap,
-        bitmapEntry,
-        bitmapEntry + 1,
-        bitmapBytes(blockCount),
-      ),
-      ...encodeBitmap(settings, bitmapEntry + 1, blockCount, freeMetadata),
-    ],
+    metadataEntry(plan, FileType.metadataBitmap, bitmapEntry, bitmapStart, bitmapBytes(blockCount)),
   );
+  await write([bitmapStart], encodeBitmap(settings, bitmapStart, blockCount, freeMetadata));
 }

@@ -6,11 +6,11 @@
 
 import { DiscfsError } from '../../base/errors.js';
 import { roundDown, roundUp } from '../../base/rounding.js';
-import { bitmapBytes } from '../format/bitmap.js';
 import type { Address } from '../format/common.js';
 import type { Dialect } from '../format/encode.js';
 import { ANCHOR_BLOCK } from '../format/volume-layouts.js';
 import { spareMetadataBlocks } from '../partitions/metadata.js';
+import { bitmapBytes } from '../structures/space-bitmap.js';
 import type { Placement } from './placement.js';
 import { hasMetadataPartition } from './settings.js';
 

@@ -1,15 +1,15 @@
 // Where each file goes. Entries and directories fill one area and files' data another, each in
 // the order of the tree and without gaps, so that every file is contiguous.
 
+import { extentListCount, maxExtentBytes } from '../format/allocation-descriptors.js';
 import type { Dialect } from '../format/encode.js';
-import { extentListCount, maxExtentBytes } from '../format/encode-extents.js';
-import { identifierLength } from '../format/encode-names.js';
 import {
   AdType,
   ATTRIBUTE_HEADER_SIZE,
   EXTENDED_FILE_ENTRY_SIZE,
   FILE_ENTRY_SIZE,
 } from '../format/file-layouts.js';
+import { directorySize } from '../structures/directory.js';
 import { hasMetadataPartition } from './settings.js';
 import type { SourceFile } from './source-tree.js';
 
@@ -17,9 +17,6 @@ export interface PlacedFile {
   readonly source: SourceFile;
   /** Of its content, in bytes. */
   readonly size: number;
-  readonly adType: number;
-  /** Bytes that the entry has for descriptors. */
-  readonly room: number;
   /** Blocks into the entry area. The lists of further descriptors follow the entry. */
   readonly entryBlock: number;
   readonly listCount: number;
@@ -63,15 +60,7 @@ export function placeFiles(dialect: Dialect, tree: readonly SourceFile[]): Place
     const contentBlock = children ? entryBlocks : dataBlocks;
     if (children) entryBlocks += contentBlocks;
     else dataBlocks += contentBlocks;
-    const adType = isEmbedded ? AdType.embedded : extentType;
-    return { source, size, adType, room, entryBlock, listCount, contentBlock, contentBlocks };
+    return { source, size, entryBlock, listCount, contentBlock, contentBlocks };
   });
   return { files, entryBlocks, dataBlocks };
-}
-
-function directorySize(dialect: Dialect, children: readonly { name: Buffer }[]): number {
-  return children.reduce(
-    (position, { name }) => position + identifierLength(dialect, position, name.length),
-    identifierLength(dialect, 0, 0),
-  );
 }

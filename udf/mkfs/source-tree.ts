@@ -6,8 +6,9 @@ import { readdir, readlink, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DiscfsError, failedTo } from '../../base/errors.js';
 import { encodeDeviceAttribute } from '../format/encode-entry.js';
-import { encodeName, encodeSymlink } from '../format/encode-names.js';
-import { FileType, FIRST_UNIQUE_ID } from '../format/file-layouts.js';
+import { FileType, FIRST_UNIQUE_ID, MAX_LINKS } from '../format/file-layouts.js';
+import { encodeName } from '../format/names.js';
+import { encodeSymlink } from '../format/symlink.js';
 import { hostFileOf, type HostFile } from './source-calls.js';
 import { SourceThread } from './source-thread.js';
 
@@ -53,7 +54,6 @@ const FILE_TYPES = new Map<number, number>([
   [constants.S_IFIFO, FileType.fifo],
   [constants.S_IFSOCK, FileType.socket],
 ]);
-const MAX_LINKS = 0xffff;
 const ROOT_PLACE = { index: 0, parent: 0, uniqueId: 0 };
 const BATCH_FILES = 1024;
 

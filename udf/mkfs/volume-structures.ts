@@ -2,16 +2,9 @@
 
 import { writeFields } from '../../base/layout.js';
 import { roundUp } from '../../base/rounding.js';
-import { bitmapBytes } from '../format/bitmap.js';
 import { Identifier, UNSET } from '../format/common.js';
 import { putImplementationId, putUdfId, sealTag } from '../format/encode.js';
-import {
-  encodeAnchor,
-  encodeIntegrity,
-  encodeTerminator,
-  revisionsNeeded,
-  standardOf,
-} from '../format/encode-volume.js';
+import { encodeAnchor, encodeTerminator, standardOf } from '../format/encode-volume.js';
 import { FIRST_UNIQUE_ID } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';
 import {
@@ -35,6 +28,8 @@ import {
   VOLUME_DESCRIPTOR_SIZE,
   VOLUME_INFORMATION,
 } from '../format/volume-layouts.js';
+import { closedIntegrity } from '../structures/integrity.js';
+import { bitmapBytes } from '../structures/space-bitmap.js';
 import { freeRangesOf, PARTITION_START, SEQUENCE_BLOCKS, UNIT_BLOCKS } from './geometry.js';
 import { FILE_SET_BLOCKS } from './placement.js';
 import type { Plan } from './plan.js';
@@ -68,21 +63,18 @@ export function volumeSequence(plan: Plan, start: number): Buffer[] {
 /** A file with several names counts once for each (UDF 2.2.6.4). */
 export function integritySequence({ settings, geometry, placement, time }: Plan): Buffer[] {
   const sizes = [geometry.partitionBlocks, geometry.metadata?.blockCount ?? 0];
-  const use = { files: 0, directories: 0, ...revisionsNeeded(settings.revision) };
+  let [files, directories] = [0, 0];
   for (const { source } of placement.files) {
-    if (source.children) use.directories++;
-    else use.files += source.links;
+    if (source.children) directories++;
+    else files += source.links;
   }
-  const integrity = encodeIntegrity(settings, geometry.integrity, {
-    time,
-    isClosed: true,
-    nextUniqueId: FIRST_UNIQUE_ID + use.files + use.directories - 1,
-    partitions: freeRangesOf(geometry, placement, settings.blockSize).map((ranges, index) => ({
-      freeBlocks: ranges.reduce((sum, [start, end]) => sum + end - start, 0),
-      blockCount: sizes[index],
-    })),
-    use,
-  });
+  const partitions = freeRangesOf(geometry, placement, settings.blockSize).map((ranges, index) => ({
+    freeBlocks: ranges.reduce((sum, [start, end]) => sum + end - start, 0),
+    blockCount: sizes[index],
+  }));
+  const nextUniqueId = FIRST_UNIQUE_ID + files + directories - 1;
+  const counts = { files, directories, nextUniqueId, partitions };
+  const integrity = closedIntegrity(settings, geometry.integrity, counts, undefined, time);
   return [integrity, encodeTerminator(settings, geometry.integrity + 1)];
 }
 

@@ -1,12 +1,12 @@
 // A metadata partition: its blocks are those of a file, which may have a mirror (UDF 2.2.10, 2.2.13).
 
 import { damaged, decisiveFailure, reasonOf } from '../../base/errors.js';
-import { Content } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { UNSET } from '../format/common.js';
 import { FileType } from '../format/file-layouts.js';
-import { readFileEntry } from '../icb.js';
 import type { LogicalVolume } from '../logical-volume.js';
+import { Content } from '../structures/content.js';
+import { readFileEntry } from '../structures/icb.js';
 import type { MetadataMap } from './maps.js';
 import type { Partition, PhysicalRun } from './partition.js';
 

@@ -4,7 +4,6 @@
 import { damaged, DamageError } from '../../base/errors.js';
 import { readFields } from '../../base/layout.js';
 import { blocksBackward } from '../anchors.js';
-import { Content } from '../content.js';
 import { ENTITY_ID, Identifier, UNSET } from '../format/common.js';
 import { FILE_ENTRY_TAGS, splitAttributes, type FileEntry } from '../format/file-entry.js';
 import { FileType, ICB_TAG, USE_ATTRIBUTE, USE_ATTRIBUTE_SIZE } from '../format/file-layouts.js';
@@ -16,9 +15,10 @@ import {
   VAT_HEADER,
   VAT_HEADER_SIZE,
 } from '../format/volume-layouts.js';
-import { readFileEntry } from '../icb.js';
 import { MAX_VAT_BYTES } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
+import { Content } from '../structures/content.js';
+import { readFileEntry } from '../structures/icb.js';
 import type { Partition, PhysicalRun } from './partition.js';
 
 /** What the table says of the volume. It is newer than the volume's own descriptors. */

@@ -1,8 +1,7 @@
 // Punches freed blocks out of a sparse image, so that its host gets the space back.
 
 import type { LogicalVolume } from '../logical-volume.js';
-import { RunList, type Run } from '../run-list.js';
-import { PLAIN_RUNS } from './free-space.js';
+import { PLAIN_RUNS, RunList, type Run } from '../run-list.js';
 import type { Space } from './space.js';
 
 /** Most hosts free only whole blocks of this size. */

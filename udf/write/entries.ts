@@ -1,7 +1,6 @@
 // Making, changing and freeing file entries.
 
 import type { Attributes } from '../../fs/volume.js';
-import { Content, FILE_RUN_RULES } from '../content.js';
 import { UNSET, type Address } from '../format/common.js';
 import {
   encodeAttributeSpace,
@@ -9,15 +8,17 @@ import {
   setEntryAreas,
   setEntryMode,
 } from '../format/encode-entry.js';
-import { entryLayoutOf, parseEntryHeader, type FileEntry } from '../format/file-entry.js';
-import { AdType, FILE_ENTRY } from '../format/file-layouts.js';
-import { RunList } from '../run-list.js';
-import { releaseRuns } from './extent-lists.js';
-import { LoggedFile } from './logged-file.js';
-import type { Space } from './space.js';
-import type { Transaction } from './transaction.js';
-
-export const MAX_LINKS = 0xffff;
+import {
+  entryLayoutOf,
+  isExtendedEntry,
+  parseEntryHeader,
+  type FileEntry,
+} from '../format/file-entry.js';
+import { AdType, EXTENDED_FILE_ENTRY, FILE_ENTRY } from '../format/file-layouts.js';
+import { storeContents } from '../structures/block-file.js';
+import { Content } from '../structures/content.js';
+import { readFileEntry } from '../structures/icb.js';
+import type { UdfTransaction } from './transaction.js';
 
 export interface NewEntry {
   fileType: number;
@@ -33,17 +34,18 @@ export interface NewEntry {
 
 /** An empty file, with its data embedded. */
 export function addEntry(
-  transaction: Transaction,
+  transaction: UdfTransaction,
   { mode, time, extendedAttributes = [], ...fields }: NewEntry,
 ): Address {
-  const { dialect } = transaction.context;
+  const { dialect, metadata } = transaction.context;
   const entry = newEntry(dialect, {
     ...fields,
     accessTime: time,
     modifyTime: time,
     changeTime: time,
   });
-  const address = transaction.addEntry(entry);
+  const address = transaction.allocateBlock(metadata.partition);
+  transaction.putEntry(address, entry, true);
   setEntryMode(entry, mode);
   setEntryAreas(
     entry,
@@ -54,28 +56,19 @@ export function addEntry(
   return address;
 }
 
-/** The content of an entry that `addEntry` has just made. */
-export function emptyFile(address: Address, space: Space): LoggedFile {
-  return new LoggedFile(
-    { address, embedded: Buffer.alloc(0), runs: new RunList(FILE_RUN_RULES), continuations: [] },
-    0,
-    space,
-  );
-}
-
-export async function fillNewEntry(
-  transaction: Transaction,
+/** Gives an entry that `addEntry` has just made its data. */
+export function fillNewEntry(
+  transaction: UdfTransaction,
   address: Address,
   bytes: Buffer,
 ): Promise<void> {
-  const file = emptyFile(address, transaction.context.data);
-  await file.grow(transaction, bytes.length);
-  await file.write(transaction, 0, bytes);
+  const { partition } = transaction.context.data;
+  return storeContents(transaction, address, partition, bytes.length, () => bytes);
 }
 
 /** Owner, mode and times. Permissions that POSIX has no word for stay unless the mode changes. */
 export async function storeAttributes(
-  transaction: Transaction,
+  transaction: UdfTransaction,
   address: Address,
   attributes: Attributes,
 ): Promise<void> {
@@ -94,14 +87,22 @@ export function addLinks(entry: Buffer, change: number): void {
   FILE_ENTRY.links.set(entry, Math.max(0, FILE_ENTRY.links.get(entry) + change));
 }
 
+/** An extended entry also counts the bytes of the file and of all its streams together. */
+export function addToObjectSize(entry: Buffer, change: number): void {
+  if (!isExtendedEntry(entry)) return;
+  const { objectSize, size } = EXTENDED_FILE_ENTRY;
+  objectSize.set(entry, Math.max(size.get(entry), objectSize.get(entry) + change));
+}
+
 /** Frees an entry and its blocks as they are recorded. What a damaged list no longer names stays taken. */
 export async function releaseEntry(
-  transaction: Transaction,
-  entry: FileEntry,
-  wasLogged: boolean,
-): Promise<void> {
-  const content = await Content.of(transaction.context.logical, entry);
-  releaseRuns(transaction, content.runs.from(0), wasLogged);
-  for (const address of [...content.continuations, entry.address])
-    transaction.release(address, 1, true);
+  transaction: UdfTransaction,
+  pointer: Address,
+): Promise<FileEntry> {
+  const { logical } = transaction.context;
+  const entry = await readFileEntry(logical, pointer);
+  const content = await Content.of(logical, entry);
+  transaction.releaseRuns(content.runs.from(0), true);
+  for (const address of [...content.continuations, entry.address]) transaction.release(address, 1);
+  return entry;
 }

@@ -5,16 +5,15 @@
 // of this until `store`.
 
 import type { Extent } from '../../fs/volume.js';
-import type { Content, FileRun } from '../content.js';
-import { ExtentType } from '../format/allocation-descriptors.js';
+import { extentListCount, ExtentType, maxExtentBytes } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
-import { extentListCount, maxExtentBytes } from '../format/encode-extents.js';
 import { AdType } from '../format/file-layouts.js';
 import { MAX_EXTENTS_PER_FILE } from '../limits.js';
 import { extentOf } from '../nodes.js';
 import type { Run, RunList } from '../run-list.js';
-import { releaseRuns, storeExtents } from './extent-lists.js';
-import type { Transaction, WriteContext } from './transaction.js';
+import type { Content } from '../structures/content.js';
+import { storeExtents, type FileRun } from '../structures/extents.js';
+import type { UdfTransaction, WriteContext } from './transaction.js';
 
 /** An ExtentType that exists only in memory. */
 export const PENDING = 4;
@@ -128,32 +127,30 @@ export class FileBlocks {
     if (last) this.context.data.free.dropSlack(last.block + last.count);
   }
 
-  async store(transaction: Transaction, size: number): Promise<void> {
+  async store(transaction: UdfTransaction, size: number): Promise<void> {
+    const { address } = this.content;
+    const entry = await transaction.editEntry(address);
     this.settle(transaction);
-    const lists = await storeExtents(transaction, {
-      address: this.content.address,
-      size,
-      runs: this.runs,
-      continuations: this.continuations,
-    });
+    const layout = { address, size, runs: this.runs.from(0), continuations: this.continuations };
+    const lists = storeExtents(transaction, entry, layout);
     transaction.onCommit(() => (this.continuations = lists));
   }
 
   /** For a file that is being freed, or that has no blocks any more. */
-  releaseAll(transaction: Transaction): void {
+  releaseAll(transaction: UdfTransaction): void {
     this.settle(transaction);
-    releaseRuns(transaction, this.runs.from(0), false);
-    for (const list of this.continuations) transaction.release(list, 1, true);
+    transaction.releaseRuns(this.runs.from(0), false);
+    for (const list of this.continuations) transaction.release(list, 1);
     transaction.onCommit(() => (this.continuations = []));
   }
 
-  private settle(transaction: Transaction): void {
+  private settle(transaction: UdfTransaction): void {
     const { data, metadata } = this.context;
     const { promised } = this;
     metadata.free.promised -= promised;
     transaction.onAbort(() => (metadata.free.promised += promised));
     for (const run of this.claimed) transaction.claim(data, run);
-    releaseRuns(transaction, this.released, false);
+    transaction.releaseRuns(this.released, false);
     transaction.onCommit(() => {
       [this.claimed, this.released, this.promised] = [[], [], 0];
     });
@@ -174,11 +171,8 @@ export class FileBlocks {
           data.free.available >>> 3,
         )
       : 0;
-    const taken = data.free.take(
-      count,
-      isNear ? neighbour.block + start - neighbour.start : undefined,
-      slack,
-    );
+    const goal = isNear ? neighbour.block + start - neighbour.start : undefined;
+    const taken = data.free.take(count, { goal, slack });
     for (const run of taken ?? []) {
       fresh.push({ start, count: run.count, type, partition: data.partition, block: run.start });
       start += run.count;

@@ -1,14 +1,13 @@
-import type { Transactor } from '../../fs/journal/transactor.js';
 import type { NodeId } from '../../fs/volume.js';
 import type { NodeContext } from '../nodes.js';
-import type { Transaction } from './transaction.js';
+import type { UdfTransaction, UdfTransactor } from './transaction.js';
 import type { WritableDirectory } from './writable-directory.js';
 
 /** What the parts of the writer need of their volume. */
 export interface WriteHost extends NodeContext {
-  readonly transactor: Transactor;
+  readonly transactor: UdfTransactor;
   /** Runs a transaction, having first made room for the few descriptors that most need. */
-  transact<T>(work: (transaction: Transaction) => Promise<T>): Promise<T>;
+  transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T>;
   /** Tries to have `blocks` available for descriptors. False if it made no room. */
   growMetadata(blocks: number): Promise<boolean>;
   /** A file has been freed, and the metadata partition may have room to give back. */

@@ -2,18 +2,18 @@
 
 import { damaged } from '../../base/errors.js';
 import type { Structure } from '../discovery.js';
-import { EXTENT_LENGTH_LIMIT, ExtentType } from '../format/allocation-descriptors.js';
-import type { Address } from '../format/common.js';
-import { TAG } from '../format/tag.js';
-import type { LogicalVolume } from '../logical-volume.js';
+import { ExtentType } from '../format/allocation-descriptors.js';
 import { MetadataPartition } from '../partitions/metadata.js';
-import type { PartitionDescriptor } from '../volume-descriptors.js';
-import { BitmapFile } from './bitmap-file.js';
+import { BlockFile } from '../structures/block-file.js';
+import { Content } from '../structures/content.js';
+import { readFileEntry } from '../structures/icb.js';
+import { SpaceBitmap } from '../structures/space-bitmap.js';
+import { spaceSetsOf } from '../structures/space-sets.js';
+import { SpaceTable } from '../structures/space-table.js';
+import { dialectOf } from '../structures/writability.js';
 import { Discarder } from './discarder.js';
 import { MetadataResizer } from './metadata-resizer.js';
 import { Space } from './space.js';
-import { SpaceBitmap, type BitmapStorage } from './space-bitmap.js';
-import { SpaceTable } from './space-table.js';
 import type { WriteContext } from './transaction.js';
 
 export interface Spaces {
@@ -23,94 +23,56 @@ export interface Spaces {
 }
 
 /** The volume has passed `checkWritable`. */
-export async function loadSpaces(
-  { descriptors, volume: logical, fileSet }: Structure,
-  revision: number,
-): Promise<Spaces> {
-  const { maps, partitions, anchor } = descriptors;
-  const index = maps.findIndex((map) => map.kind !== 'metadata');
-  const data = await loadPartitionSpace(logical, index, partitions.get(maps[index].number));
+export async function loadSpaces(structure: Structure): Promise<Spaces> {
+  const { descriptors, volume: logical, fileSet } = structure;
+  const index = descriptors.maps.findIndex((map) => map.kind !== 'metadata');
+  const [set] = spaceSetsOf(structure, index);
+  const data = set.isBitmap
+    ? await spaceOfBitmap(index, await SpaceBitmap.at(logical, set), true)
+    : spaceOfTable(index, await SpaceTable.read(logical, set));
+  checkTaken(data, set.block);
   if (logical.medium.image.discard) data.discarder = new Discarder(logical, data);
-  const tagSerial = TAG.serial.get(await logical.medium.read(anchor.block));
-  const spaces: Spaces = {
-    context: {
-      logical,
-      dialect: { blockSize: logical.blockSize, revision, tagSerial },
-      data,
-      metadata: data,
-    },
-    resizer: undefined,
-  };
+  let metadata = data;
+  let resizer: MetadataResizer | undefined;
 
-  for (const [mapIndex, map] of maps.entries()) {
+  for (const [mapIndex, map] of descriptors.maps.entries()) {
     const partition = logical.partition(mapIndex);
     if (map.kind !== 'metadata' || !(partition instanceof MetadataPartition)) continue;
-    const file = new BitmapFile(logical, { partition: index, block: map.bitmapBlock }, data);
-    await file.load();
-    const bitmap = new SpaceBitmap(file);
-    const metadata = new Space(mapIndex, bitmap, false);
-    await bitmap.load(partition.blockCount, (run) => metadata.free.add(run));
+    const bitmap = await SpaceBitmap.read(async () => {
+      const entry = await readFileEntry(logical, { partition: index, block: map.bitmapBlock });
+      return new BlockFile(await Content.of(logical, entry), entry.size, index);
+    }, partition.blockCount);
+    metadata = await spaceOfBitmap(mapIndex, bitmap, false);
     for (const run of partition.files.flatMap((copy) => [...copy.runs.from(0)])) {
       if (run.type !== ExtentType.recorded) metadata.free.remove(run);
       else checkTaken(data, run.block);
     }
-    spaces.context = { ...spaces.context, metadata };
-    spaces.resizer = new MetadataResizer(partition, map, file, bitmap);
+    resizer = bitmap && new MetadataResizer(partition, map, bitmap);
   }
-  for (const { partition, block } of [fileSet.root, descriptors.logical.fileSet]) {
-    checkTaken(partition === index ? data : spaces.context.metadata, block);
-  }
-  return spaces;
+  for (const { partition, block } of [fileSet.root, descriptors.logical.fileSet])
+    checkTaken(partition === index ? data : metadata, block);
+  return { context: { logical, dialect: await dialectOf(structure), data, metadata }, resizer };
 }
 
 function checkTaken(space: Space, block: number): void {
   if (space.free.isFree(block)) throw damaged('blocks that are in use are marked free');
 }
 
-async function loadPartitionSpace(
-  volume: LogicalVolume,
+async function spaceOfBitmap(
   partition: number,
-  descriptor: PartitionDescriptor | undefined,
+  bitmap: SpaceBitmap | undefined,
+  holdsFileData: boolean,
 ): Promise<Space> {
-  if (!descriptor) throw damaged('the partition has no descriptor');
-  const { spaceBitmap, spaceTable, blockCount } = descriptor;
-  const bitmapBytes = spaceBitmap.length % EXTENT_LENGTH_LIMIT;
-  if (bitmapBytes === 0) {
-    const table = new SpaceTable({ partition, block: spaceTable.block });
-    const space = new Space(partition, table, true);
-    await table.load(volume, (run) => space.free.add(run));
-    checkTaken(space, spaceTable.block);
-    return space;
-  }
-  const bitmap = new SpaceBitmap(
-    extentStorage(volume, { partition, block: spaceBitmap.block }, bitmapBytes),
-  );
-  const space = new Space(partition, bitmap, true);
-  await bitmap.load(blockCount, (run) => space.free.add(run));
-  checkTaken(space, spaceBitmap.block);
+  if (!bitmap) throw damaged('the space bitmap is damaged');
+  if (bitmap.isCutShort) throw damaged('the space bitmap is cut short');
+  const space = new Space(partition, bitmap, holdsFileData);
+  await bitmap.addFreeRunsTo(space.free);
   return space;
 }
 
-function extentStorage(
-  volume: LogicalVolume,
-  { partition, block }: Address,
-  bytes: number,
-): BitmapStorage {
-  const { blockSize, medium } = volume;
-  const addressOf = (offset: number): Address => ({
-    partition,
-    block: block + Math.floor(offset / blockSize),
-  });
-  return {
-    size: medium.blocksFor(bytes) * blockSize,
-    async read(offset, length) {
-      const blocks = Buffer.allocUnsafe(
-        medium.blocksFor((offset % blockSize) + length) * blockSize,
-      );
-      await volume.read(addressOf(offset), blocks);
-      return blocks.subarray(offset % blockSize, (offset % blockSize) + length);
-    },
-    edit: async (transaction, offset) =>
-      (await transaction.edit(addressOf(offset))).subarray(offset % blockSize),
-  };
+function spaceOfTable(partition: number, table: SpaceTable): Space {
+  if (table.fault) throw damaged(`the space table is faulty: ${table.fault}`);
+  const space = new Space(partition, table, true);
+  for (const run of table.free.from(0)) space.free.add(run);
+  return space;
 }

@@ -5,22 +5,17 @@
 
 import { codeOf } from '../../base/errors.js';
 import { roundDown, roundUp } from '../../base/rounding.js';
-import type { Transactor } from '../../fs/journal/transactor.js';
-import { FILE_RUN_RULES, type Content, type FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
-import { maxExtentBytes } from '../format/encode-extents.js';
-import { SPACE_BITMAP_SIZE } from '../format/file-layouts.js';
 import { DUPLICATE_METADATA } from '../format/volume-layouts.js';
 import type { MetadataMap } from '../partitions/maps.js';
 import { spareMetadataBlocks, type MetadataPartition } from '../partitions/metadata.js';
-import { RunList, type Run } from '../run-list.js';
-import type { BitmapFile } from './bitmap-file.js';
-import { releaseRuns, storeExtents } from './extent-lists.js';
-import type { SpaceBitmap } from './space-bitmap.js';
-import { noSpace, type Transaction, type WriteContext } from './transaction.js';
+import type { Run } from '../run-list.js';
+import type { Content } from '../structures/content.js';
+import { growMetadataFiles, replaceMetadataRuns, unitOf } from '../structures/metadata-file.js';
+import type { SpaceBitmap } from '../structures/space-bitmap.js';
+import type { UdfTransaction, UdfTransactor, WriteContext } from './transaction.js';
 
 const MAX_STEP_BYTES = 16 * 1024 * 1024;
-const ZEROS_BYTES = 256 * 1024;
 /** Few enough for their descriptors to fit in the smallest entry, on a volume with no free block. */
 const HOLES_AT_ONCE = 16;
 
@@ -32,17 +27,15 @@ export class MetadataResizer {
 
   constructor(
     private readonly partition: MetadataPartition,
-    map: MetadataMap,
-    private readonly bitmapFile: BitmapFile,
+    private readonly map: MetadataMap,
     private readonly bitmap: SpaceBitmap,
   ) {
-    this.unit = Math.max(1, map.allocationUnit);
-    this.alignment = Math.max(1, map.alignmentUnit);
+    ({ size: this.unit, alignment: this.alignment } = unitOf(map));
     this.copies = map.flags & DUPLICATE_METADATA ? partition.files.length : 1;
   }
 
   /** Tries to have `blocks` available, growing by half so that there are few extents. */
-  async grow(transactor: Transactor, blocks: number): Promise<boolean> {
+  async grow(transactor: UdfTransactor, blocks: number): Promise<boolean> {
     const { data, metadata, dialect } = transactor.context;
     const { unit } = this;
     const generous = Math.min(
@@ -74,7 +67,7 @@ export class MetadataResizer {
   }
 
   /** Cuts off the free end, if that is at least `share` of the partition. */
-  async trim(transactor: Transactor, share: number): Promise<void> {
+  async trim(transactor: UdfTransactor, share: number): Promise<void> {
     const { context } = transactor;
     const freeEnd = (): Run[] => {
       const last = context.metadata.free.runs.atOrBefore(Infinity);
@@ -85,7 +78,7 @@ export class MetadataResizer {
   }
 
   /** Gives up every free unit but those kept to spare, the longest runs first. */
-  shrink(transactor: Transactor): Promise<void> {
+  shrink(transactor: UdfTransactor): Promise<void> {
     return this.removeAll(transactor, () =>
       this.surplus(transactor.context)
         .sort((a, b) => b.count - a.count)
@@ -122,7 +115,7 @@ export class MetadataResizer {
   }
 
   /** It stops early where the volume has no block for another list of extents. */
-  private async removeAll(transactor: Transactor, next: () => Run[]): Promise<void> {
+  private async removeAll(transactor: UdfTransactor, next: () => Run[]): Promise<void> {
     try {
       while (next().length > 0)
         await transactor.runFreeing((transaction) => this.removeBlocks(transaction, next()));
@@ -132,14 +125,14 @@ export class MetadataResizer {
   }
 
   /** A hole's bits are clear, since its blocks cannot be used (UDF 2.2.13.6). */
-  private async removeBlocks(transaction: Transaction, spans: Run[]): Promise<void> {
+  private async removeBlocks(transaction: UdfTransaction, spans: Run[]): Promise<void> {
     const { metadata } = transaction.context;
     for (const span of spans) {
       metadata.free.remove(span);
       transaction.onAbort(() => metadata.free.add(span));
     }
     // At once, for the bitmap may be too short for them when the transaction ends.
-    await this.bitmap.store(
+    await this.bitmap.apply(
       transaction,
       spans.map((span) => ({ ...span, isFree: false })),
     );
@@ -150,41 +143,26 @@ export class MetadataResizer {
         partition: 0,
         block: 0,
       }));
-      const old = await this.putRuns(transaction, file, holes);
-      if (copy < this.copies) releaseRuns(transaction, old, true);
+      const old = await replaceMetadataRuns(transaction, this.map, file, holes);
+      if (copy < this.copies) transaction.releaseRuns(old, true);
     }
-    await this.resizeBitmap(transaction);
+    await this.bitmap.resize(transaction, this.partition.blockCount);
   }
 
   /** Fills the first hole, or else adds to the end. */
   private async addBlocks(
-    transactor: Transactor,
-    transaction: Transaction,
+    transactor: UdfTransactor,
+    transaction: UdfTransaction,
     wanted: number,
   ): Promise<void> {
-    const { data, metadata } = transaction.context;
+    const { logical, metadata } = transaction.context;
     const hole = this.firstHole();
     const start = hole?.start ?? this.partition.blockCount;
     const count = Math.min(wanted, hole?.count ?? Infinity);
-    const places: Run[] = [];
-    for (const [copy, file] of this.partition.files.entries()) {
-      if (copy < this.copies) {
-        const before = file.runs.at(start - 1);
-        // The mirror is kept far from what it mirrors.
-        const goal = before ? before.block + before.count : 0;
-        const place = data.free.takeAligned(count, this.alignment, goal, copy > 0);
-        if (!place) throw noSpace();
-        transaction.adopt(data, place);
-        places.push(place);
-      }
-      const block = places[places.length - 1].start;
-      await this.putRuns(transaction, file, [
-        { start, count, type: ExtentType.recorded, partition: data.partition, block },
-      ]);
-    }
-    await this.resizeBitmap(transaction);
-    transaction.release({ partition: metadata.partition, block: start }, count, true);
-    for (const place of places) await zero(transactor, place);
+    await growMetadataFiles(transaction, logical, this.map, this.partition.files, { start, count });
+    transactor.journal.noteData();
+    await this.bitmap.resize(transaction, this.partition.blockCount);
+    transaction.release({ partition: metadata.partition, block: start }, count);
   }
 
   /** One that the file and its mirror have alike. */
@@ -197,55 +175,4 @@ export class MetadataResizer {
     }
     return undefined;
   }
-
-  /** Returns the runs that the new ones replace. A hole at the end is cut off. */
-  private async putRuns(
-    transaction: Transaction,
-    { address, runs, continuations }: Content,
-    fresh: FileRun[],
-  ): Promise<FileRun[]> {
-    const { dialect } = transaction.context;
-    const before = [...runs.from(0)];
-    transaction.onAbort(() => {
-      runs.remove(0, Infinity);
-      for (const run of before) runs.add(run);
-    });
-    const replaced = fresh.flatMap((run) => {
-      const old = runs.remove(run.start, run.start + run.count);
-      runs.add(run);
-      return old;
-    });
-    const allocated = new RunList(FILE_RUN_RULES);
-    for (const run of runs.from(0)) if (run.type !== ExtentType.hole) allocated.add(run);
-    runs.remove(allocated.end, Infinity);
-    const lists = await storeExtents(
-      transaction,
-      { address, size: runs.end * dialect.blockSize, runs: allocated, continuations },
-      roundDown(maxExtentBytes(dialect), this.unit * dialect.blockSize),
-    );
-    transaction.onCommit(() => continuations.splice(0, Infinity, ...lists));
-    return replaced;
-  }
-
-  private async resizeBitmap(transaction: Transaction): Promise<void> {
-    const { blockCount } = this.partition;
-    await this.bitmapFile.resize(transaction, SPACE_BITMAP_SIZE + Math.ceil(blockCount / 8));
-    await this.bitmap.setBitCount(transaction, blockCount);
-  }
-}
-
-/** So that the file and its mirror agree on blocks that neither has used. */
-async function zero({ context, journal }: Transactor, { start, count }: Run): Promise<void> {
-  const { logical, data } = context;
-  const zeros = Buffer.alloc(ZEROS_BYTES);
-  for (let done = 0; done < count;) {
-    const place = logical.locate({ partition: data.partition, block: start + done });
-    const blocks = Math.min(place.count, count - done, ZEROS_BYTES / logical.blockSize);
-    await logical.medium.image.write(
-      [zeros.subarray(0, blocks * logical.blockSize)],
-      place.block * logical.blockSize,
-    );
-    done += blocks;
-  }
-  journal.noteData();
 }

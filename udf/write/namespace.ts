@@ -14,23 +14,17 @@ import type {
 } from '../../fs/volume.js';
 import type { Address } from '../format/common.js';
 import { encodeDeviceAttribute } from '../format/encode-entry.js';
-import { encodeSymlink } from '../format/encode-names.js';
-import { entryLayoutOf } from '../format/file-entry.js';
-import { FILE_ENTRY, FileType, IdentifierFlag } from '../format/file-layouts.js';
+import { entryLayoutOf, parseEntryHeader } from '../format/file-entry.js';
+import { FILE_ENTRY, FileType, IdentifierFlag, MAX_LINKS } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
-import { readFileEntry } from '../icb.js';
-import {
-  addEntry,
-  addLinks,
-  fillNewEntry,
-  MAX_LINKS,
-  releaseEntry,
-  storeAttributes,
-} from './entries.js';
+import { encodeSymlink } from '../format/symlink.js';
+import { storeDirectory, targetOf, type Target } from '../structures/directory.js';
+import { readFileEntry } from '../structures/icb.js';
+import { addEntry, addLinks, fillNewEntry, releaseEntry, storeAttributes } from './entries.js';
 import type { WriteHost } from './host.js';
 import { releaseExtras, setXattr } from './set-xattr.js';
-import type { Transaction } from './transaction.js';
-import { initializeDirectory, type Target, type WritableDirectory } from './writable-directory.js';
+import type { UdfTransaction } from './transaction.js';
+import type { WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 
 const FILE_TYPES: Record<NodeType, number> = { ...FileType, file: FileType.regular };
@@ -63,12 +57,7 @@ export class Namespace implements VolumeWriter {
         extendedAttributes,
       });
       if (isDirectory)
-        await initializeDirectory(
-          transaction,
-          address,
-          this.addressOf(directory),
-          await this.uniqueIdOf(transaction, directory),
-        );
+        await storeDirectory(transaction, address, await this.targetOf(transaction, directory), []);
       if (target !== undefined) await fillNewEntry(transaction, address, encodeSymlink(target));
       await this.touchDirectory(transaction, directory, index, Number(isDirectory));
       await index.insert(transaction, name, {
@@ -168,7 +157,7 @@ export class Namespace implements VolumeWriter {
       const entry = await readFileEntry(host.logical, this.addressOf(node));
       await releaseExtras(host, transaction, entry);
       if (node instanceof WritableFile) node.release(transaction);
-      else await releaseEntry(transaction, entry, true);
+      else await releaseEntry(transaction, entry.address);
       transaction.orphans.push([id, false]);
       transaction.onCommit(() => host.dropIndex(id));
     });
@@ -204,7 +193,7 @@ export class Namespace implements VolumeWriter {
 
   /** A file that loses its last name is an orphan until it is destroyed, even across a crash. */
   private async dropName(
-    transaction: Transaction,
+    transaction: UdfTransaction,
     { directory, index, node }: Found,
   ): Promise<void> {
     const isDirectory = node.type === 'directory';
@@ -218,7 +207,7 @@ export class Namespace implements VolumeWriter {
   }
 
   private async move(
-    transaction: Transaction,
+    transaction: UdfTransaction,
     from: Found,
     directory: DirectoryNode,
     index: WritableDirectory,
@@ -229,15 +218,11 @@ export class Namespace implements VolumeWriter {
     await this.changeLinks(transaction, from.node, 0);
     if (!changesParent) return;
     const moved = await this.host.directoryOf(from.node.attributes.id);
-    await moved.setParent(
-      transaction,
-      this.addressOf(directory),
-      await this.uniqueIdOf(transaction, directory),
-    );
+    await moved.setParent(transaction, await this.targetOf(transaction, directory));
   }
 
   private async touchDirectory(
-    transaction: Transaction,
+    transaction: UdfTransaction,
     directory: DirectoryNode,
     index: WritableDirectory,
     moreLinks: number,
@@ -256,7 +241,7 @@ export class Namespace implements VolumeWriter {
 
   /** Sets the change time too, and answers the entry. */
   private async changeLinks(
-    transaction: Transaction,
+    transaction: UdfTransaction,
     node: VolumeNode,
     change: number,
     time = now(),
@@ -275,7 +260,7 @@ export class Namespace implements VolumeWriter {
   }
 
   private async store(
-    transaction: Transaction,
+    transaction: UdfTransaction,
     node: VolumeNode,
     changes: AttributeChanges,
   ): Promise<void> {
@@ -284,9 +269,9 @@ export class Namespace implements VolumeWriter {
     transaction.onCommit(() => Object.assign(node.attributes, all));
   }
 
-  private async uniqueIdOf(transaction: Transaction, node: VolumeNode): Promise<number> {
-    const entry = await transaction.editEntry(this.addressOf(node));
-    return entryLayoutOf(entry).uniqueId.get(entry);
+  private async targetOf(transaction: UdfTransaction, directory: DirectoryNode): Promise<Target> {
+    const address = this.addressOf(directory);
+    return targetOf(address, parseEntryHeader(await transaction.editEntry(address), address));
   }
 
   private addressOf(node: VolumeNode): Address {

@@ -3,13 +3,12 @@
 import { DiscfsError } from '../../base/errors.js';
 import type { Occupant } from '../../image/occupant.js';
 import type { Structure } from '../discovery.js';
-import { EXTENT_LENGTH_LIMIT } from '../format/allocation-descriptors.js';
-import { revisionName, UNSET } from '../format/common.js';
-import { ACCESS_NAMES, LATEST_REVISION } from '../format/volume-layouts.js';
-import { readFileEntry } from '../icb.js';
+import { UNSET } from '../format/common.js';
+import { PLAIN_STRATEGY } from '../format/file-layouts.js';
 import { MetadataPartition } from '../partitions/metadata.js';
+import { readFileEntry } from '../structures/icb.js';
+import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
 
-const WRITE_PROTECT_FLAGS = 3;
 const COPY =
   'mount it read-only, and make a writable copy with: discfs mkfs NEW --size SIZE --from DIR';
 
@@ -47,8 +46,8 @@ export async function checkWritable(
   warnings: readonly string[],
   isRecovered: boolean,
 ): Promise<void> {
-  const unfit = await unfitness(structure);
-  if (unfit) throw new DiscfsError('EROFS', `cannot write ${name}: ${unfit}; ${COPY}`);
+  const ban = writeBanOn(structure) ?? (await whyUnsupported(structure));
+  if (ban) throw new DiscfsError('EROFS', `cannot write ${name}: ${ban}; ${COPY}`);
   const { integrity, volume } = structure;
   // What could not be read is not damage, and no repair may be advised for it.
   if (volume.medium.readFailure) throw volume.medium.readFailure;
@@ -66,37 +65,17 @@ export async function checkWritable(
   }
 }
 
-async function unfitness({
-  descriptors,
-  fileSet,
-  integrity,
-  volume,
-}: Structure): Promise<string | undefined> {
-  const { maps, partitions, logical } = descriptors;
-  const partition = partitions.get(maps[0].number);
-  const access = ACCESS_NAMES.at(partition?.access ?? Infinity);
-  if (
-    maps.some((map) => map.kind === 'virtual') ||
-    access === 'write-once' ||
-    access === 'pseudo-overwritable'
-  )
-    return 'it is a write-once disc';
-  if (!partition || (access !== 'rewritable' && access !== 'overwritable'))
-    return 'it is mastered read-only, like a pressed disc';
-  if ((logical.domain.flags | fileSet.domain.flags) & WRITE_PROTECT_FLAGS)
-    return 'its write-protect flag is set';
-  const needed = integrity?.use?.minWriteRevision ?? 0;
-  if (needed > LATEST_REVISION) return `it needs a writer for UDF ${revisionName(needed)}`;
-
-  const metadata = maps.filter((map) => map.kind === 'metadata');
-  if (maps.length - metadata.length !== 1 || metadata.length > 1)
+/** For a volume that may be changed, but not by this writer. */
+async function whyUnsupported(structure: Structure): Promise<string | undefined> {
+  const { descriptors, fileSet, volume } = structure;
+  if (!isRewritable(structure)) return 'it is mastered read-only, like a pressed disc';
+  const metadata = descriptors.maps.filter((map) => map.kind === 'metadata');
+  if (descriptors.maps.length - metadata.length !== 1 || metadata.length > 1)
     return 'it has more than one partition';
-  const hasSpaceSet = [partition.spaceBitmap, partition.spaceTable].some(
-    ({ length }) => length % EXTENT_LENGTH_LIMIT > 0,
-  );
-  if (!hasSpaceSet || metadata.at(0)?.bitmapBlock === UNSET)
+  if (kindOf(structure) !== 'writable' || metadata.at(0)?.bitmapBlock === UNSET)
     return 'it keeps no record of its free space';
-  return (await readFileEntry(volume, fileSet.root)).strategy === 4
+  if (metadata.at(0)?.mirrorBlock === UNSET) return 'its metadata has no mirror';
+  return (await readFileEntry(volume, fileSet.root)).strategy === PLAIN_STRATEGY
     ? undefined
     : 'its files are recorded as for a write-once disc';
 }

@@ -5,7 +5,6 @@ import { writeFields } from '../../base/layout.js';
 import { roundUp } from '../../base/rounding.js';
 import type { Address } from '../format/common.js';
 import { encodeAttributeSpace } from '../format/encode-entry.js';
-import { encodeIdentifier, encodeName, identifierLength } from '../format/encode-names.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import {
   ATTRIBUTE,
@@ -13,13 +12,14 @@ import {
   EXTENDED_FILE_ENTRY,
   FileType,
   IcbFlag,
-  IdentifierFlag,
+  NO_POINTER,
   USE_ATTRIBUTE,
   USE_ATTRIBUTE_SIZE,
 } from '../format/file-layouts.js';
-import { readName } from '../format/names.js';
-import { readFileEntry } from '../icb.js';
+import { encodeName, readName } from '../format/names.js';
 import { MAX_ATTRIBUTE_FILE_BYTES } from '../limits.js';
+import { storeContents } from '../structures/block-file.js';
+import { storeDirectory, targetOf, type Target } from '../structures/directory.js';
 import {
   allIdentifiers,
   isUserStream,
@@ -33,22 +33,18 @@ import {
 import {
   addEntry,
   addLinks,
-  emptyFile,
+  addToObjectSize,
   fillNewEntry,
   releaseEntry,
   type NewEntry,
 } from './entries.js';
-import { addToObjectSize } from './extent-lists.js';
 import type { WriteHost } from './host.js';
-import type { Transaction } from './transaction.js';
-import type { Target } from './writable-directory.js';
-
-const NO_POINTER = { length: 0, block: 0, partition: 0, flags: 0, uniqueId: 0 };
+import type { UdfTransaction } from './transaction.js';
 
 /** Sets one, or with no value removes it. */
 export async function setXattr(
   host: WriteHost,
-  transaction: Transaction,
+  transaction: UdfTransaction,
   entry: FileEntry,
   name: string,
   value: Buffer | undefined,
@@ -61,18 +57,16 @@ export async function setXattr(
 /** Frees a file's streams and its attribute file. */
 export async function releaseExtras(
   host: WriteHost,
-  transaction: Transaction,
+  transaction: UdfTransaction,
   entry: FileEntry,
 ): Promise<void> {
-  const { logical, ids } = host;
-  if (entry.attributeFile)
-    await releaseEntry(transaction, await readFileEntry(logical, entry.attributeFile), true);
+  if (entry.attributeFile) await releaseEntry(transaction, entry.attributeFile);
   if (!entry.streams) return;
-  const id = ids.idOf(entry.streams);
+  const id = host.ids.idOf(entry.streams);
   for (const stream of await allIdentifiers(await host.indexOf(id))) {
-    await releaseEntry(transaction, await readFileEntry(logical, stream), true);
+    await releaseEntry(transaction, stream);
   }
-  await releaseEntry(transaction, await readFileEntry(logical, entry.streams), true);
+  await releaseEntry(transaction, entry.streams);
   transaction.onCommit(() => host.dropIndex(id));
 }
 
@@ -85,13 +79,13 @@ function partOf(
   return { fileType, links, mode: mode & 0o777, uid, gid, uniqueId, time: Date.now() * 1000 };
 }
 
-function pointerTo({ context }: Transaction, { block, partition }: Address): typeof NO_POINTER {
+function pointerTo({ context }: UdfTransaction, { block, partition }: Address): typeof NO_POINTER {
   return { ...NO_POINTER, length: context.dialect.blockSize, block, partition };
 }
 
 async function setStream(
   host: WriteHost,
-  transaction: Transaction,
+  transaction: UdfTransaction,
   entry: FileEntry,
   name: string,
   value: Buffer | undefined,
@@ -116,8 +110,7 @@ async function setStream(
     target = { address, uniqueId: entry.uniqueId, flags: 0 };
   }
   if (directory && old) {
-    const stream = await readFileEntry(host.logical, old);
-    await releaseEntry(transaction, stream, true);
+    const stream = await releaseEntry(transaction, old);
     addToObjectSize(block, -stream.size);
     await (target
       ? directory.redirect(transaction, old, target)
@@ -130,33 +123,13 @@ async function setStream(
 }
 
 async function addStreamDirectory(
-  transaction: Transaction,
+  transaction: UdfTransaction,
   entry: FileEntry,
   name: Buffer,
   first: Target,
 ): Promise<void> {
-  const { dialect, metadata } = transaction.context;
   const address = addEntry(transaction, partOf(entry, FileType.streamDirectory, 0));
-  const parentFlags =
-    IdentifierFlag.parent | (entry.fileType === FileType.directory ? IdentifierFlag.directory : 0);
-  const parentLength = identifierLength(dialect, 0, 0);
-  const length = identifierLength(dialect, parentLength, name.length);
-  const file = emptyFile(address, metadata);
-  await file.grow(transaction, parentLength + length);
-  const { block: location } = file.locationOf(0, dialect.blockSize);
-  const parent = {
-    flags: parentFlags,
-    name: Buffer.alloc(0),
-    address: entry.address,
-    uniqueId: entry.uniqueId,
-  };
-  await file.write(transaction, 0, encodeIdentifier(dialect, location, parentLength, parent));
-  await file.write(
-    transaction,
-    parentLength,
-    encodeIdentifier(dialect, location, length, { ...first, name }),
-  );
-
+  await storeDirectory(transaction, address, targetOf(entry.address, entry), [{ ...first, name }]);
   const block = await transaction.editEntry(entry.address);
   EXTENDED_FILE_ENTRY.streams.set(block, pointerTo(transaction, address));
   addLinks(block, 1);
@@ -164,7 +137,7 @@ async function addStreamDirectory(
 
 /** The attribute file is written anew, with whatever else it held. */
 async function setPieces(
-  transaction: Transaction,
+  transaction: UdfTransaction,
   entry: FileEntry,
   name: string,
   value: Buffer | undefined,
@@ -175,20 +148,15 @@ async function setPieces(
   if (!value && attributes.length === old.length) return;
   if (value) attributes.push(...encodePieces(Buffer.from(name), value, dialect.blockSize));
 
-  if (entry.attributeFile)
-    await releaseEntry(transaction, await readFileEntry(logical, entry.attributeFile), true);
+  if (entry.attributeFile) await releaseEntry(transaction, entry.attributeFile);
   let pointer = NO_POINTER;
   if (attributes.length > 0) {
     const size = encodeAttributeSpace(dialect, 0, attributes).length;
     if (size > MAX_ATTRIBUTE_FILE_BYTES)
       throw new DiscfsError('ENOSPC', "the file's extended attributes are too large");
     const address = addEntry(transaction, partOf(entry, FileType.extendedAttributes, 0));
-    const file = emptyFile(address, transaction.context.metadata);
-    await file.grow(transaction, size);
-    await file.write(
-      transaction,
-      0,
-      encodeAttributeSpace(dialect, file.locationOf(0, dialect.blockSize).block, attributes),
+    await storeContents(transaction, address, address.partition, size, (blockAt) =>
+      encodeAttributeSpace(dialect, blockAt(0), attributes),
     );
     pointer = pointerTo(transaction, address);
   }

@@ -1,19 +1,11 @@
 // One partition's space: what may be handed out, what waits to be, and its record on the volume.
 
-import { RunList, type Run } from '../run-list.js';
+import type { FreedBlocks } from '../../fs/journal/transactor.js';
+import { PLAIN_RUNS, RunList, type Run } from '../run-list.js';
+import { FreeSpace } from '../structures/free-space.js';
+import type { SpaceBitmap } from '../structures/space-bitmap.js';
+import type { SpaceTable } from '../structures/space-table.js';
 import type { Discarder } from './discarder.js';
-import { FreeSpace, PLAIN_RUNS } from './free-space.js';
-import type { Transaction } from './transaction.js';
-
-/** A change to the record. */
-export interface SpaceChange extends Run {
-  readonly isFree: boolean;
-}
-
-/** A space bitmap or a space table. */
-export interface SpaceRecord {
-  store(transaction: Transaction, changes: readonly SpaceChange[]): Promise<void>;
-}
 
 interface Freed extends Run {
   readonly lsn: number;
@@ -25,7 +17,7 @@ interface Freed extends Run {
  * durable, or a crash would show the old file with the new one's bytes; nor while the log holds
  * changes to it, or recovery would write them over the data.
  */
-export class Space {
+export class Space implements FreedBlocks {
   readonly free = new FreeSpace();
   /** Blocks that are freed but not yet in `free`. */
   waitingBlocks = 0;
@@ -41,7 +33,7 @@ export class Space {
 
   constructor(
     readonly partition: number,
-    readonly record: SpaceRecord,
+    readonly record: SpaceBitmap | SpaceTable,
     private readonly holdsFileData: boolean,
   ) {}
 

@@ -6,46 +6,21 @@
 import { damaged, DiscfsError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import { DirectoryIndex } from '../directory-index.js';
-import type { Address } from '../format/common.js';
-import { sealTag } from '../format/encode.js';
-import { encodeIdentifier, encodeName, identifierLength } from '../format/encode-names.js';
-import { FILE_IDENTIFIER, FILE_IDENTIFIER_SIZE, IdentifierFlag } from '../format/file-layouts.js';
+import { IdentifierFlag } from '../format/file-layouts.js';
 import { paddedLength, type FileIdentifier } from '../format/identifier.js';
-import { TagId } from '../format/tag.js';
-import { MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from '../limits.js';
-import { emptyFile } from './entries.js';
-import { LoggedFile } from './logged-file.js';
-import type { Transaction } from './transaction.js';
-
-/** What an identifier points at. */
-export interface Target {
-  address: Address;
-  uniqueId: number;
-  flags: number;
-}
+import { encodeName } from '../format/names.js';
+import { MAX_DIRECTORY_ENTRIES } from '../limits.js';
+import { BlockFile } from '../structures/block-file.js';
+import {
+  addIdentifier,
+  deleteIdentifier,
+  redirectIdentifier,
+  type Target,
+} from '../structures/directory.js';
+import type { UdfTransaction } from './transaction.js';
 
 /** Any name of this many characters fits. */
 const SHORTEST_LIMIT = 127;
-const PARENT_FLAGS = IdentifierFlag.directory | IdentifierFlag.parent;
-
-/** Gives a new directory its parent entry. A stream directory's parent is a file, of any kind. */
-export async function initializeDirectory(
-  transaction: Transaction,
-  address: Address,
-  parent: Address,
-  uniqueId: number,
-  flags = PARENT_FLAGS,
-): Promise<void> {
-  const file = emptyFile(address, transaction.context.metadata);
-  const length = paddedLength(0, 0);
-  await file.grow(transaction, length);
-  const fields = { flags, name: Buffer.alloc(0), address: parent, uniqueId };
-  await file.write(
-    transaction,
-    0,
-    encodeIdentifier(transaction.context.dialect, address.block, length, fields),
-  );
-}
 
 export class WritableDirectory extends DirectoryIndex {
   /** The positions of deleted identifiers, by where they end. */
@@ -74,80 +49,44 @@ export class WritableDirectory extends DirectoryIndex {
     return found;
   }
 
-  async insert(transaction: Transaction, name: string, target: Target): Promise<void> {
-    const { dialect } = transaction.context;
-    const encoded = encodeName(name);
+  async insert(transaction: UdfTransaction, name: string, target: Target): Promise<void> {
+    const fields = { ...target, name: encodeName(name) };
+    const length = paddedLength(0, fields.name.length);
+    const freePlace = this.freePlaceOf(length);
+    if (freePlace === undefined && this.positions.size >= MAX_DIRECTORY_ENTRIES)
+      throw new DiscfsError('ENOSPC', 'the directory is full');
     const file = this.fileIn(transaction);
-    let length = paddedLength(0, encoded.length);
-    let position = this.freePlaceOf(length);
-    if (position === undefined) {
-      position = roundUp(this.size, 4);
-      length = identifierLength(dialect, position, encoded.length);
-      if (position + length > MAX_DIRECTORY_BYTES || this.positions.size >= MAX_DIRECTORY_ENTRIES) {
-        throw new DiscfsError('ENOSPC', 'the directory is full');
-      }
-      const moved = await file.grow(transaction, position + length).finally(() => {
-        if (file.size !== this.size) this.spoilOnAbort(transaction);
-      });
-      this.size = this.indexedBytes = file.size;
-      if (moved)
-        await file.write(
-          transaction,
-          0,
-          retag(moved, transaction, file.locationOf(0, dialect.blockSize).block),
-        );
-    } else {
-      this.spoilOnAbort(transaction);
-      this.deleted.delete(position + length);
-    }
-    const location = file.locationOf(position, dialect.blockSize).block;
-    await file.write(
-      transaction,
-      position,
-      encodeIdentifier(dialect, location, length, { ...target, name: encoded }),
-    );
+    // A full volume refuses the name before anything has changed, and the index stays good.
+    const position = await addIdentifier(transaction, file, fields, freePlace).finally(() => {
+      if (freePlace !== undefined || file.size !== this.size) this.spoilOnAbort(transaction);
+    });
+    if (freePlace !== undefined) this.deleted.delete(freePlace + length);
+    else this.size = this.indexedBytes = file.size;
     this.positions.set(name, position);
   }
 
-  /**
-   * The name is spoiled too, for readers that want deleted names unique (UDF 2.3.4.2). 2.00 allows
-   * that only for a name of four characters or more, and does not require it.
-   */
-  async remove(transaction: Transaction, name: string, identifier: FileIdentifier): Promise<void> {
-    await this.rewrite(transaction, identifier, (bytes) => {
-      FILE_IDENTIFIER.flags.set(bytes, identifier.flags | IdentifierFlag.deleted);
-      bytes.fill(0, 20, 36);
-      const compression = FILE_IDENTIFIER_SIZE + FILE_IDENTIFIER.useBytes.get(bytes);
-      if (transaction.context.dialect.revision >= 0x201 && compression < bytes.length)
-        bytes[compression] = bytes[compression] === 16 ? 255 : 254;
-    });
+  async remove(
+    transaction: UdfTransaction,
+    name: string,
+    identifier: FileIdentifier,
+  ): Promise<void> {
+    this.spoilOnAbort(transaction);
+    await deleteIdentifier(transaction, this.fileIn(transaction), identifier);
     this.positions.delete(name);
     this.renamed.delete(identifier.position);
     this.notePlace(identifier);
     await this.cutDeletedEnd(transaction);
   }
 
-  /** Points an identifier at another file. */
-  redirect(
-    transaction: Transaction,
-    identifier: FileIdentifier,
-    { address, uniqueId, flags }: Target,
-  ): Promise<void> {
-    return this.rewrite(transaction, identifier, (bytes) => {
-      FILE_IDENTIFIER.flags.set(bytes, flags);
-      FILE_IDENTIFIER.block.set(bytes, address.block);
-      FILE_IDENTIFIER.partition.set(bytes, address.partition);
-      FILE_IDENTIFIER.uniqueId.set(
-        bytes,
-        transaction.context.dialect.revision < 0x200 ? 0 : uniqueId % 2 ** 32,
-      );
-    });
+  redirect(transaction: UdfTransaction, identifier: FileIdentifier, target: Target): Promise<void> {
+    this.spoilOnAbort(transaction);
+    return redirectIdentifier(transaction, this.fileIn(transaction), identifier, target);
   }
 
-  async setParent(transaction: Transaction, address: Address, uniqueId: number): Promise<void> {
+  async setParent(transaction: UdfTransaction, parent: Target): Promise<void> {
     const identifier = await this.parent();
     if (identifier)
-      await this.redirect(transaction, identifier, { address, uniqueId, flags: identifier.flags });
+      await this.redirect(transaction, identifier, { ...parent, flags: identifier.flags });
   }
 
   protected override note(identifier: FileIdentifier): void {
@@ -164,7 +103,7 @@ export class WritableDirectory extends DirectoryIndex {
   }
 
   /** Only where that frees a block. */
-  private async cutDeletedEnd(transaction: Transaction): Promise<void> {
+  private async cutDeletedEnd(transaction: UdfTransaction): Promise<void> {
     const { medium } = this.volume;
     const ends: number[] = [];
     let size = roundUp(this.size, 4);
@@ -183,51 +122,11 @@ export class WritableDirectory extends DirectoryIndex {
     else this.freePlaces.set(length, [position]);
   }
 
-  private async rewrite(
-    transaction: Transaction,
-    { position, length }: FileIdentifier,
-    change: (bytes: Buffer) => void,
-  ): Promise<void> {
-    const { dialect } = transaction.context;
-    const file = this.fileIn(transaction);
-    this.spoilOnAbort(transaction);
-    // A last identifier may lack its padding.
-    const bytes = Buffer.alloc(length);
-    const stored = Math.min(length, this.size - position);
-    for (let done = 0; done < stored;)
-      done += (await file.edit(transaction, position + done)).copy(bytes, done, 0, stored - done);
-    change(bytes);
-    sealTag(
-      dialect,
-      TagId.fileIdentifier,
-      file.locationOf(position, dialect.blockSize).block,
-      bytes,
-    );
-    await file.write(transaction, position, bytes.subarray(0, stored));
+  private fileIn(transaction: UdfTransaction): BlockFile {
+    return new BlockFile(this.content, this.size, transaction.context.metadata.partition);
   }
 
-  private fileIn(transaction: Transaction): LoggedFile {
-    return new LoggedFile(this.content, this.size, transaction.context.metadata);
-  }
-
-  private spoilOnAbort(transaction: Transaction): void {
+  private spoilOnAbort(transaction: UdfTransaction): void {
     transaction.onAbort(() => this.onSpoiled?.());
   }
-}
-
-/** Identifiers that have left the entry must name the block that they are in now. */
-function retag(identifiers: Buffer, { context }: Transaction, location: number): Buffer {
-  for (let at = 0; at + FILE_IDENTIFIER_SIZE <= identifiers.length;) {
-    const length = paddedLength(
-      FILE_IDENTIFIER.useBytes.get(identifiers, at),
-      FILE_IDENTIFIER.nameBytes.get(identifiers, at),
-    );
-    sealTag(
-      context.dialect,
-      TagId.fileIdentifier,
-      location,
-      identifiers.subarray(at, (at += length)),
-    );
-  }
-  return identifiers;
 }

@@ -7,16 +7,17 @@ import { roundUp } from '../../base/rounding.js';
 import { allFinished } from '../../base/settle.js';
 import type { Attributes, Extent, FileNode, ResizableWriter } from '../../fs/volume.js';
 import type { ByteSource } from '../../image/image.js';
-import type { Content, FileRun } from '../content.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
-import { readFileEntry } from '../icb.js';
+import { VolumeFullError } from '../structures/block-store.js';
+import type { Content } from '../structures/content.js';
+import { storeEmbedded, type FileRun } from '../structures/extents.js';
+import { readFileEntry } from '../structures/icb.js';
 import { storeAttributes } from './entries.js';
-import { storeEmbedded } from './extent-lists.js';
 import { FileBlocks, PENDING } from './file-blocks.js';
 import type { WriteHost } from './host.js';
-import { noSpace, type Transaction } from './transaction.js';
+import type { UdfTransaction } from './transaction.js';
 
 /** Even as one hole, a larger file would need more descriptors than a file may have. */
 const MAX_FILE_BYTES = 2 ** 48;
@@ -180,13 +181,13 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     }, this.hasShrunk);
   }
 
-  release(transaction: Transaction): void {
+  release(transaction: UdfTransaction): void {
     this.blocks.releaseAll(transaction);
-    transaction.release(this.address, 1, true);
+    transaction.release(this.address, 1);
     transaction.onCommit(() => (this.committedChanges = this.changes));
   }
 
-  private async storeData(transaction: Transaction): Promise<void> {
+  private async storeData(transaction: UdfTransaction): Promise<void> {
     const { size } = this.attributes;
     if (this.embeddedBytes === undefined) return this.blocks.store(transaction, size);
     const { changedData } = this;
@@ -233,14 +234,14 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
       this.blocks.shortfall = 0;
       if (attempt()) return;
       if (this.blocks.shortfall === 0 || !(await this.host.growMetadata(this.blocks.shortfall)))
-        throw noSpace();
+        throw new VolumeFullError();
     }
   }
 
   /** Its dirty page, if it has one, is written later, to the new place. */
   private async moveOutOfEntry(): Promise<void> {
     const block = await this.embeddedData(this.blockSize);
-    if (!this.blocks.tryFill(0, 1, PENDING, this.attributes.size)) throw noSpace();
+    if (!this.blocks.tryFill(0, 1, PENDING, this.attributes.size)) throw new VolumeFullError();
     this.noteChange();
     try {
       await this.writeRun(this.blocks.runs.within(0, 1)[0], [block]);

@@ -1,20 +1,19 @@
 import { DamageError } from '../../base/errors.js';
 import type { JournalStore } from '../../fs/journal/store.js';
-import type { Transactor } from '../../fs/journal/transactor.js';
 import type { Attributes, FileNode, NodeId, VolumeNode, VolumeUsage } from '../../fs/volume.js';
-import { Content } from '../content.js';
 import type { DirectoryIndex } from '../directory-index.js';
 import type { Structure } from '../discovery.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { FileEntry } from '../format/file-entry.js';
-import type { Integrity } from '../integrity.js';
+import { PLAIN_STRATEGY } from '../format/file-layouts.js';
 import { UdfFile } from '../nodes.js';
+import { Content } from '../structures/content.js';
+import { closedIntegrity, type Integrity } from '../structures/integrity.js';
 import { UdfVolume } from '../udf-volume.js';
 import type { WriteHost } from './host.js';
-import { closedIntegrity } from './integrity-update.js';
 import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
-import type { Transaction } from './transaction.js';
+import type { UdfTransaction, UdfTransactor } from './transaction.js';
 import { WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 
@@ -29,14 +28,14 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   constructor(
     structure: Structure,
     private readonly integrity: Integrity,
-    readonly transactor: Transactor,
+    readonly transactor: UdfTransactor,
     private readonly resizer: MetadataResizer | undefined,
     private readonly store: JournalStore,
   ) {
     super(structure);
   }
 
-  async transact<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  async transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T> {
     if (this.transactor.context.metadata.free.available < DESCRIPTOR_HEADROOM)
       await this.growMetadata(DESCRIPTOR_HEADROOM);
     return this.transactor.run(work);
@@ -101,9 +100,16 @@ export class WritableVolume extends UdfVolume implements WriteHost {
       await this.freeOrphans();
       if (this.hasFreedFiles) await this.resizer?.trim(transactor, 0);
       await transactor.checkpoint();
+      // After a checkpoint, no block waits to be free.
+      const { dialect, data, metadata } = transactor.context;
+      const partitions = this.logical.partitions.map((_, index) => ({
+        freeBlocks: (index === data.partition ? data : metadata).free.count,
+        blockCount: this.logical.partition(index).blockCount,
+      }));
+      const counts = { ...transactor.counts, partitions };
       await blocks.write(
         integrity.block,
-        closedIntegrity(integrity, transactor.counts, transactor.context),
+        closedIntegrity(dialect, integrity.block, counts, integrity),
       );
       await super.close();
     } finally {
@@ -151,7 +157,8 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     const isInPlace = content.runs
       .within(0, Infinity)
       .every((run) => run.type === ExtentType.hole || run.partition === partition);
-    const isSound = reachesItsEnd && isInPlace && !content.damage && entry.strategy === 4;
+    const isSound =
+      reachesItsEnd && isInPlace && !content.damage && entry.strategy === PLAIN_STRATEGY;
     return isSound
       ? new WritableFile(this, entry, content, attributes)
       : new UdfFile(this.logical, entry, attributes);

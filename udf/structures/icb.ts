@@ -1,18 +1,18 @@
 // From a file's address to the entry that describes it now (ECMA-167 4/8.10, UDF 6.6).
 
-import { damaged, DamageError } from '../base/errors.js';
-import { describeAddress, type Address } from './format/common.js';
+import { damaged, DamageError } from '../../base/errors.js';
+import { describeAddress, type Address } from '../format/common.js';
 import {
   FILE_ENTRY_TAGS,
   parseEntryHeader,
   parseFileEntry,
   type EntryHeader,
   type FileEntry,
-} from './format/file-entry.js';
-import { INDIRECT_ENTRY } from './format/file-layouts.js';
-import { isTag, TAG, TagId } from './format/tag.js';
-import { MAX_INDIRECTIONS } from './limits.js';
-import type { LogicalVolume } from './logical-volume.js';
+} from '../format/file-entry.js';
+import { INDIRECT_ENTRY } from '../format/file-layouts.js';
+import { isTag, TAG, TagId } from '../format/tag.js';
+import { MAX_INDIRECTIONS } from '../limits.js';
+import type { LogicalVolume } from '../logical-volume.js';
 
 /** On write-once media, the block after an entry may later be given a pointer to a newer one. */
 export const CHAINED_STRATEGY = 4096;
@@ -30,6 +30,13 @@ export function tryReadEntryHeader(
 ): EntryHeader | undefined {
   const header = volume.tryReadDescriptor(address, FILE_ENTRY_TAGS, parseEntryHeader);
   return header?.strategy === CHAINED_STRATEGY ? undefined : header;
+}
+
+/** Returns a copy of the verified entry that is at `address` itself. */
+export function readEntryBlock(volume: LogicalVolume, address: Address): Promise<Buffer> {
+  return volume.readDescriptor('file entry', address, FILE_ENTRY_TAGS, (block) =>
+    Buffer.from(block),
+  );
 }
 
 export async function readFileEntry(volume: LogicalVolume, first: Address): Promise<FileEntry> {

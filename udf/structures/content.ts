@@ -1,43 +1,18 @@
 // Where a file's bytes are: inside its entry, or in the extents that its descriptors list.
 
-import { damaged, DamageError } from '../base/errors.js';
+import { damaged, DamageError } from '../../base/errors.js';
 import {
   ExtentType,
   parseDescriptors,
   type AllocationDescriptor,
-} from './format/allocation-descriptors.js';
-import { describeAddress, type Address } from './format/common.js';
-import type { FileEntry } from './format/file-entry.js';
-import { AdType, ALLOCATION_EXTENT, ALLOCATION_EXTENT_SIZE } from './format/file-layouts.js';
-import { TagId } from './format/tag.js';
-import { MAX_EXTENTS_PER_FILE } from './limits.js';
-import type { LogicalVolume } from './logical-volume.js';
-import { RunList, type Run, type RunRules } from './run-list.js';
-
-/** Blocks of a file, and the address of the first. A hole's address means nothing. */
-export interface FileRun extends Run, Address {
-  /** An ExtentType. */
-  readonly type: number;
-}
-
-export const FILE_RUN_RULES: RunRules<FileRun> = {
-  slice: ({ type, partition, block, start: oldStart }, start, count) => ({
-    start,
-    count,
-    type,
-    partition,
-    block: block + start - oldStart,
-  }),
-  join(first, second) {
-    const { start, count, type, partition, block } = first;
-    const continues =
-      type === ExtentType.hole ||
-      (partition === second.partition && block + count === second.block);
-    return type === second.type && continues
-      ? { start, count: count + second.count, type, partition, block }
-      : undefined;
-  },
-};
+} from '../format/allocation-descriptors.js';
+import { describeAddress, type Address } from '../format/common.js';
+import type { FileEntry } from '../format/file-entry.js';
+import { AdType } from '../format/file-layouts.js';
+import type { LogicalVolume } from '../logical-volume.js';
+import { RunList } from '../run-list.js';
+import type { Span } from './block-store.js';
+import { FILE_RUN_RULES, readExtentLists, recordedRuns, type FileRun } from './extents.js';
 
 export class Content {
   /** The bytes themselves, where the entry holds them. */
@@ -48,26 +23,30 @@ export class Content {
   readonly continuations: Address[] = [];
   /** Why the runs stop short, if they do. What they reach can still be read. */
   damage: DamageError | undefined = undefined;
+  /** The length of the extents that start before the file's end. It should be the file's size. */
+  bodyBytes = 0;
 
   /** Of the file's entry. */
   readonly address: Address;
   /** The next block of descriptors, until all are read. */
   private unread: Address | undefined = undefined;
-  private byteCount = 0;
   private recordedBytes = 0;
-  private descriptorCount = 0;
 
   /** Takes in what the entry itself lists. `isComplete` says whether that is all. */
   constructor(
     private readonly volume: LogicalVolume,
-    entry: FileEntry,
+    entry: Pick<FileEntry, 'address' | 'adType' | 'descriptors' | 'size'>,
   ) {
     const { address, adType, descriptors, size } = entry;
     this.address = address;
     try {
-      if (adType !== AdType.embedded)
-        this.add(parseDescriptors(descriptors, adType, address.partition), size);
-      else if (size <= descriptors.length) this.embedded = descriptors.subarray(0, size);
+      if (adType !== AdType.embedded) {
+        const { extents, next } = parseDescriptors(descriptors, adType, address.partition);
+        this.add(extents, size);
+        this.unread = next;
+      } else if (size <= descriptors.length) {
+        this.embedded = descriptors.subarray(0, size);
+      }
     } catch (error) {
       this.stopAt(error);
     }
@@ -75,7 +54,16 @@ export class Content {
 
   static async of(volume: LogicalVolume, entry: FileEntry): Promise<Content> {
     const content = new Content(volume, entry);
+    if (content.isComplete) return content;
     await content.readContinuations(entry).catch((error: unknown) => content.stopAt(error));
+    return content;
+  }
+
+  /** Blocks that have no entry, as if they were a file. */
+  static ofSpan(volume: LogicalVolume, span: Span): Content {
+    const entry = { address: span, adType: AdType.short, descriptors: Buffer.alloc(0), size: 0 };
+    const content = new Content(volume, entry);
+    content.runs.add(recordedRuns([span])[0]);
     return content;
   }
 
@@ -115,15 +103,8 @@ export class Content {
 
   private add(descriptors: AllocationDescriptor[], size: number): void {
     const { blockSize } = this.volume;
-    this.unread = undefined;
-    this.descriptorCount += descriptors.length;
-    if (this.descriptorCount > MAX_EXTENTS_PER_FILE) {
-      throw damaged(`${this.describe()} has more than ${MAX_EXTENTS_PER_FILE} extents`);
-    }
     for (const { type, length, partition, block } of descriptors) {
-      if (type === ExtentType.continuation) {
-        this.unread = { partition, block };
-      } else if (this.byteCount % blockSize !== 0 && this.byteCount < size) {
+      if (this.bodyBytes % blockSize !== 0 && this.bodyBytes < size) {
         throw damaged(`${this.describe()} has an extent that ends within a block`);
       } else if (this.recordedBytes > this.volume.medium.image.size) {
         // Extents that repeat could make a small image yield bytes without end.
@@ -136,34 +117,19 @@ export class Content {
           partition,
           block,
         });
-        this.byteCount += length;
+        if (this.bodyBytes < size) this.bodyBytes += length;
         if (type === ExtentType.recorded) this.recordedBytes += length;
       }
     }
   }
 
   private async readContinuations({ adType, size }: FileEntry): Promise<void> {
-    const parse = (block: Buffer): AllocationDescriptor[] => {
-      const end = ALLOCATION_EXTENT_SIZE + ALLOCATION_EXTENT.descriptorBytes.get(block);
-      if (end > block.length)
-        throw damaged(`an extent list of ${this.describe()} is longer than its block`);
-      return parseDescriptors(
-        block.subarray(ALLOCATION_EXTENT_SIZE, end),
-        adType,
-        this.address.partition,
-      );
-    };
-    const visited = new Set<number>();
-    for (let next = this.unread; next; next = this.unread) {
-      const key = next.partition * 2 ** 32 + next.block;
-      if (visited.has(key)) throw damaged(`the extents of ${this.describe()} form a loop`);
-      visited.add(key);
-      this.add(
-        await this.volume.readDescriptor('extent list', next, [TagId.allocationExtent], parse),
-        size,
-      );
-      this.continuations.push(next);
+    const chain = { adType, partition: this.address.partition, owner: this.describe() };
+    for await (const [list, extents] of readExtentLists(this.volume, this.unread, chain)) {
+      this.add(extents, size);
+      this.continuations.push(list);
     }
+    this.unread = undefined;
   }
 
   private stopAt(error: unknown): void {

@@ -1,16 +1,13 @@
-// The blocks of one partition that may be handed out now. This is memory only: a transaction
-// records them as taken when a file first points at them.
+// The blocks of one partition that may be handed out now. This is memory only: whoever takes
+// them records that in the space bitmap or table.
 //
 // A request goes to its goal if that is free, and otherwise to the rotor, which moves forward
 // through the partition. A growing file asks for slack: the rotor skips that far, so the blocks
 // after the file stay free for it without being reserved.
 
-import { RunList, type Run, type RunRules } from '../run-list.js';
-
-export const PLAIN_RUNS: RunRules<Run> = {
-  slice: (_, start, count) => ({ start, count }),
-  join: (first, second) => ({ start: first.start, count: first.count + second.count }),
-};
+import { roundUp } from '../../base/rounding.js';
+import { PLAIN_RUNS, RunList, type Run } from '../run-list.js';
+import type { AllocationHints } from './block-store.js';
 
 /** How many free runs a request looks through for one that holds it whole. */
 const SEARCH_RUNS = 256;
@@ -45,9 +42,13 @@ export class FreeSpace {
     for (const run of this.runs.remove(start, start + count)) this.count -= run.count;
   }
 
-  /** `count` blocks in as few runs as can be found, or undefined and nothing taken. */
-  take(count: number, goal: number | undefined, slack: number): Run[] | undefined {
+  /** `count` blocks in as few runs as can be found, and with a `unit` in one; or else nothing. */
+  take(
+    count: number,
+    { goal, slack = 0, unit, isFromEnd = false }: AllocationHints,
+  ): Run[] | undefined {
     if (count > this.available) return undefined;
+    if (unit) return this.takeAligned(count, unit.alignment, goal ?? 0, isFromEnd);
     const taken: Run[] = [];
     for (let wanted = count; wanted > 0; goal = undefined) {
       const atGoal = goal === undefined ? undefined : this.freeFrom(goal);
@@ -66,19 +67,23 @@ export class FreeSpace {
   }
 
   /** One run that starts on a multiple of `alignment`: at the goal, or the first or last that fits. */
-  takeAligned(count: number, alignment: number, goal: number, fromEnd: boolean): Run | undefined {
-    if (count > this.available) return undefined;
+  private takeAligned(
+    count: number,
+    alignment: number,
+    goal: number,
+    fromEnd: boolean,
+  ): Run[] | undefined {
     let start =
       goal % alignment === 0 && (this.freeFrom(goal)?.count ?? 0) >= count ? goal : undefined;
     for (const run of start === undefined ? this.runs.from(0) : []) {
       const last = Math.floor((run.start + run.count - count) / alignment) * alignment;
       if (last < run.start) continue;
-      start = fromEnd ? last : Math.ceil(run.start / alignment) * alignment;
+      start = fromEnd ? last : roundUp(run.start, alignment);
       if (!fromEnd) break;
     }
     if (start === undefined) return undefined;
     this.remove({ start, count });
-    return { start, count };
+    return [{ start, count }];
   }
 
   /** The file that ends at `end` has stopped growing, so the next may follow it at once. */
