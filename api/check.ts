@@ -1,8 +1,10 @@
 // Checking the UDF volume in an image, and repairing it.
 
-import { DiscfsError, type Warn } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
+import { warnThrough, type Warn } from '../base/warnings.js';
 import { readPartitionTable } from '../image/container/partition-table.js';
 import type { Image } from '../image/image.js';
+import { ChunkCache } from '../image/remote/chunk-cache.js';
 import { announced } from '../image/signatures.js';
 import { headAnchors } from '../udf/anchors.js';
 import type { Fault } from '../udf/check/check.js';
@@ -45,13 +47,15 @@ export interface CheckResult {
 
 /** A fault is a result. It rejects only if the image cannot be read, is in use or holds no UDF. */
 export async function check(location: string, options: CheckOptions = {}): Promise<CheckResult> {
-  const { repair, signal, onProgress, onWarning: warn = () => undefined } = options;
+  const { repair, signal, onProgress, onWarning = () => undefined } = options;
+  const warn = warnThrough(onWarning);
   checkSelection(options);
   throwIfAborted(signal);
   const cleanup = new Cleanup();
+  const chunks = new ChunkCache();
   const open = async (file: string): Promise<Image> => {
     const opened = await unlessAborted(
-      openImage(file, { writable: repair, signal }, warn),
+      openImage(file, { writable: repair, signal }, chunks, warn),
       signal,
       (late) => late.close(),
     );
@@ -83,10 +87,10 @@ async function placeIn(
   warn: Warn,
 ): Promise<{ image: Image; offset: number }> {
   if (disc && stored.writable)
-    throw new DiscfsError(
-      'EROFS',
-      `${stored.name} is an image of CD tracks, which cannot be changed; leave out --repair`,
-    );
+    throw new DiscfsError('EROFS', {
+      problem: `${stored.name} is an image of CD tracks, which cannot be changed`,
+      advice: 'leave out --repair',
+    });
   const table = disc ? undefined : await readPartitionTable(stored, warn);
   const partitions =
     chosen === undefined

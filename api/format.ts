@@ -3,6 +3,7 @@
 import type { Stats } from 'node:fs';
 import { lstat, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
 import { codeOf, DiscfsError, failedTo } from '../base/errors.js';
+import { warnThrough } from '../base/warnings.js';
 import type { FileImage } from '../image/local/file-image.js';
 import { writeVolume } from '../udf/mkfs/format.js';
 import { usedRanges } from '../udf/mkfs/output.js';
@@ -111,15 +112,11 @@ function sizeOf({ geometry, settings }: Plan): number {
 }
 
 async function warnOfMisfit(plan: Plan, options: FormatOptions, isFile: boolean): Promise<void> {
-  const {
-    from,
-    drive,
-    onWarning = (message: string): void => process.emitWarning(message),
-  } = options;
+  const { from, drive, onWarning } = options;
+  const warn = warnThrough(onWarning);
   const overshoot = isFile && !drive && overshootOf(sizeOf(plan));
-  if (overshoot) onWarning(overshoot);
-  if (from !== undefined)
-    for (const message of await playerWarnings(from, plan.settings)) onWarning(message);
+  if (overshoot) warn(overshoot);
+  if (from !== undefined) (await playerWarnings(from, plan.settings)).forEach(warn);
 }
 
 /** Holds the image's lock, so a mounted one is refused. */

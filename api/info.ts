@@ -1,10 +1,9 @@
-import type { Warn } from '../base/errors.js';
+import { withoutRepeats, type Warn } from '../base/warnings.js';
 import type { Partition } from '../image/container/partition-table.js';
 import type { SessionInfo } from '../image/sessions.js';
 import { secondLayerOf } from '../iso9660/sessions.js';
 import type { Container } from './probe/container.js';
 import { openDisc, type DiscInfo, type DiscOptions } from './probe/disc.js';
-import { withoutRepeats } from './warnings.js';
 
 const CACHE_BYTES = 4 * 1024 * 1024;
 

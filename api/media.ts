@@ -1,6 +1,7 @@
 // The discs that a new volume may be burnt to, and what their players ask of it.
 
 import { readdir } from 'node:fs/promises';
+import type { Warning } from '../base/warnings.js';
 import { revisionName } from '../udf/format/common.js';
 import type { Settings } from '../udf/mkfs/settings.js';
 
@@ -28,16 +29,15 @@ export function bytesOf(medium: MediumName): number {
   return SECTORS[medium] * SECTOR_BYTES;
 }
 
-export function overshootOf(size: number): string | undefined {
+export function overshootOf(size: number): Warning | undefined {
   const medium = MEDIA.find((name) => size > bytesOf(name) && size <= bytesOf(name) * NEAR_MISS);
-  return (
-    medium &&
-    `${size} bytes are ${size - bytesOf(medium)} too many to burn to a ${medium.toUpperCase()}; --size ${medium} makes one that fits`
-  );
+  if (!medium) return undefined;
+  const problem = `${size} bytes are ${size - bytesOf(medium)} too many to burn to a ${medium.toUpperCase()}`;
+  return { kind: 'choice', problem, advice: `--size ${medium} makes one that fits` };
 }
 
 /** Of a volume that is to hold the folder `from`. */
-export async function playerWarnings(from: string, settings: Settings): Promise<string[]> {
+export async function playerWarnings(from: string, settings: Settings): Promise<Warning[]> {
   const names = (await readdir(from)).map((name) => name.toUpperCase());
   const revision = revisionName(settings.revision);
   return PLAYERS.filter(({ folder }) => names.includes(folder)).flatMap(
@@ -47,7 +47,8 @@ export async function playerWarnings(from: string, settings: Settings): Promise<
         ...(settings.blockSize === SECTOR_BYTES ? [] : [`--block-size ${SECTOR_BYTES}`]),
       ];
       if (advice.length === 0) return [];
-      return `${from} holds ${folder}, but ${name} players will not read this volume; give ${advice.join(' and ')}`;
+      const problem = `${from} holds ${folder}, but ${name} players will not read this volume`;
+      return { kind: 'choice', problem, advice: `give ${advice.join(' and ')}` };
     },
   );
 }

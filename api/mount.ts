@@ -2,6 +2,7 @@
 //
 // A process that served its own mount could not end while one of its threads waited for an answer.
 
+import { warnThrough } from '../base/warnings.js';
 import type { TransportName } from '../fs/fuse/transport.js';
 import type { OwnershipOptions } from '../fs/presentation.js';
 import { throwIfAborted } from './abort.js';
@@ -46,9 +47,9 @@ export async function mount(
   mountPoint: string,
   options: MountOptions = {},
 ): Promise<Mount> {
-  const { signal, onWarning = (message: string): void => process.emitWarning(message) } = options;
+  const { signal, onWarning } = options;
   throwIfAborted(signal);
-  const link = new ServerLink(spawnServer(), onWarning);
+  const link = new ServerLink(spawnServer(), warnThrough(onWarning));
   const directory = await link.start(image, mountPoint, options, 'ends with its parent');
   const closed = link.closed.catch(async (error: unknown) => {
     const { clearDeadMounts } = await import('../fs/fuse/kernel-mount.js');

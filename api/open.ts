@@ -4,6 +4,7 @@ import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { yieldOrAbort } from '../base/cancellation.js';
 import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../base/errors.js';
+import { warnThrough } from '../base/warnings.js';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
 import { abortError, throwIfAborted, unlessAborted } from './abort.js';
@@ -60,13 +61,9 @@ export interface OpenDisc extends AsyncDisposable {
 
 /** Opens an image for reading: a path, a block device or a URL. */
 export async function open(image: string, options: OpenOptions = {}): Promise<OpenDisc> {
-  const {
-    signal,
-    onWarning = (message: string): void => process.emitWarning(message),
-    ...rest
-  } = options;
+  const { signal, onWarning, ...rest } = options;
   throwIfAborted(signal);
-  const opening = Reader.open(image, rest, onWarning);
+  const opening = Reader.open(image, rest, warnThrough(onWarning));
   return new DiscHandle(
     await unlessAborted(opening, signal, (late) => late[Symbol.asyncDispose]()),
   );

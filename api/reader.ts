@@ -1,12 +1,12 @@
 // A volume read by path, through fs/ and the cache, with no FUSE.
 
-import { DiscfsError, type Warn } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
+import { withoutRepeats, type Warn } from '../base/warnings.js';
 import type { Ccb } from '../fs/ccb.js';
 import { FileSystem } from '../fs/file-system.js';
 import type { ListedEntry } from '../fs/listing.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
 import { openDisc, type Disc, type DiscOptions } from './probe/disc.js';
-import { withoutRepeats } from './warnings.js';
 
 export const CHUNK_BYTES = 1024 * 1024;
 /** Most of what a reader reads it reads once, so a large cache would gain nothing. */

@@ -2,7 +2,8 @@
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { DiscfsError, type Warn } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import { FILE_SYSTEM_TYPE } from '../fs/fuse/mount-table.js';
 import type { MountOptions } from './mount.js';
 import { ControlClient, findMount } from './server/control/client.js';
@@ -17,10 +18,10 @@ export async function remount(path: string, options: MountOptions, warn: Warn): 
   using server = reached;
   const { writable = entry.isWritable, noExec, noSymFollow } = options;
   if (writable && !((await server.request('stats')) as MountStatistics).writable)
-    throw new DiscfsError(
-      'EROFS',
-      `${entry.source} is open read-only; unmount it, and mount it rw`,
-    );
+    throw new DiscfsError('EROFS', {
+      problem: `${entry.source} is open read-only`,
+      advice: 'unmount it, and mount it rw',
+    });
   const flags = [
     `remount,nosuid,nodev,noatime,${writable ? 'rw' : 'ro'}`,
     ...(noExec ? ['noexec'] : []),

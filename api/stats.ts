@@ -1,6 +1,7 @@
 // What `discfs stats` shows. Scripts read it as JSON, so a field may be added but never changed.
 
-import { DiscfsError, type Warn } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import type { ArcStatistics } from '../ccm/memory/policy/policy.js';
 import type { CursorStatistics } from '../fs/cursor-cache.js';
 import type { FileSystemStatistics, RequestCounters } from '../fs/file-system.js';

@@ -1,6 +1,7 @@
 // Unmounting a mount that another process serves.
 
-import { DiscfsError, reasonOf, type Warn } from '../base/errors.js';
+import { DiscfsError, reasonOf } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import { describeCopies } from '../fs/fuse/holders.js';
 import { detach } from '../fs/fuse/kernel-mount.js';
 import { ControlClient, findMount } from './server/control/client.js';
@@ -13,10 +14,7 @@ export async function unmount(path: string, warn: Warn): Promise<void> {
   if (reached === 'dead') {
     await detach(directory, true);
     const news = `the server of ${path} had died; its mount is cleared`;
-    if (!isWritable) {
-      warn(news);
-      return;
-    }
+    if (!isWritable) return warn({ kind: 'host', problem: news });
     throw new DiscfsError(
       'EIO',
       `${news}, but ${source} was not closed: what was not synced is lost, and the next writable mount or \`discfs check --repair\` recovers a UDF volume`,

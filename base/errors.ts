@@ -2,24 +2,30 @@
 
 import type { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
+import { sentenceOf, type Problem } from './warnings.js';
 
 export type ErrorCode = keyof typeof constants.errno;
 
 /** An expected failure: bad input, a damaged image, a refused request. */
 export class DiscfsError extends Error {
   override readonly name: string = 'DiscfsError';
+  readonly #parts: Problem;
 
   constructor(
     readonly code: ErrorCode,
-    message: string,
+    message: string | Problem,
     options?: ErrorOptions,
   ) {
-    super(message, options);
+    const parts = typeof message === 'string' ? { problem: message } : message;
+    super(sentenceOf(parts), options);
+    this.#parts = parts;
+  }
+
+  /** Tells an error's problem from its advice, where it has any. */
+  static partsOf(error: unknown): Problem {
+    return error instanceof DiscfsError ? error.#parts : { problem: asError(error).message };
   }
 }
-
-/** Receives one sentence about something that is wrong but does not stop the work. */
-export type Warn = (message: string) => void;
 
 /** The image does not hold what its own structures say it does. Reading again will not help. */
 export class DamageError extends DiscfsError {}
@@ -87,9 +93,13 @@ export function reasonOf(error: unknown): string {
 }
 
 /** Restates a system error as "`action`: reason", keeping its code. */
-export function failedTo(action: string, cause: unknown): DiscfsError {
+export function failedTo(action: string, cause: unknown, advice?: string): DiscfsError {
   const code = (codeOf(cause) ?? 'EIO') as ErrorCode;
-  return new DiscfsError(code, `cannot ${action}: ${reasonOf(cause)}`, { cause });
+  return new DiscfsError(
+    code,
+    { problem: `cannot ${action}: ${reasonOf(cause)}`, advice },
+    { cause },
+  );
 }
 
 /** Names and labels come from the image, and must not be able to drive the terminal. */

@@ -2,7 +2,7 @@ import { check, type CheckOptions, type CheckResult } from '../api/check.js';
 import { publicName } from '../api/location.js';
 import { plural } from '../udf/check/findings.js';
 import { runLongTask } from './long-task.js';
-import { printable, reportFailure, warn } from './messages.js';
+import { printable, printWarning, reportFailure } from './messages.js';
 
 export type CheckFlags = Pick<CheckOptions, 'repair' | 'journal' | 'partition' | 'offset'>;
 
@@ -25,7 +25,7 @@ export async function checkCommand(image: string, flags: CheckFlags): Promise<vo
     for (const { message, repaired } of result.faults)
       console.log(printable(message) + (repaired ? ' (repaired)' : ''));
     console.log(printable(`${publicName(image)}: ${summaryOf(result, flags)}`));
-    warnings.forEach(warn);
+    warnings.forEach(printWarning);
   } catch (error) {
     reportFailure(error, EXIT_CODES.failed);
   }

@@ -5,6 +5,7 @@ import { extract, measure } from '../api/extract/extract.js';
 import { walk } from '../api/extract/tree-walk.js';
 import { CHUNK_BYTES, Reader } from '../api/reader.js';
 import { failedTo } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';
@@ -99,7 +100,7 @@ export async function extractCommand(
     say();
     progress = start();
   };
-  const onWarning = (message: string): void => aboveTheBar(() => warn(message));
+  const onWarning: Warn = (warning) => aboveTheBar(() => warn(warning));
   await using reader = await openReader(image, flags, onWarning);
   const paths = named.length > 0 ? named : ['/'];
   if (process.stderr.isTTY) {

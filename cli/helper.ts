@@ -3,7 +3,7 @@
 // Each long option of `discfs mount` is a mount option here, such as cache-size=64M or raw.
 
 import { Command, CommanderError } from 'commander';
-import { reasonOf } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
 import { checkArguments } from './arguments.js';
 import { addMountingCommands } from './commands/mounting.js';
 import { collectOptions, isMountOption } from './commands/o-options.js';
@@ -75,6 +75,6 @@ async function run(): Promise<void> {
     // mount(8) says rw unless told otherwise, and expects what cannot be written to mount all the same.
     if (!options.includes('rw') || error instanceof CommanderError) throw error;
     await mount(options.filter((option) => !FOR_WRITING.includes(option)));
-    warn(`mounted read-only: ${reasonOf(error).split(';')[0]}`);
+    warn({ kind: 'host', problem: `mounted read-only: ${DiscfsError.partsOf(error).problem}` });
   }
 }

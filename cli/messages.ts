@@ -1,10 +1,13 @@
 // Everything the user reads on standard error.
 
 import { asError, printable } from '../base/errors.js';
+import { warnThrough } from '../base/warnings.js';
 
 export { printable };
 
-export function warn(message: string): void {
+export const warn = warnThrough(printWarning);
+
+export function printWarning(message: string): void {
   process.stderr.write(`discfs: warning: ${printable(message)}\n`);
 }
 

@@ -8,6 +8,9 @@ export async function traceCheckCommand(file: string): Promise<void> {
     throw new Error(`${file}:${line}: ${call} breaks the rule "${rule}": ${message}`);
   }
   if (!isComplete)
-    warn('the trace stops before the cache was closed, so what was left held is not judged');
+    warn({
+      kind: 'host',
+      problem: 'the trace stops before the cache was closed, so what was left held is not judged',
+    });
   console.log(`${file}: clean, ${events} events`);
 }

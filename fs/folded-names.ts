@@ -1,6 +1,6 @@
 // Finding a name in another case, for a driver's index of a directory that does not change.
 
-import type { Warn } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 
 export class FoldedNames {
   /** By upper case, the first name of each that is not recorded that way. */
@@ -29,7 +29,11 @@ export class FoldedNames {
     const upper = name.toUpperCase();
     const recorded = this.others.get(upper) ?? upper;
     if (this.shared.has(upper))
-      this.warn(`"${name}" matches several names that differ in case; using "${recorded}"`);
+      this.warn({
+        kind: 'choice',
+        problem: `"${name}" matches several names that differ in case`,
+        advice: `using "${recorded}"`,
+      });
     return this.exact.get(recorded);
   }
 }

@@ -75,6 +75,7 @@ const SIGNATURES: Signature[] = [
 
 interface Likeness {
   what: string;
+  evidence?: string;
   advice?: string;
 }
 
@@ -96,7 +97,7 @@ export async function likenessOf(image: Image): Promise<Likeness | undefined> {
   if (match) return { what: match[2], advice: match[3] };
   if (head.length === 0) return undefined;
   if (head.every((byte) => byte === 0))
-    return { what: 'a blank medium or an unfinished download, for it starts with zeros' };
+    return { what: 'a blank medium or an unfinished download', evidence: 'it starts with zeros' };
   const text = head.toString('utf8', 0, 4096).trimStart();
   const advice = 'if it was downloaded, the server sent this in place of the image';
   if (/^<(!--|!doctype|\?xml|html|head|body|title|meta|script|h1)/i.test(text)) {

@@ -1,6 +1,7 @@
 // What every driver says of an image's sessions and of its end.
 
 import { DiscfsError } from '../base/errors.js';
+import type { Warning } from '../base/warnings.js';
 import type { Image } from './image.js';
 
 export interface SessionInfo {
@@ -22,7 +23,8 @@ export interface StoredOtherwise {
   asStored?(size: number): [file: Image, size: number] | undefined;
 }
 
-export function cutShortWarning(image: Image & StoredOtherwise, end: number): string {
+export function cutShortWarning(image: Image & StoredOtherwise, end: number): Warning {
   const [{ name, size }, expected] = image.asStored?.(end) ?? [image, end];
-  return `${name} is cut short: ${size} bytes of at least ${expected}; files past its end will give errors`;
+  const problem = `${name} is cut short: ${size} bytes of at least ${expected}`;
+  return { kind: 'damage', problem, advice: 'files past its end will give errors' };
 }

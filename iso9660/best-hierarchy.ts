@@ -51,8 +51,18 @@ export async function bestHierarchy(
   if (!best) throw fault ?? damaged('it has no directory tree');
   const { hierarchy, entries, rank } = best.rank === 'empty' ? usual : best;
   const flaw = fault?.message ?? (hierarchy === usual.hierarchy ? undefined : FLAWS[usual.rank]);
-  if (flaw) context.warn(`${flaw}; using the tree of ${hierarchy.names} names instead`);
-  if (rank === 'undeclared') context.warn('its root does not declare Rock Ridge; using it even so');
+  if (flaw)
+    context.warn({
+      kind: 'damage',
+      problem: flaw,
+      advice: `using the tree of ${hierarchy.names} names instead`,
+    });
+  if (rank === 'undeclared')
+    context.warn({
+      kind: 'irregular',
+      problem: 'its root does not declare Rock Ridge',
+      advice: 'using it even so',
+    });
   // A warning about the names should reach whoever opens the image, and not only the log.
   for (const { record, rock } of entries) hierarchy.nameOf(record, rock);
   return hierarchy;

@@ -39,11 +39,15 @@ export class DirectoryIndex {
     private readonly hierarchy: Hierarchy,
     private readonly start: number,
     size: number,
-    private readonly onGrowth: (entries: number) => void,
+    private readonly onGrowth: () => void,
   ) {
     if (size > MAX_DIRECTORY_BYTES) throw damaged(`${this.describe()} claims ${size} bytes`);
     this.position = start;
     this.end = start + size;
+  }
+
+  get weight(): number {
+    return 16 + this.names.length + (this.folded?.size ?? 0);
   }
 
   async find(name: string): Promise<NodeId | undefined> {
@@ -51,7 +55,10 @@ export class DirectoryIndex {
     let id = this.ids.get(name);
     const { names, context } = this.hierarchy;
     if (id === undefined && (names === 'plain' || context.ignoresCase)) {
-      if (!this.folded) this.onGrowth((this.folded = new FoldedNames(this.ids, context.warn)).size);
+      if (!this.folded) {
+        this.folded = new FoldedNames(this.ids, context.warn);
+        this.onGrowth();
+      }
       id = this.folded.get(name);
     }
     if (id === undefined && this.damage)
@@ -74,8 +81,7 @@ export class DirectoryIndex {
   }
 
   private async scanPiece(): Promise<void> {
-    const before = this.names.length;
-    if (before > MAX_DIRECTORY_ENTRIES)
+    if (this.names.length > MAX_DIRECTORY_ENTRIES)
       throw damaged(`${this.describe()} has more than ${MAX_DIRECTORY_ENTRIES} entries`);
     try {
       for (let count = 0; count < PIECE_SECTORS && this.position < this.end; count++) {
@@ -86,7 +92,7 @@ export class DirectoryIndex {
         if (this.barrenSectors > MAX_BARREN_SECTORS) this.position = this.end;
       }
     } finally {
-      this.onGrowth(this.names.length - before);
+      this.onGrowth();
     }
   }
 
@@ -164,7 +170,11 @@ export class DirectoryIndex {
   private noteDamage(cause?: DamageError): void {
     if (this.damage) return;
     this.damage = `${this.describe()} is damaged${cause ? ` (${cause.message})` : ''}`;
-    this.hierarchy.context.warn(`${this.damage}; some of its entries are lost`);
+    this.hierarchy.context.warn({
+      kind: 'damage',
+      problem: this.damage,
+      advice: 'some of its entries are lost',
+    });
   }
 
   private describe(): string {

@@ -1,7 +1,8 @@
 // One directory hierarchy, and the reading of its records through the block cache.
 // A position is an offset into the image, in bytes.
 
-import { damaged, noneIfDamage, type Warn } from '../base/errors.js';
+import { damaged, noneIfDamage } from '../base/errors.js';
+import type { Warn, Warning } from '../base/warnings.js';
 import type { BlockCache } from '../ccm/blocks/block-cache.js';
 import { readBytes, type Image } from '../image/image.js';
 import type { Descriptor } from './descriptors.js';
@@ -18,8 +19,11 @@ import { isParent, isSelf, parseRecord, xaFlagsOf, type DirectoryRecord } from '
 import { declaredSkip, RockRidge } from './rock-ridge.js';
 
 const BLOCK_SIZES = [512, 1024, 2048];
-const ORDERS_DIFFER =
-  'some numbers differ between their two byte orders; going by the little-endian ones';
+const ORDERS_DIFFER: Warning = {
+  kind: 'irregular',
+  problem: 'some numbers differ between their two byte orders',
+  advice: 'going by the little-endian ones',
+};
 
 /** What the hierarchies of a volume share. */
 export interface HierarchyContext {

@@ -1,6 +1,7 @@
 // The Volume contract, over one hierarchy of an ISO 9660 session.
 
 import { damaged, DamageError, UnsupportedError } from '../base/errors.js';
+import { IndexCache } from '../fs/index-cache.js';
 import type {
   Attributes,
   DirectoryNode,
@@ -13,7 +14,7 @@ import type {
 } from '../fs/volume.js';
 import { PAYLOAD_BYTES, type Payload, type SectorViews } from '../image/sector-views.js';
 import { attributesOf, typeOf } from './attributes.js';
-import { DirectoryIndexes } from './directory-indexes.js';
+import { DirectoryIndex } from './directory-index.js';
 import type { Entry, Hierarchy } from './hierarchy.js';
 import { RecordFlag, SECTOR_BYTES, XaFlag } from './layouts.js';
 import { idOf, isDirectoryId, positionOf } from './node-ids.js';
@@ -41,7 +42,7 @@ class IsoFile implements FileNode {
 export class IsoVolume implements Volume {
   readonly writable = false;
   readonly rootId: NodeId;
-  private readonly indexes: DirectoryIndexes;
+  private readonly indexes = new IndexCache<DirectoryIndex>();
   private readonly recentBlocks = new RecentBlocks();
   private readonly plainView: BlockView;
 
@@ -51,7 +52,6 @@ export class IsoVolume implements Volume {
     private readonly sectors: SectorViews | undefined,
   ) {
     this.rootId = idOf(hierarchy.descriptor.root, true);
-    this.indexes = new DirectoryIndexes(hierarchy);
     this.plainView = {
       source: sectors?.view('form1') ?? hierarchy.image,
       blockBytes: hierarchy.blockSize,
@@ -134,18 +134,22 @@ export class IsoVolume implements Volume {
   }
 
   private directory(id: NodeId, entry: Entry): DirectoryNode {
-    const { indexes } = this;
+    const index = (): DirectoryIndex =>
+      this.indexes.getOrMake(
+        id,
+        (onGrowth) => new DirectoryIndex(this.hierarchy, position, size, onGrowth),
+      );
     const { position } = entry;
     const { size, length } = entry.record;
     return {
       type: 'directory',
       attributes: attributesOf(id, entry, size),
-      lookup: async (name) => indexes.of(position, size).find(name),
+      lookup: async (name) => index().find(name),
       parent: async () =>
         id === this.rootId ? id : ((await this.parentAt(position + length)) ?? id),
       list: (cookie) => ({
         async next() {
-          const entries = await indexes.of(position, size).entriesAfter(cookie);
+          const entries = await index().entriesAfter(cookie);
           cookie += entries.length;
           return entries;
         },

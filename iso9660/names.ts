@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import type { Warn } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import { decoderFor } from '../image/charset.js';
 
 const MAX_NAME_BYTES = 255;
@@ -34,7 +34,11 @@ export function nameDecoderFor(charset: string | undefined, warn: Warn): NameDec
     return (bytes) => {
       const name = decode(bytes);
       if (/[\x80-\x9f\ufffd]/.test(name))
-        warn(`some names are not valid ${charset}; if they look wrong, try another --charset`);
+        warn({
+          kind: 'choice',
+          problem: `some names are not valid ${charset}`,
+          advice: 'if they look wrong, try another --charset',
+        });
       return name;
     };
   }
@@ -42,9 +46,11 @@ export function nameDecoderFor(charset: string | undefined, warn: Warn): NameDec
     const name = decodeBytes(bytes);
     // Only ASCII and Latin-1 have a character for each byte.
     if (name.length === bytes.length && NOT_LATIN1.test(name))
-      warn(
-        'some names look to be in another code page; name it with --charset, such as shift_jis, gbk or windows-1251',
-      );
+      warn({
+        kind: 'choice',
+        problem: 'some names look to be in another code page',
+        advice: 'name it with --charset, such as shift_jis, gbk or windows-1251',
+      });
     return name;
   };
 }

@@ -1,6 +1,7 @@
 // The driver's entry: from an image to a volume.
 
-import { damaged, DamageError, DiscfsError, type Warn } from '../base/errors.js';
+import { damaged, DamageError, DiscfsError } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Volume } from '../fs/volume.js';
@@ -50,7 +51,10 @@ export async function openIso9660(
   if (sessions.length === 0) return undefined;
   if (image.writable) {
     const reason = `${image.name} holds ISO 9660, which cannot be changed`;
-    throw new DiscfsError('EROFS', `${reason}; leave out --rw, or add --raw to write its bytes`);
+    throw new DiscfsError('EROFS', {
+      problem: reason,
+      advice: 'leave out --rw, or add --raw to write its bytes',
+    });
   }
   const wanted = options.session ?? sessions.length;
   if (wanted > sessions.length) throw noSuchSession(image, wanted, sessions.length);
@@ -69,7 +73,12 @@ export async function openIso9660(
     if (end > image.size) warn(cutShortWarning(image, end));
     try {
       const hierarchy = await bestHierarchy(context, session.descriptors);
-      if (fault) warn(`the last session is unusable (${fault.message}); showing session ${number}`);
+      if (fault)
+        warn({
+          kind: 'damage',
+          problem: `the last session is unusable (${fault.message})`,
+          advice: `showing session ${number}`,
+        });
       const info = infoOf(session, hierarchy, options);
       return { volume: new IsoVolume(hierarchy, info.blocks, options.sectors), info };
     } catch (error) {

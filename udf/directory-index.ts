@@ -102,7 +102,11 @@ export class DirectoryIndex {
     }
     for (const identifier of piece.identifiers) this.note(identifier);
     if (piece.isDamaged && !this.isDamaged) {
-      this.volume.medium.warn(`${this.describe()} is damaged; some of its entries are lost`);
+      this.volume.medium.warn({
+        kind: 'damage',
+        problem: `${this.describe()} is damaged`,
+        advice: 'some of its entries are lost',
+      });
       this.isDamaged = true;
     }
     this.indexedBytes = piece.end;

@@ -8,8 +8,8 @@ import {
   isUnusable,
   reasonOf,
   UnsupportedError,
-  type Warn,
 } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
@@ -50,13 +50,6 @@ export interface Structure {
 export interface SearchOptions {
   /** From 1. By default the last. */
   session?: number;
-  /** Hears of what is often damage, but may be how the volume was made. */
-  onNotice?: Warn;
-  /**
-   * Hears, in place of `warn`, of damage that costs nothing because the volume records the thing
-   * twice: in the descriptor sequence, a sparing table or the metadata.
-   */
-  onCopyUsed?: Warn;
   /** Read what is left of a volume that something else has been written over. */
   readsRemnants?: boolean;
   /** Read a descriptor whose CRC cannot be checked. Not for a writer or a check. */
@@ -90,9 +83,8 @@ export function listUdfSessions(image: Image, cache: CacheManager): Promise<UdfS
 export async function loadStructure(
   medium: Medium,
   descriptors: VolumeDescriptors,
-  onCopyUsed: Warn,
 ): Promise<Structure> {
-  const volume = await loadPartitions(medium, descriptors, onCopyUsed);
+  const volume = await loadPartitions(medium, descriptors);
   return {
     descriptors,
     volume,
@@ -167,9 +159,11 @@ class Search {
       (await this.tryAnchors(await this.current(headAnchors(image, 512), 'head'), use));
     const atTail = atHead ? undefined : await this.tryTail(use);
     if (atTail)
-      this.options.onNotice?.(
-        `${image.name} has no usable anchor at block 256; using the one at its end`,
-      );
+      this.warn({
+        kind: 'irregular',
+        problem: `${image.name} has no usable anchor at block 256`,
+        advice: 'using the one at its end',
+      });
     return atHead ?? atTail;
   }
 
@@ -211,7 +205,11 @@ class Search {
       if (isInIso || isLaterSession) current.push(anchor);
     }
     if (current.length > 0 || !this.options.readsRemnants) return current;
-    this.warn(`${image.name} holds ${what}; showing what is left of an older UDF volume`);
+    this.warn({
+      kind: 'damage',
+      problem: `${image.name} holds ${what}`,
+      advice: 'showing what is left of an older UDF volume',
+    });
     return anchors;
   }
 
@@ -230,9 +228,11 @@ class Search {
       const structure = await this.attempt(use(descriptors));
       if (!structure) continue;
       if (rank > 0)
-        this.warn(
-          `the newest volume is unusable (${reasonOf(this.failure)}); showing an older one`,
-        );
+        this.warn({
+          kind: 'damage',
+          problem: `the newest volume is unusable (${reasonOf(this.failure)})`,
+          advice: 'showing an older one',
+        });
       return structure;
     }
     return undefined;
@@ -250,7 +250,11 @@ class Search {
         throw another;
       });
       const number = Math.max(1, sessions.length - 1);
-      this.warn(`the last session is unusable (${reasonOf(error)}); showing session ${number}`);
+      this.warn({
+        kind: 'damage',
+        problem: `the last session is unusable (${reasonOf(error)})`,
+        advice: `showing session ${number}`,
+      });
       return this.loadAmong(sessions, number);
     }
     return this.load(first);
@@ -266,7 +270,10 @@ class Search {
     );
     if (number > sessions.length) throw noSuchSession(this.image, number, sessions.length);
     if (number < sessions.length && this.image.writable)
-      throw new DiscfsError('EROFS', 'an earlier session cannot be changed; leave out --rw');
+      throw new DiscfsError('EROFS', {
+        problem: 'an earlier session cannot be changed',
+        advice: 'leave out --rw',
+      });
     return this.loadAmong(sessions, number);
   }
 
@@ -285,13 +292,16 @@ class Search {
     descriptors: VolumeDescriptors,
     medium = this.mediumFor(descriptors.anchor),
   ): Promise<Structure> {
-    const { onCopyUsed = this.warn } = this.options;
     this.warnIfCutShort(descriptors);
-    const structure = await loadStructure(medium, descriptors, onCopyUsed);
+    const structure = await loadStructure(medium, descriptors);
     const root = await readFileEntry(structure.volume, structure.fileSet.root);
     if (root.fileType !== FileType.directory) throw damaged('the root is not a directory');
     if (descriptors.mainFault)
-      onCopyUsed(`${descriptors.mainFault}; using the descriptors that are sound`);
+      this.warn({
+        kind: 'copy used',
+        problem: descriptors.mainFault,
+        advice: 'using the descriptors that are sound',
+      });
     return structure;
   }
 

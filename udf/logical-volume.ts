@@ -1,6 +1,6 @@
 // The logical volume: partitions addressed by map index, and the reading of their blocks.
 
-import { damaged, decisiveFailure, reasonOf, type Warn } from '../base/errors.js';
+import { damaged, decisiveFailure, reasonOf } from '../base/errors.js';
 import type { MappedBlock } from '../ccm/blocks/block-types.js';
 import { describeAddress, type Address } from './format/common.js';
 import { tagFault } from './format/tag.js';
@@ -13,10 +13,7 @@ export class LogicalVolume {
   readonly partitions: (Partition | undefined)[] = [];
   private hasUsedMirror = false;
 
-  constructor(
-    readonly medium: Medium,
-    private readonly onCopyUsed: Warn,
-  ) {
+  constructor(readonly medium: Medium) {
     this.blockSize = medium.blockSize;
   }
 
@@ -100,7 +97,12 @@ export class LogicalVolume {
 
   /** Warns the first time only. */
   noteMirrorUse(reason: string): void {
-    if (!this.hasUsedMirror) this.onCopyUsed(`${reason}; reading the metadata mirror instead`);
+    if (!this.hasUsedMirror)
+      this.medium.warn({
+        kind: 'copy used',
+        problem: reason,
+        advice: 'reading the metadata mirror instead',
+      });
     this.hasUsedMirror = true;
   }
 }

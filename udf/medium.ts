@@ -1,4 +1,5 @@
-import { DamageError, type Warn } from '../base/errors.js';
+import { DamageError } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Image } from '../image/image.js';
@@ -55,7 +56,11 @@ export class Medium {
     const fault = tagFault(bytes, tags, location);
     if (!fault || !this.skipsLongCrcs || headerFault(bytes, tags, location)) return fault;
     if (checkedLength(bytes) <= this.blockSize) return fault;
-    this.warn('some descriptors have a CRC length past their block; reading them unchecked');
+    this.warn({
+      kind: 'irregular',
+      problem: 'some descriptors have a CRC length past their block',
+      advice: 'reading them unchecked',
+    });
     return undefined;
   }
 

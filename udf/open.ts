@@ -1,6 +1,7 @@
 // The driver's entry: from an image to a volume.
 
-import { DamageError, type Warn } from '../base/errors.js';
+import { DamageError } from '../base/errors.js';
+import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { withJournalApplied } from '../fs/journal/recovery.js';
 import type { JournalStore } from '../fs/journal/store.js';
@@ -17,6 +18,8 @@ interface UdfOptions extends SearchOptions {
   journal: JournalStore | undefined;
   /** If it is not there, look beside it. */
   seeksJournal?: boolean;
+  /** The command that would repair this volume, for advice. */
+  repairCommand?: string;
   /** Only for an image that is not writable. */
   ignoreCase?: boolean;
 }
@@ -58,9 +61,11 @@ export async function openUdf(
   }
   const found = await seek();
   if (found === usual) {
-    warn(
-      `${image.name} was not unmounted cleanly, and may show an older or inconsistent state; if discfs wrote it, name its journal with --journal PATH`,
-    );
+    warn({
+      kind: 'unclean',
+      problem: `${image.name} was not unmounted cleanly, and may show an older or inconsistent state`,
+      advice: 'if discfs wrote it, name its journal with --journal PATH',
+    });
     return first;
   }
   await first.volume.close();
@@ -76,7 +81,10 @@ async function openForReading(
   const recovered = await withJournalApplied(image, options.journal, isClosedIntegrity);
   const { inspection } = recovered;
   if (options.journal && 'reason' in inspection)
-    warn(`${options.journal.name} is not applied: ${inspection.reason}`);
+    warn({
+      kind: 'unclean',
+      problem: `${options.journal.name} is not applied: ${inspection.reason}`,
+    });
   const structure = await findVolume(recovered.image, cache, warn, {
     ...options,
     skipsLongCrcs: true,
@@ -87,12 +95,17 @@ async function openForReading(
   const isRewritable = info.access.endsWith('writable');
   const occupant = isRewritable && !options.readsRemnants && (await otherOccupant(image));
   if (occupant)
-    warn(
-      `${image.name} also holds ${occupant.what}, which may have overwritten parts of the UDF volume`,
-    );
+    warn({
+      kind: 'damage',
+      problem: `${image.name} also holds ${occupant.what}, which may have overwritten parts of the UDF volume`,
+    });
   const isRecovered = inspection.state === 'usable';
   if (isRecovered)
-    warn(`${image.name} was not unmounted cleanly; showing it as its journal will recover it`);
+    warn({
+      kind: 'unclean',
+      problem: `${image.name} was not unmounted cleanly`,
+      advice: 'showing it as its journal will recover it',
+    });
   const isLeftOpen = isRewritable && info.integrity === 'open' && !isRecovered;
   return { volume: new UdfVolume(structure, options.ignoreCase), info, isLeftOpen };
 }

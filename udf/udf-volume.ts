@@ -1,3 +1,4 @@
+import { IndexCache } from '../fs/index-cache.js';
 import type {
   Attributes,
   NodeId,
@@ -9,7 +10,6 @@ import type {
 import { DirectoryIndex } from './directory-index.js';
 import type { Structure } from './discovery.js';
 import type { FileEntry } from './format/file-entry.js';
-import { IndexCache } from './index-cache.js';
 import { infoOf, usageOf } from './info.js';
 import type { LogicalVolume } from './logical-volume.js';
 import { NodeIds } from './node-ids.js';
@@ -33,7 +33,7 @@ export class UdfVolume implements Volume, NodeContext {
   readonly ids: NodeIds;
   readonly rootId: NodeId;
   readonly xattrs: XattrReader | undefined;
-  protected readonly indexes = new IndexCache();
+  protected readonly indexes = new IndexCache<DirectoryIndex>();
 
   constructor(
     readonly structure: Structure,
@@ -84,9 +84,9 @@ export class UdfVolume implements Volume, NodeContext {
     if (known) return known;
     const entry = await this.entryOf(id);
     const content = await Content.of(this.logical, entry);
-    const index = this.indexes.get(id) ?? this.newIndex(id, content, entry.size);
-    this.indexes.add(id, index);
-    return index;
+    return this.indexes.getOrMake(id, (onGrowth) =>
+      this.newIndex(id, content, entry.size, onGrowth),
+    );
   }
 
   usage(): VolumeUsage {
@@ -109,10 +109,13 @@ export class UdfVolume implements Volume, NodeContext {
     return new UdfFile(this.logical, entry, attributes);
   }
 
-  protected newIndex(id: NodeId, content: Content, size: number): DirectoryIndex {
-    return new DirectoryIndex(this.logical, content, size, id === this.rootId, () =>
-      this.indexes.reweigh(id),
-    );
+  protected newIndex(
+    id: NodeId,
+    content: Content,
+    size: number,
+    onGrowth: () => void,
+  ): DirectoryIndex {
+    return new DirectoryIndex(this.logical, content, size, id === this.rootId, onGrowth);
   }
 
   private entryOf(id: NodeId): Promise<FileEntry> {

@@ -5,7 +5,8 @@
 // host's calls are synchronous, so that nothing we do can come between a check and its use.
 
 import * as host from 'node:fs';
-import { codeOf, failedTo, reasonOf, type Warn } from '../../base/errors.js';
+import { codeOf, failedTo, reasonOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import { PAGE_SIZE } from '../../ccm/memory/geometry.js';
 import type { Ccb } from '../../fs/ccb.js';
 import type { Attributes } from '../../fs/volume.js';
@@ -130,7 +131,7 @@ class Extraction {
       host.lutimesSync(place, ...timesOf(attributes));
     } else {
       const what = type === 'socket' ? type : `${type} device`;
-      this.events.onWarning(`${path} is a ${what}, and is left out`);
+      this.events.onWarning({ kind: 'choice', problem: `${path} is a ${what}, and is left out` });
     }
   }
 

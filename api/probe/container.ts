@@ -1,6 +1,7 @@
 // What the user named, unwrapped as far as its bytes and its tracks. It is told by content.
 
-import { DiscfsError, isUnusable, type Warn } from '../../base/errors.js';
+import { DiscfsError, isUnusable } from '../../base/errors.js';
+import type { Warn, Warning } from '../../base/warnings.js';
 import { sectorBytesAt, tracksByHead, tracksFurtherIn } from '../../image/container/cd/bare-bin.js';
 import type { CompactDisc } from '../../image/container/cd/compact-disc.js';
 import { cueTextOf, MAX_SHEET_BYTES } from '../../image/container/cd/cue-text.js';
@@ -55,13 +56,15 @@ export async function unwrap(
     // The first track may still be found by its contents.
     if (!isUnusable(error)) throw error;
     if (!raw && (await sectorBytesAt(stored, 0)) === undefined) throw error;
-    warn(`${error.message}; going by the sectors alone`);
+    warn({ kind: 'damage', problem: error.message, advice: 'going by the sectors alone' });
   }
   const tracks = await tracksByHead(stored);
   if (tracks?.[0].start)
-    warn(
-      `${stored.name} is a later track of a disc, saved alone; taking it to start at sector ${tracks[0].start}`,
-    );
+    warn({
+      kind: 'irregular',
+      problem: `${stored.name} is a later track of a disc, saved alone`,
+      advice: `taking it to start at sector ${tracks[0].start}`,
+    });
   return tracks ? withSheetOr(tracks, plain, context) : plain;
 }
 
@@ -81,20 +84,24 @@ async function withSheetOr(
   const wanted = folder.ownName.replace(/(\.[^.]*)?$/, '.cue').toLowerCase();
   const name = (await folder.list(''))?.find((other) => other.toLowerCase() === wanted);
   if (name !== undefined && name !== folder.ownName && !stored.writable) {
-    const warnings: string[] = [];
+    const warnings: Warning[] = [];
+    const own = new Set<Image | undefined>();
+    const open: Folder['open'] = async (path, isConfined) => {
+      const file = await folder.open(path, isConfined);
+      if (path === folder.ownName && file?.size === stored.size) own.add(file);
+      return file;
+    };
     const ofSheet = {
       ...context,
-      folder: { ...folder, ownName: name },
-      warn: (message: string) => warnings.push(message),
+      folder: { ...folder, ownName: name, open },
+      warn: (warning: Warning) => warnings.push(warning),
     };
     try {
       const file = await folder.open(name, false);
       const isSmall = file && file.size <= MAX_SHEET_BYTES;
       const sheet = isSmall && (await readSheet(file, ofSheet));
-      const isItsOwn = ({ file: holder }: Track): boolean =>
-        holder.size === stored.size && holder.name.endsWith(folder.ownName);
-      if (sheet && sheet.disc?.tracks.every(isItsOwn)) {
-        warnings.forEach((message) => warn(message));
+      if (sheet && sheet.disc?.tracks.every(({ file: holder }) => own.has(holder))) {
+        warnings.forEach(warn);
         return { ...sheet, stored };
       }
     } catch (error) {
@@ -116,10 +123,10 @@ async function readSheet(file: Image, context: Unwrapping): Promise<Container | 
   const text = cueTextOf(await peek(file, 0, file.size));
   if (!text) return undefined;
   if (file.writable)
-    throw new DiscfsError(
-      'EROFS',
-      `${file.name} is a cue sheet, and tracks cannot be changed; leave out --rw`,
-    );
+    throw new DiscfsError('EROFS', {
+      problem: `${file.name} is a cue sheet, and tracks cannot be changed`,
+      advice: 'leave out --rw',
+    });
   const { cueDisc } = await import('../../image/container/cd/cue.js');
   const { tracks, files } = await cueDisc(file.name, text, context.folder, context.warn);
   return withTracks('cue', concatenate(file.name, files), tracks, context);

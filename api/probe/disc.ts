@@ -1,12 +1,15 @@
 // An image, its cache and its volume, opened and closed together.
 
 import { stat } from 'node:fs/promises';
-import { DiscfsError, type Warn } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import type { CachePolicy } from '../../ccm/memory/page-pool.js';
+import { automaticCacheSize } from '../../ccm/memory/sizing.js';
 import { TraceFile } from '../../ccm/trace/recorder.js';
 import type { JournalStore } from '../../fs/journal/store.js';
 import type { Image } from '../../image/image.js';
+import { ChunkCache } from '../../image/remote/chunk-cache.js';
 import { Cleanup } from '../cleanup.js';
 import { unwrap } from './container.js';
 import { findVolumeIn, type Found } from './find-volume.js';
@@ -21,7 +24,7 @@ export type { DiscInfo } from './find-volume.js';
 export interface DiscOptions extends SourceOptions, Selection {
   /** Where a UDF volume's journal is. By default beside the image, as IMAGE.journal. */
   journal?: string;
-  /** Bytes of cached pages. By default an eighth of the available memory, from 16 MiB to 1 GiB. */
+  /** Bytes of memory for cached data. By default an eighth of the available memory, from 16 MiB to 1 GiB. */
   cacheSize?: number;
   /** 'arc' by default. */
   cachePolicy?: CachePolicy;
@@ -44,9 +47,11 @@ export async function openDisc(
   checkSelection(options);
   const cleanup = new Cleanup();
   return cleanup.unlessDone(async () => {
+    const { cacheSize = automaticCacheSize() } = options;
+    const chunks = new ChunkCache(cacheSize);
     const locations: string[] = [];
     const open = async (file: string): Promise<Image> => {
-      const opened = await openImage(file, options, warn);
+      const opened = await openImage(file, options, chunks, warn);
       cleanup.add(() => opened.close());
       locations.push(file);
       return opened;
@@ -57,7 +62,7 @@ export async function openDisc(
       options.trace === undefined ? undefined : await openTrace(options.trace, locations, warn);
     cleanup.add(() => tracer?.close());
     const cache = new CacheManager({
-      size: options.cacheSize,
+      size: cacheSize - chunks.reservedBytes,
       policy: options.cachePolicy,
       tracer,
     });
@@ -68,6 +73,7 @@ export async function openDisc(
     const found = await findVolumeIn(container, {
       cache,
       folder,
+      location,
       selection: options,
       journalAt,
       seeksJournal: options.journal === undefined,
@@ -85,5 +91,5 @@ async function openTrace(path: string, locations: string[], warn: Warn): Promise
   if (trace && images.some((image) => image?.dev === trace.dev && image.ino === trace.ino)) {
     throw new DiscfsError('EINVAL', 'the trace would overwrite the image; give it another name');
   }
-  return new TraceFile(path, warn);
+  return new TraceFile(path, (problem) => warn({ kind: 'host', problem }));
 }

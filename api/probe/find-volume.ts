@@ -1,6 +1,7 @@
 // Looking through an image for its volume.
 
-import { DiscfsError, isUnusable, type Warn } from '../../base/errors.js';
+import { DiscfsError, isUnusable } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Volume } from '../../fs/volume.js';
 import { DATA_BYTES, RAW_BYTES } from '../../image/container/cd/track.js';
 import type { Folder } from '../../image/container/folder.js';
@@ -12,7 +13,7 @@ import type { IsoInfo } from '../../iso9660/open.js';
 import { RawVolume } from '../../raw/raw-volume.js';
 import type { UdfInfo } from '../../udf/info.js';
 import { lookFurtherIn, type Container } from './container.js';
-import { volumeAt, type DriverContext, type Place as DriverPlace } from './pick-driver.js';
+import { volumeAt, type DriverContext, type Place } from './pick-driver.js';
 import { rawFiles, trackFiles } from './raw-files.js';
 import { imageOfPartition, partitionNumbered, type Selection } from './selection.js';
 
@@ -34,10 +35,6 @@ interface SearchContext extends DriverContext {
   folder: Folder;
 }
 
-interface Place extends DriverPlace {
-  partition?: number;
-}
-
 type InPlace = Pick<Found, 'volume' | 'info' | 'listSessions' | 'partition'>;
 
 export async function findVolumeIn(container: Container, context: SearchContext): Promise<Found> {
@@ -51,7 +48,10 @@ export async function findVolumeIn(container: Container, context: SearchContext)
   }
   if (disc && stored.writable) {
     const reason = `${stored.name} is an image of CD tracks, which cannot be changed`;
-    throw new DiscfsError('EROFS', `${reason}; leave out --rw, or add --raw to write its bytes`);
+    throw new DiscfsError('EROFS', {
+      problem: reason,
+      advice: 'leave out --rw, or add --raw to write its bytes',
+    });
   }
 
   const places = await placesIn(container, table, selection);
@@ -61,9 +61,11 @@ export async function findVolumeIn(container: Container, context: SearchContext)
     if (disc.dataStarts.length > 0) {
       const { describe } = await import('./refusal.js');
       const reason = await describe(sliceOf(disc.image, disc.dataStarts[0] * DATA_BYTES));
-      warn(
-        `${stored.name} has no file system that discfs reads${reason ? ` (${reason})` : ''}; showing its tracks`,
-      );
+      warn({
+        kind: 'choice',
+        problem: `${stored.name} has no file system that discfs reads${reason ? ` (${reason})` : ''}`,
+        advice: 'showing its tracks',
+      });
     }
     return {
       ...withoutFileSystem(new RawVolume(stored, trackFiles(disc)), 'audio'),
@@ -75,8 +77,8 @@ export async function findVolumeIn(container: Container, context: SearchContext)
   if (again !== container) return findVolumeIn(again, context);
   const { refusal } = await import('./refusal.js');
   throw selection.partition === undefined
-    ? await refusal(disc?.image ?? stored, table, selection)
-    : await refusal(places[0].image, undefined, selection);
+    ? await refusal(disc?.image ?? stored, table, selection, context.folder)
+    : await refusal(places[0].image, undefined, selection, context.folder);
 }
 
 function withoutFileSystem(volume: Volume, type: 'raw' | 'audio'): InPlace {
@@ -132,7 +134,12 @@ async function firstVolume(places: Place[], context: SearchContext): Promise<InP
     }
     if (!found) continue;
     const { partition } = place;
-    if (fault) context.warn(`${fault.message}; showing the volume in ${place.image.name}`);
+    if (fault)
+      context.warn({
+        kind: 'damage',
+        problem: fault.message,
+        advice: `showing the volume in ${place.image.name}`,
+      });
     if (partition !== undefined) await noteOthers(partition, places.slice(index + 1), context.warn);
     return { ...found, partition };
   }
@@ -150,7 +157,9 @@ async function noteOthers(shown: number, places: Place[], warn: Warn): Promise<v
     if (partition !== undefined && (udf || isoBytes !== undefined)) others.push(partition);
   }
   if (others.length > 0)
-    warn(
-      `showing partition ${shown}; choose another volume with --partition ${others.join(' or ')}`,
-    );
+    warn({
+      kind: 'choice',
+      problem: `showing partition ${shown}`,
+      advice: `choose another volume with --partition ${others.join(' or ')}`,
+    });
 }

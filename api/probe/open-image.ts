@@ -1,8 +1,10 @@
 // From what the user named to bytes by offset. What only a slow image needs is loaded only for one.
 
-import { DiscfsError, type Warn } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import type { Problem, Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
 import { absolutePath } from '../../image/local/host-paths.js';
+import type { ChunkCache } from '../../image/remote/chunk-cache.js';
 import type { DiskTier } from '../../image/remote/disk-tier/disk-tier.js';
 import { isUrl, parseUrl, shownUrl } from '../../image/remote/http/address.js';
 import type { Origin } from '../../image/remote/origin.js';
@@ -33,18 +35,22 @@ export interface SourceOptions {
 
 export async function openImage(
   location: string,
-  options: SourceOptions & OpenFileOptions & { cacheSize?: number },
-  warn: Warn = (message) => process.emitWarning(message),
+  options: SourceOptions & OpenFileOptions,
+  memory: ChunkCache,
+  warn: Warn,
 ): Promise<Image> {
   checkOptions(options);
-  const { timeoutMs = DEFAULT_TIMEOUT_MS, retries = DEFAULT_RETRIES, cacheSize } = options;
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, retries = DEFAULT_RETRIES } = options;
   const cleanup = new Cleanup();
   return cleanup.unlessDone(async () => {
     let origin: Origin;
     if (isUrl(location)) {
       const url = parseUrl(location);
       if (options.writable) {
-        throw new DiscfsError('EROFS', `${shownUrl(url)} can only be read; download it to write`);
+        throw new DiscfsError('EROFS', {
+          problem: `${shownUrl(url)} can only be read`,
+          advice: 'download it to write',
+        });
       }
       const { HttpOrigin } = await import('../../image/remote/http/http-origin.js');
       origin = await HttpOrigin.open(url, { ...options, timeoutMs, retries }, warn);
@@ -56,35 +62,43 @@ export async function openImage(
       origin = await (await import('../../image/remote/file-origin.js')).FileOrigin.of(file);
     }
     const { SlowImage } = await import('../../image/remote/slow-image.js');
-    const disk = await openDiskTier(origin, options, warn);
-    return new SlowImage(origin, { retries, cacheSize, disk });
+    const disk = await openDiskTier(origin, options, memory, warn);
+    return new SlowImage(origin, { retries, memory, disk });
   });
 }
 
 async function openDiskTier(
   { name, identity, size }: Origin,
   { cacheDir, cacheDirSize = DEFAULT_CACHE_DIR_BYTES }: SourceOptions,
+  memory: ChunkCache,
   warn: Warn,
 ): Promise<DiskTier | undefined> {
   if (cacheDir === undefined) return undefined;
   if (identity === undefined) {
-    warn(`nothing would show that ${name} has changed, so the cache directory is not used`);
+    warn({
+      kind: 'host',
+      problem: `nothing would show that ${name} has changed, so the cache directory is not used`,
+    });
     return undefined;
   }
   const { DiskTier } = await import('../../image/remote/disk-tier/disk-tier.js');
   const directory = absolutePath(cacheDir);
-  return DiskTier.open({ directory, limitBytes: cacheDirSize, identity, imageSize: size }, warn);
+  return DiskTier.open(
+    { directory, limitBytes: cacheDirSize, identity, imageSize: size, memory },
+    warn,
+  );
 }
 
 function checkOptions(options: SourceOptions): void {
   const { writable, timeoutMs = 1, retries = 0, cacheDir, cacheDirSize } = options;
-  const refuse = (message: string): never => {
+  const refuse = (message: string | Problem): never => {
     throw new DiscfsError('EINVAL', message);
   };
   if (!(timeoutMs >= 1 && timeoutMs <= MAX_TIMEOUT_MS)) refuse('the timeout is from 1 ms to a day');
   if (!Number.isInteger(retries) || retries < 0) refuse('retries are a whole number, 0 or more');
   if (cacheDir === '') refuse('the cache directory needs a name');
-  if (cacheDir !== undefined && writable) refuse('--cache-dir is for reading; leave out --rw');
+  if (cacheDir !== undefined && writable)
+    refuse({ problem: '--cache-dir is for reading', advice: 'leave out --rw' });
   if (cacheDirSize === undefined) return;
   if (cacheDir === undefined) refuse('--cache-dir-size needs --cache-dir');
   if (!(cacheDirSize >= MIN_CACHE_DIR_BYTES)) refuse('the cache directory needs 4M or more');

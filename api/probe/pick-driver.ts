@@ -1,6 +1,7 @@
 // Which file system to show of one that may have both. The one place that picks a driver.
 
-import { isUnusable, reasonOf, type Warn } from '../../base/errors.js';
+import { isUnusable, reasonOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
 import type { JournalStore } from '../../fs/journal/store.js';
 import type { Volume } from '../../fs/volume.js';
@@ -16,6 +17,8 @@ import type { Selection } from './selection.js';
 
 export interface DriverContext {
   cache: CacheManager;
+  /** The image as the user named it. */
+  location: string;
   selection: Selection;
   /** Of a UDF volume that starts so many bytes into the stored image. */
   journalAt(offset: number): JournalStore | undefined;
@@ -28,6 +31,7 @@ export interface DriverContext {
 export interface Place {
   image: Image;
   offset: number;
+  partition?: number;
   disc?: CompactDisc;
 }
 
@@ -63,7 +67,12 @@ export async function volumeAt(place: Place, context: DriverContext): Promise<Pi
     throw fault && isUnusable(error) ? fault : error;
   });
   if (fault && !iso) throw fault;
-  if (fault) context.warn(`${reasonOf(fault)}; showing its ISO 9660 side, which may hold less`);
+  if (fault)
+    context.warn({
+      kind: 'damage',
+      problem: reasonOf(fault),
+      advice: 'showing its ISO 9660 side, which may hold less',
+    });
   return iso;
 }
 
@@ -93,9 +102,11 @@ async function udfOrLater(place: Place, context: DriverContext): Promise<Picked 
   const wanted = session ?? sessions.length;
   if (wanted > sessions.length) throw noSuchSession(image, wanted, sessions.length);
   if (session === undefined)
-    context.warn(
-      `the last session has only ISO 9660; --session ${mixed.udf.length} is the last with UDF`,
-    );
+    context.warn({
+      kind: 'choice',
+      problem: 'the last session has only ISO 9660',
+      advice: `--session ${mixed.udf.length} is the last with UDF`,
+    });
   const picked =
     wanted > mixed.udf.length
       ? await isoAt(place, context, mixed.iso[wanted - mixed.udf.length - 1].number)
@@ -104,15 +115,19 @@ async function udfOrLater(place: Place, context: DriverContext): Promise<Picked 
 }
 
 async function udfAt(
-  { image, offset, disc }: Place,
+  { image, offset, partition, disc }: Place,
   context: DriverContext,
 ): Promise<Picked | undefined> {
   const { cache, selection, seeksJournal, warn } = context;
+  const choices = [
+    ...(selection.offset ? [`--offset ${selection.offset}`] : []),
+    ...(partition === undefined ? [] : [`--partition ${partition}`]),
+  ];
   const options = {
     session: selection.session,
     ignoreCase: selection.ignoreCase,
     journal: disc ? undefined : context.journalAt(offset),
-    onNotice: warn,
+    repairCommand: ['discfs check --repair', ...choices, context.location].join(' '),
     readsRemnants: selection.type === 'udf',
     seeksJournal,
   };
@@ -168,7 +183,12 @@ async function noteRicherSide(udf: Volume, place: Place, context: DriverContext)
   if (iso?.info.type === 'iso9660' && iso.info.names === 'rock-ridge') {
     const { lossIn } = await import('./poorer-side.js');
     const loss = await lossIn(udf, iso.volume).catch(() => undefined);
-    if (loss) context.warn(`the UDF side ${loss}; --type iso9660 shows the Rock Ridge side`);
+    if (loss)
+      context.warn({
+        kind: 'choice',
+        problem: `the UDF side ${loss}`,
+        advice: '--type iso9660 shows the Rock Ridge side',
+      });
   }
   await iso?.volume.close();
 }

@@ -1,6 +1,6 @@
 // The files of a raw mount.
 
-import type { Warn } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { CompactDisc } from '../../image/container/cd/compact-disc.js';
 import type { Partition, PartitionTable } from '../../image/container/partition-table.js';
 import type { Image } from '../../image/image.js';
@@ -24,7 +24,11 @@ export function rawFiles(
   if (!stored.writable)
     return [whole, ...partitions.map(fileOf), ...(disc ? trackFiles(disc) : [])];
   if (partitions.length > 0)
-    warn('a writable mount shows only image.raw; add --partition N to write to a partition');
+    warn({
+      kind: 'choice',
+      problem: 'a writable mount shows only image.raw',
+      advice: 'add --partition N to write to a partition',
+    });
   return [whole];
 }
 

@@ -2,6 +2,7 @@
 
 import { DamageError, DiscfsError, orDamage } from '../../base/errors.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../../image/container/cd/track.js';
+import type { Folder } from '../../image/container/folder.js';
 import type { PartitionTable } from '../../image/container/partition-table.js';
 import { numberingOf } from '../../image/container/split-parts.js';
 import { likenessOf } from '../../image/guess-format.js';
@@ -17,6 +18,7 @@ export async function refusal(
   image: Image,
   table: PartitionTable | undefined,
   { type }: Selection,
+  { ownName }: Folder,
 ): Promise<DiscfsError> {
   if (image.size === 0) return new DiscfsError('EINVAL', `${image.name} is empty`);
   const wanted = type ? NAMES[type] : 'UDF or ISO 9660';
@@ -29,7 +31,7 @@ export async function refusal(
     );
   }
   const article = type === 'iso9660' ? 'an' : 'a';
-  const reason = (await describe(image, table)) ?? hintFor(image);
+  const reason = (await describe(image, table)) ?? hintFor(image, ownName);
   return new DiscfsError(
     'EINVAL',
     `${image.name} is not ${article} ${wanted} image${reason ? `: ${reason}` : ''}; use --raw to see its bytes`,
@@ -43,7 +45,7 @@ export async function describe(image: Image, table?: PartitionTable): Promise<st
     for (const partition of table.partitions.slice(0, MAX_DESCRIBED)) {
       const isHeld = partition.offset < image.size;
       const likeness = await likenessOf(imageOfPartition(image, partition));
-      const what = isHeld ? (likeness?.what.split(',')[0] ?? 'unknown') : 'past the end';
+      const what = isHeld ? (likeness?.what ?? 'unknown') : 'past the end';
       contents.push(`${partition.number}: ${what}`);
     }
     return `it is a disk with ${table.scheme.toUpperCase()} partitions (${contents.join(', ')})`;
@@ -53,13 +55,13 @@ export async function describe(image: Image, table?: PartitionTable): Promise<st
     if (read instanceof DamageError) return read.message;
   }
   const likeness = await likenessOf(image);
-  if (likeness)
-    return `it looks like ${likeness.what}${likeness.advice ? ` (${likeness.advice})` : ''}`;
-  return undefined;
+  if (!likeness) return undefined;
+  const { what, evidence, advice } = likeness;
+  return `it looks like ${what}${evidence ? `, for ${evidence}` : ''}${advice ? ` (${advice})` : ''}`;
 }
 
-function hintFor(image: Image): string | undefined {
-  if (numberingOf(image.name)) return 'if it is one part of a split image, name the first';
+function hintFor(image: Image, fileName: string): string | undefined {
+  if (numberingOf(fileName)) return 'if it is one part of a split image, name the first';
   return image.size % RAW_BYTES === 0
     ? 'if it is the BIN of an audio CD, name its cue sheet'
     : undefined;

@@ -1,6 +1,7 @@
 // Which part of an image is meant, and how to read it.
 
 import { DiscfsError } from '../../base/errors.js';
+import type { Problem } from '../../base/warnings.js';
 import { decoderFor } from '../../image/charset.js';
 import type { Partition, PartitionTable } from '../../image/container/partition-table.js';
 import type { Image } from '../../image/image.js';
@@ -30,7 +31,7 @@ export interface Selection {
 
 export function checkSelection(selection: Selection & { writable?: boolean }): void {
   const { raw, type, partition, session, offset, charset, ignoreCase, writable } = selection;
-  const refuse = (message: string): never => {
+  const refuse = (message: string | Problem): never => {
     throw new DiscfsError('EINVAL', message);
   };
   const isFrom = (least: number, value = least): boolean =>
@@ -40,7 +41,8 @@ export function checkSelection(selection: Selection & { writable?: boolean }): v
   if (!isFrom(1, session)) refuse('sessions are numbered from 1');
   if (!isFrom(0, offset)) refuse('the offset is a whole number of bytes');
   if (charset !== undefined) decoderFor(charset);
-  if (ignoreCase && writable) refuse('--ignore-case is only for reading; leave it out, or --rw');
+  if (ignoreCase && writable)
+    refuse({ problem: '--ignore-case is only for reading', advice: 'leave it out, or --rw' });
   if (raw && (type ?? session) !== undefined)
     refuse('--raw reads no file system; leave out --type and --session');
 }

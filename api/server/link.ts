@@ -1,7 +1,8 @@
 // The starter's end of the channel to a server.
 
 import type { ChildProcess } from 'node:child_process';
-import { DiscfsError, failedTo, type Warn } from '../../base/errors.js';
+import { DiscfsError, failedTo } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import { abortError } from '../abort.js';
 import type { MountOptions } from '../mount.js';
 import { errorOf, type Lifetime, type Order, type Report } from './protocol.js';
@@ -22,7 +23,7 @@ export class ServerLink {
       'the server died before it had finished; `discfs mount -f` shows why',
     );
     server.on('message', (report: Report) => {
-      if (report.type === 'warning') warn(report.message);
+      if (report.type === 'warning') warn(report.warning);
       else if (report.type === 'ready') this.onReady?.(report.directory);
       else if (report.type === 'refused') this.onRefused?.(errorOf(report));
       else failure = report.failure && errorOf(report.failure);

@@ -3,6 +3,7 @@
 
 import { appendFileSync } from 'node:fs';
 import { printable } from '../../base/errors.js';
+import { sentenceOf, type Warning } from '../../base/warnings.js';
 import { publicName } from '../location.js';
 import { logPath } from './control/protocol.js';
 import { failureOf, type MountOrder, type Order, type Report } from './protocol.js';
@@ -38,9 +39,9 @@ function report(message: Report): Promise<boolean> {
   });
 }
 
-function warn(message: string): void {
-  if (isHeard && process.connected) void report({ type: 'warning', message });
-  else log(`warning: ${message}`);
+function warn(warning: Warning): void {
+  if (isHeard && process.connected) void report({ type: 'warning', warning });
+  else log(`warning: ${sentenceOf(warning)}`);
 }
 
 async function serve({ image, directory, options, lifetime }: MountOrder): Promise<void> {
@@ -69,7 +70,7 @@ async function serve({ image, directory, options, lifetime }: MountOrder): Promi
     if (process.connected) process.disconnect();
   } catch (error) {
     const failure = failureOf(error);
-    if (!(await report({ type: 'ended', failure }))) log(failure.message);
+    if (!(await report({ type: 'ended', failure }))) log(sentenceOf(failure));
     // An open that was called off may still be waiting for a server.
     process.exit(1);
   }

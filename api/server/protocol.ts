@@ -1,6 +1,7 @@
 // What a server and the process that started it say to each other, over Node's own channel.
 
-import { asError, codeOf, DiscfsError, type ErrorCode } from '../../base/errors.js';
+import { codeOf, DiscfsError, type ErrorCode } from '../../base/errors.js';
+import type { Problem, Warning } from '../../base/warnings.js';
 import type { MountOptions } from '../mount.js';
 
 export type Lifetime = 'ends with its parent' | 'outlives its parent';
@@ -16,13 +17,12 @@ export interface MountOrder {
 export type Order = MountOrder | { type: 'unmount' };
 
 /** An error would lose its code on the way, so it goes as plain data. */
-export interface Failure {
-  message: string;
+export interface Failure extends Problem {
   code: string | undefined;
 }
 
 export type Report =
-  | { type: 'warning'; message: string }
+  | { type: 'warning'; warning: Warning }
   | { type: 'ready'; directory: string }
   /** It stays mounted. */
   | ({ type: 'refused' } & Failure)
@@ -30,9 +30,9 @@ export type Report =
   | { type: 'ended'; failure?: Failure };
 
 export function failureOf(error: unknown): Failure {
-  return { message: asError(error).message, code: codeOf(error) };
+  return { ...DiscfsError.partsOf(error), code: codeOf(error) };
 }
 
-export function errorOf({ message, code = 'EIO' }: Failure): DiscfsError {
-  return new DiscfsError(code as ErrorCode, message);
+export function errorOf({ problem, advice, code = 'EIO' }: Failure): DiscfsError {
+  return new DiscfsError(code as ErrorCode, { problem, advice });
 }

@@ -1,6 +1,7 @@
 // Mounting an image, to be served by this process.
 
-import { DiscfsError, type Warn } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import { withoutRepeats, type Warn } from '../../base/warnings.js';
 import { FileSystem } from '../../fs/file-system.js';
 import { checkMountPoint } from '../../fs/fuse/kernel-mount.js';
 import { connectNative } from '../../fs/fuse/native-transport.js';
@@ -12,10 +13,9 @@ import { Cleanup } from '../cleanup.js';
 import { publicName } from '../location.js';
 import type { MountOptions } from '../mount.js';
 import { openDisc, type Disc } from '../probe/disc.js';
-import { withoutRepeats } from '../warnings.js';
 import { ServedMount } from './served-mount.js';
 
-export interface ServeOptions extends MountOptions {
+export interface ServeOptions extends Omit<MountOptions, 'onWarning'> {
   onWarning: Warn;
   /** Where the warnings go, for `discfs stats` to show. */
   log?: string;
@@ -41,7 +41,7 @@ export async function serveMount(
 
   return cleanup.unlessDone(async () => {
     const directory = await checkMountPoint(mountPoint, () =>
-      warn(`cleared a mount on ${mountPoint} whose server had died`),
+      warn({ kind: 'host', problem: `cleared a mount on ${mountPoint} whose server had died` }),
     );
     const disc = await openToMount(image, options, warn);
     cleanup.add(() => disc.close());
@@ -90,12 +90,16 @@ async function chooseTransport(
   const advice = buildAdvice();
   if (wanted === 'native') throw new DiscfsError('ENOSYS', `the addon is not built; ${advice}`);
   if (!wanted)
-    warn(`the addon is not built, so the slower fuse-native transport is used; ${advice}`);
+    warn({
+      kind: 'host',
+      problem: 'the addon is not built, so the slower fuse-native transport is used',
+      advice,
+    });
   return ['fuse-native', (await import('../../fs/fuse/binding/transport.js')).connectBinding];
 }
 
 /** A volume's modes and owners count once it is written, unless they would shut its one user out. */
-async function enforcesPermissions(fs: FileSystem, { allowOther }: MountOptions): Promise<boolean> {
+async function enforcesPermissions(fs: FileSystem, { allowOther }: ServeOptions): Promise<boolean> {
   if (!fs.volume.writable) return false;
   const owner = fs.presentation.uid(await fs.getAttributes(fs.volume.rootId));
   return allowOther === true || [0, owner].includes(process.getuid?.() ?? 0);

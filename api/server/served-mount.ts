@@ -2,7 +2,8 @@
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { asError, DiscfsError, reasonOf, type Warn } from '../../base/errors.js';
+import { asError, DiscfsError, reasonOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import { detach } from '../../fs/fuse/kernel-mount.js';
 import { mountAt, mountTable } from '../../fs/fuse/mount-table.js';
@@ -51,7 +52,7 @@ export class ServedMount {
     } catch (error) {
       // Without it, `discfs unmount` could not wait for the last write.
       if (this.#disc.volume.writable) throw error;
-      warn(reasonOf(error));
+      warn({ kind: 'host', problem: reasonOf(error) });
     }
     this.closed = connection.ended.then(async () => {
       const failure = await this.#cleanup.run().then(() => undefined, asError);

@@ -1,6 +1,7 @@
 // A process whose whole job is one mount.
 
-import { reasonOf, type Warn } from '../../base/errors.js';
+import { reasonOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import { serveMount, type ServeOptions } from './serve-mount.js';
 import type { ServedMount } from './served-mount.js';
 import { tuneV8 } from './v8-flags.js';
@@ -46,7 +47,11 @@ export async function stop(mounted: ServedMount, warn: Warn): Promise<void> {
     await mounted.sync();
   } catch (error) {
     if (!mounted.hasEnded)
-      warn(`${reasonOf(error)}; staying mounted: signal again to unmount whatever is lost`);
+      warn({
+        kind: 'host',
+        problem: reasonOf(error),
+        advice: 'staying mounted: signal again to unmount whatever is lost',
+      });
     return;
   }
   await mounted.forceUnmount();

@@ -1,7 +1,7 @@
 // Writes a trace: one line of JSON that names the format, then one per event.
 
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { failedTo, type Warn } from '../../base/errors.js';
+import { failedTo } from '../../base/errors.js';
 import { TRACE_FORMAT, TRACE_VERSION, type TraceEvent, type Tracer } from './events.js';
 
 const BATCH_CHARACTERS = 64 * 1024;
@@ -14,7 +14,7 @@ export class TraceFile implements Tracer {
   /** Replaces the file. If it cannot be written later on, tracing stops with one warning. */
   constructor(
     private readonly path: string,
-    private readonly onWarning: Warn = (message) => process.emitWarning(message),
+    private readonly onWarning = (message: string): void => process.emitWarning(message),
   ) {
     try {
       this.fd = openSync(path, 'w');

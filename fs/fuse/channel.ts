@@ -2,7 +2,8 @@
 
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
-import { reasonOf, type Warn } from '../../base/errors.js';
+import { reasonOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { ReadMdl } from '../../ccm/interfaces/mdl.js';
 import { systemError, type Addon } from '../../native/addon.js';
 import { AdaptivePoll } from './adaptive-poll.js';
@@ -50,7 +51,11 @@ export class DeviceChannel implements Channel {
         onRequest();
         return poll.next(idleMicroseconds);
       }
-      if (length !== -ENODEV) this.warn(`lost /dev/fuse: ${reasonOf(systemError(length, 'read'))}`);
+      if (length !== -ENODEV)
+        this.warn({
+          kind: 'host',
+          problem: `lost /dev/fuse: ${reasonOf(systemError(length, 'read'))}`,
+        });
       this.close();
       return 0;
     });
@@ -81,7 +86,10 @@ export class DeviceChannel implements Channel {
     const result = this.addon.writeSpans(this.fd, this.spans, count);
     // ENOENT: the kernel no longer waits for this reply.
     if (result >= 0 || result === -ENOENT) return undefined;
-    this.warn(`a reply was refused: ${reasonOf(systemError(result, 'writev'))}`);
+    this.warn({
+      kind: 'host',
+      problem: `a reply was refused: ${reasonOf(systemError(result, 'writev'))}`,
+    });
     return 'refused';
   }
 

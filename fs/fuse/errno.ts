@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
-import { asError, codeOf, type Warn } from '../../base/errors.js';
+import { asError, codeOf, DamageError, DiscfsError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 
 const ERRNO: Partial<Record<string, number>> = constants.errno;
 const { EIO } = constants.errno;
@@ -8,7 +9,9 @@ const { EIO } = constants.errno;
 export function errnoOf(thrown: unknown, warn: Warn): number {
   const errno = ERRNO[codeOf(thrown) ?? ''];
   const error = asError(thrown);
-  if (errno === undefined) warn(`internal error: ${error.stack ?? error.message}`);
-  else if (errno === EIO) warn(error.message);
+  if (errno === undefined)
+    warn({ kind: 'host', problem: `internal error: ${error.stack ?? error.message}` });
+  else if (errno === EIO)
+    warn({ kind: error instanceof DamageError ? 'damage' : 'host', ...DiscfsError.partsOf(error) });
   return errno ?? EIO;
 }

@@ -2,8 +2,9 @@
 
 import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
-import { DiscfsError, type Warn } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
 import { Signal } from '../../base/signal.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Ccb } from '../ccb.js';
 import type { FileSystem } from '../file-system.js';
 import type { NodeId } from '../volume.js';

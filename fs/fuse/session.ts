@@ -2,7 +2,8 @@
 // or handed to a promise, so any number of them are in flight together.
 
 import { constants } from 'node:os';
-import { DiscfsError, type Warn } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { FileSystem } from '../file-system.js';
 import { changeRequests } from './change-requests.js';
 import type { Channel } from './channel.js';

@@ -1,6 +1,6 @@
 // A way to the kernel. There are two, over the same FileSystem.
 
-import type { Warn } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 
 export type TransportName = 'native' | 'fuse-native';
 

@@ -42,9 +42,7 @@ export class JournalFile implements JournalStore {
       const directory = await open(dirname(this.name));
       await directory.sync().finally(() => directory.close());
     } catch (error) {
-      const failure = failedTo(`make the journal ${this.name}`, error);
-      failure.message += '; name another place with --journal';
-      throw failure;
+      throw failedTo(`make the journal ${this.name}`, error, 'name another place with --journal');
     }
     return FileImage.open(this.name, { writable: true });
   }

@@ -2,7 +2,8 @@
 
 import { readdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, type Warn } from '../../base/errors.js';
+import { codeOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
 import { sliceOf } from '../../image/joined-image.js';
 import { FileImage } from '../../image/local/file-image.js';
@@ -32,11 +33,21 @@ export async function findJournal(
     if (!(await belongsTo(image, store).catch(() => false))) continue;
     const owner = join(folder, parts[1]);
     if (!(await isStillOf(owner, Number(parts.at(2) ?? 0), store))) matching.push(store);
-    else warn(`${store.name} matches ${image.name} too, but is left to ${owner}`);
+    else
+      warn({
+        kind: 'unclean',
+        problem: `${store.name} matches ${image.name} too, but is left to ${owner}`,
+      });
   }
   const names = matching.map(({ name }) => name).join(' and ');
-  if (matching.length === 1) warn(`using ${names}, which is the journal of ${image.name}`);
-  if (matching.length > 1) warn(`${names} match ${image.name}; choose one with --journal`);
+  if (matching.length === 1)
+    warn({ kind: 'unclean', problem: `using ${names}, which is the journal of ${image.name}` });
+  if (matching.length > 1)
+    warn({
+      kind: 'unclean',
+      problem: `${names} match ${image.name}`,
+      advice: 'choose one with --journal',
+    });
   return matching.length === 1 ? matching[0] : usual;
 }
 

@@ -1,7 +1,7 @@
 // MBR and GPT (UEFI 5.2, 5.3). Partitions have the numbers that Linux gives them.
 
-import type { Warn } from '../../base/errors.js';
 import { readFields, text, u32, u64, u8 } from '../../base/layout.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../image.js';
 import { sliceOf } from '../joined-image.js';
 import { announced, hasMagic, peek } from '../signatures.js';
@@ -64,10 +64,14 @@ export async function readPartitionTable(
     for (const size of SECTOR_SIZES) {
       const backup = await readGpt(image, size, Math.floor(image.size / size) - 1);
       if (!backup) continue;
-      warn(`the GPT of ${image.name} is damaged; using its backup`);
+      warn({
+        kind: 'copy used',
+        problem: `the GPT of ${image.name} is damaged`,
+        advice: 'using its backup',
+      });
       return { scheme: 'gpt', partitions: backup };
     }
-    warn(`the GPT of ${image.name} is damaged, and so is its backup`);
+    warn({ kind: 'damage', problem: `the GPT of ${image.name} is damaged, and so is its backup` });
   }
   const partitions = await readMbr(image, entries, await mbrSectorSize(image, entries));
   return partitions.length > 0 ? { scheme: 'mbr', partitions } : undefined;

@@ -1,6 +1,7 @@
 // An image that was cut into numbered files.
 
-import { damaged, ForbiddenError, type Warn } from '../../base/errors.js';
+import { damaged, ForbiddenError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../image.js';
 import { concatenate, JoinedImage } from '../joined-image.js';
 import { announced } from '../signatures.js';
@@ -84,7 +85,11 @@ async function openParts(
     parts.push(part);
   }
   if (forbidden !== undefined)
-    warn(`the server forbids ${forbidden}; if there is such a part, the image is cut short`);
+    warn({
+      kind: 'host',
+      problem: `the server forbids ${forbidden}`,
+      advice: 'if there is such a part, the image is cut short',
+    });
   return parts.slice(0, -2);
 }
 
@@ -103,14 +108,22 @@ function assemble(
   const hasGaps = present.length < parts.length || (!isEven && odd.length < sizes.length / 2);
   if (!hasGaps) {
     if (!isEven)
-      warn(`the parts of ${name} differ in size; if one is cut short, files after it are wrong`);
+      warn({
+        kind: 'irregular',
+        problem: `the parts of ${name} differ in size`,
+        advice: 'if one is cut short, files after it are wrong',
+      });
     return concatenate(name, present);
   }
   for (const index of odd) {
     const fault = parts[index]
       ? `is cut short: ${sizes[index] ?? 0} bytes of ${full}`
       : 'is missing';
-    warn(`${numbering.nameAfter(index)} ${fault}; files in it will give errors`);
+    warn({
+      kind: 'damage',
+      problem: `${numbering.nameAfter(index)} ${fault}`,
+      advice: 'files in it will give errors',
+    });
   }
   const pieces = parts.flatMap((source, index) =>
     source ? { start: index * full, length: source.size, source, sourceOffset: 0 } : [],

@@ -14,7 +14,10 @@ export async function lockImage(path: string, fd: number, writable: boolean): Pr
   } catch (error) {
     if (codeOf(error) === 'EAGAIN') {
       const use = writable ? 'in use' : 'being written';
-      throw new DiscfsError('EBUSY', `${path} is ${use} by another process; unmount it first`);
+      throw new DiscfsError('EBUSY', {
+        problem: `${path} is ${use} by another process`,
+        advice: 'unmount it first',
+      });
     }
     // Where the host has no locks no writer can start either, so a reader is safe without one.
     if (writable) throw failedTo(`lock ${path}`, error);

@@ -1,56 +1,105 @@
-// Chunks that have come in and may hold bytes that nobody has read yet: the files beside a small
-// one, or the rest of a chunk that a read ended in. The least recently used gives way.
+// The memory that slow images use, with one bound for all of them.
+//
+// It holds chunks that may have bytes that nobody has read yet: the files beside a small one, or the
+// rest of a chunk that a read ended in. The least recently used gives way. Buffers that are kept to
+// be used again, and chunks that wait for the disk tier, count against the same bound.
 
+import { roundDown } from '../../base/rounding.js';
+import { WeightedLru } from '../../base/weighted-lru.js';
 import { CHUNK_BYTES } from './origin.js';
 
-interface Staged {
+const MIB = 2 ** 20;
+
+/** An image, as the cache knows it. */
+export interface ChunkOwner {
+  heldBytes: number;
+  /** Whether something else still needs the buffer of the chunk with this key. */
+  isWriting(key: number): boolean;
+}
+
+interface Held {
+  readonly owner: ChunkOwner;
   readonly bytes: Uint8Array;
   bulkBytesRead: number;
 }
 
-export class Staging {
-  private readonly chunks = new Map<number, Staged>();
+export class ChunkCache {
+  readonly capacityBytes: number;
+  /** Kept up by the disk tiers. */
+  backlogBytes = 0;
+  private readonly held = new WeightedLru<number, Held>();
+  /** Fresh buffers would cost page faults and collections at the rate of the stream. */
+  private readonly spares: Uint8Array[] = [];
+  private spareBytes = 0;
+  private nextKey = 0;
 
-  constructor(
-    readonly capacityBytes: number,
-    private readonly onLeave: (index: number, bytes: Uint8Array) => void,
-  ) {}
-
-  get heldBytes(): number {
-    return this.chunks.size * CHUNK_BYTES;
+  /** It takes an eighth of the memory budget, from 1 to 16 MiB, but never over half. */
+  constructor(budgetBytes = Infinity) {
+    const share = Math.min(16 * MIB, Math.max(MIB, budgetBytes / 8), budgetBytes / 2);
+    this.capacityBytes = roundDown(share, CHUNK_BYTES);
   }
 
-  has(index: number): boolean {
-    return this.chunks.has(index);
+  /** How much of the budget is not left for pages: none, unless some image is slow. */
+  get reservedBytes(): number {
+    return this.nextKey > 0 ? this.capacityBytes : 0;
+  }
+
+  get isBacklogFull(): boolean {
+    return this.backlogBytes >= this.capacityBytes / 2;
+  }
+
+  /** Returns the key of a new image's first chunk. Those of its others follow. */
+  addImage(chunkCount: number): number {
+    return (this.nextKey += chunkCount) - chunkCount;
+  }
+
+  removeImage(owner: ChunkOwner): void {
+    for (const key of this.held.keys()) if (this.held.peek(key)?.owner === owner) this.remove(key);
+  }
+
+  has(key: number): boolean {
+    return this.held.peek(key) !== undefined;
   }
 
   /** The bytes are good only until the caller yields. */
-  get(index: number): Uint8Array | undefined {
-    const staged = this.chunks.get(index);
-    if (!staged) return undefined;
-    this.chunks.delete(index);
-    this.chunks.set(index, staged);
-    return staged.bytes;
+  get(key: number): Uint8Array | undefined {
+    return this.held.get(key)?.bytes;
   }
 
-  add(index: number, bytes: Uint8Array): void {
-    this.chunks.set(index, { bytes, bulkBytesRead: 0 });
-    for (const [oldest, staged] of this.chunks) {
-      if (this.heldBytes <= this.capacityBytes) break;
-      this.remove(oldest, staged);
+  add(owner: ChunkOwner, key: number, bytes: Uint8Array): void {
+    owner.heldBytes += bytes.length - this.held.weightOf(key);
+    this.held.set(key, { owner, bytes, bulkBytesRead: 0 }, bytes.length);
+    for (const oldest of this.held.keys()) {
+      if (this.freeBytes >= 0) break;
+      this.remove(oldest);
     }
   }
 
   /** A chunk that a large file has taken whole is in the cache's pages, so it leaves. */
-  noteBulkRead(index: number, length: number): void {
-    const staged = this.chunks.get(index);
-    if (staged && (staged.bulkBytesRead += length) >= staged.bytes.length) {
-      this.remove(index, staged);
-    }
+  noteBulkRead(key: number, length: number): void {
+    const held = this.held.peek(key);
+    if (held && (held.bulkBytesRead += length) >= held.bytes.length) this.remove(key);
   }
 
-  private remove(index: number, { bytes }: Staged): void {
-    this.chunks.delete(index);
-    this.onLeave(index, bytes);
+  takeBuffer(length: number): Uint8Array {
+    const spare = this.spares.pop();
+    this.spareBytes -= spare?.length ?? 0;
+    return spare?.length === length ? spare : Buffer.allocUnsafeSlow(length);
+  }
+
+  private get freeBytes(): number {
+    return this.capacityBytes - this.held.weight - this.spareBytes - this.backlogBytes;
+  }
+
+  private remove(key: number): void {
+    const held = this.held.peek(key);
+    if (!held) return;
+    const { owner, bytes } = held;
+    this.held.delete(key);
+    owner.heldBytes -= bytes.length;
+    const room = Math.min(this.freeBytes, this.capacityBytes / 4 - this.spareBytes);
+    if (bytes.length > room || owner.isWriting(key)) return;
+    this.spares.push(bytes);
+    this.spareBytes += bytes.length;
   }
 }

@@ -1,7 +1,7 @@
 // A chunk on its way in, and the request that carries a run of them.
 
 import { DiscfsError } from '../../base/errors.js';
-import { CHUNK_BYTES } from './origin.js';
+import type { ChunkCache } from './chunk-cache.js';
 
 /** An interest in some chunks. */
 export interface Claim {
@@ -17,21 +17,6 @@ export function calledOff(): DiscfsError {
   return new DiscfsError('ECANCELED', 'the read-ahead was called off');
 }
 
-const MAX_SPARES = 64;
-
-/** Buffers to use again: fresh ones cost page faults and collections at the rate of the stream. */
-export class Spares {
-  private readonly buffers: Uint8Array[] = [];
-
-  take(length: number): Uint8Array {
-    return (length === CHUNK_BYTES && this.buffers.pop()) || Buffer.allocUnsafeSlow(length);
-  }
-
-  give(bytes: Uint8Array): void {
-    if (bytes.length === CHUNK_BYTES && this.buffers.length < MAX_SPARES) this.buffers.push(bytes);
-  }
-}
-
 export class Chunk {
   readonly claims = new Set<Claim>();
   request: Request | undefined = undefined;
@@ -43,13 +28,15 @@ export class Chunk {
 
   constructor(
     readonly index: number,
+    /** Into the image, in bytes. */
+    readonly offset: number,
     readonly length: number,
-    private readonly spares: Spares,
+    private readonly memory: ChunkCache,
   ) {}
 
   /** It takes memory only once bytes come. */
   get bytes(): Uint8Array {
-    return (this.buffer ??= this.spares.take(this.length));
+    return (this.buffer ??= this.memory.takeBuffer(this.length));
   }
 
   get isUrgent(): boolean {
@@ -70,8 +57,8 @@ export class Request {
     readonly isSpeculative: boolean,
   ) {
     const last = chunks[chunks.length - 1];
-    this.offset = chunks[0].index * CHUNK_BYTES + chunks[0].filledBytes;
-    this.length = last.index * CHUNK_BYTES + last.length - this.offset;
+    this.offset = chunks[0].offset + chunks[0].filledBytes;
+    this.length = last.offset + last.length - this.offset;
     for (const chunk of chunks) chunk.request = this;
   }
 

@@ -4,7 +4,7 @@ import type { BigIntStats } from 'node:fs';
 import { realpath } from 'node:fs/promises';
 import { readBytes } from '../image.js';
 import type { FileImage } from '../local/file-image.js';
-import { ChangedError, type Origin } from './origin.js';
+import { ChangedError, CHUNK_BYTES, type Origin } from './origin.js';
 
 const DEFAULT_POOL_THREADS = 4;
 
@@ -13,6 +13,7 @@ export class FileOrigin implements Origin {
   readonly size: number;
   readonly maxRequests: number;
   readonly maxSpeculativeRequests: number;
+  readonly chunkBytes = CHUNK_BYTES;
   readonly failsBySector = true;
   private reading = 0;
 

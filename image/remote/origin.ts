@@ -1,23 +1,19 @@
-// Where a slow image's bytes come from.
+// Where a slow image's bytes come from: a link, a drive, or anything else that is dear to ask.
 
 import { DiscfsError } from '../../base/errors.js';
 
-/** The unit of fetching and of the disk tier. A chunk's index counts these from the image's start. */
+/** The size of a chunk for an origin that has no unit of its own, and the only one of the disk tier. */
 export const CHUNK_BYTES = 64 * 1024;
 
-function chunkAt(offset: number): number {
-  return Math.floor(offset / CHUNK_BYTES);
-}
-
-/** Only an image's last chunk is short. */
-export function chunkLength(index: number, imageSize: number): number {
-  return Math.min(CHUNK_BYTES, imageSize - index * CHUNK_BYTES);
+/** A chunk's index counts from the image's start. Only the last chunk is short. */
+export function chunkLength(index: number, imageSize: number, chunkBytes = CHUNK_BYTES): number {
+  return Math.min(chunkBytes, imageSize - index * chunkBytes);
 }
 
 /** The indexes of the chunks that hold bytes [start, end). */
-export function chunksOf(start: number, end: number): number[] {
-  const first = chunkAt(start);
-  const length = end > start ? chunkAt(end - 1) + 1 - first : 0;
+export function chunksOf(start: number, end: number, chunkBytes: number): number[] {
+  const first = Math.floor(start / chunkBytes);
+  const length = end > start ? Math.ceil(end / chunkBytes) - first : 0;
   return Array.from({ length }, (_, step) => first + step);
 }
 
@@ -25,6 +21,8 @@ export interface Origin {
   /** It holds no credentials. */
   readonly name: string;
   readonly size: number;
+  /** Requests are for whole chunks, and readers who want the same one share a request. */
+  readonly chunkBytes: number;
   /** Tells this version of this image from all others. Undefined if nothing can. */
   readonly identity: string | undefined;
   /** The most requests in flight, and the most of them that may be speculation. */

@@ -8,10 +8,11 @@
 //  4. With a disk tier, speculation reaches the origin only after demand has had to.
 
 import { asError, DiscfsError } from '../../base/errors.js';
-import { calledOff, Chunk, Request, Spares, type Claim } from './chunk.js';
+import { calledOff, Chunk, Request, type Claim } from './chunk.js';
+import type { ChunkCache } from './chunk-cache.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { LinkMeter } from './link-meter.js';
-import { ChangedError, CHUNK_BYTES, chunkLength, type Origin } from './origin.js';
+import { ChangedError, chunkLength, type Origin } from './origin.js';
 import { backoffMs, TransientError } from './retry.js';
 
 /** Breaking off a request costs its connection, which is worth more than this many bytes. */
@@ -29,7 +30,6 @@ export class Scheduler {
     retries: 0,
     failures: 0,
   };
-  readonly spares = new Spares();
   readonly meter: LinkMeter;
   /** Set once nothing more may be read. */
   failure: Error | undefined = undefined;
@@ -46,6 +46,7 @@ export class Scheduler {
 
   constructor(
     private readonly origin: Origin,
+    private readonly memory: ChunkCache,
     private readonly disk: DiskTier | undefined,
     private readonly retries: number,
     /** Hears of each chunk before its claims do. */
@@ -75,7 +76,13 @@ export class Scheduler {
     for (const index of indexes) {
       let chunk = this.chunks.get(index);
       if (!chunk) {
-        chunk = new Chunk(index, chunkLength(index, this.origin.size), this.spares);
+        const { size, chunkBytes } = this.origin;
+        chunk = new Chunk(
+          index,
+          index * chunkBytes,
+          chunkLength(index, size, chunkBytes),
+          this.memory,
+        );
         this.chunks.set(index, chunk);
         fresh.push(chunk);
       }
@@ -155,7 +162,7 @@ export class Scheduler {
     if (wakeMs < Infinity) this.timer = setTimeout(() => this.pump(), Math.ceil(wakeMs - now));
     if (this.disk?.isSwamped) return;
 
-    const pieceBytes = this.meter.pieceFor(this.chunks.size * CHUNK_BYTES);
+    const pieceBytes = this.meter.pieceFor(this.chunks.size * this.origin.chunkBytes);
     demand.sort((a, b) => a.index - b.index);
     for (const run of runsOf(demand, pieceBytes)) {
       if (this.requests.size >= this.origin.maxRequests) return;
@@ -278,7 +285,7 @@ function* runsOf(chunks: Chunk[], pieceBytes: number): Generator<Chunk[]> {
       end < chunks.length &&
       chunks[end].index === chunks[end - 1].index + 1 &&
       chunks[end].filledBytes === 0;
-    if (continues && (end - start) * CHUNK_BYTES < pieceBytes) continue;
+    if (continues && chunks[end].offset - chunks[start].offset < pieceBytes) continue;
     yield chunks.slice(start, end);
     start = end;
   }

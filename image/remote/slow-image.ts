@@ -1,40 +1,39 @@
-// A read-only image whose bytes are far away. A read is served from staged chunks, then from the
+// A read-only image whose bytes are far away. A read is served from the chunk cache, then from the
 // disk tier, then from the origin.
 
 import { scatter, sliceBuffers, totalLength } from '../../base/buffers.js';
 import { damaged, DiscfsError } from '../../base/errors.js';
 import type { Image, ImageStatistics, Pace, ReadHint } from '../image.js';
 import { calledOff, type Claim } from './chunk.js';
-import { Staging } from './chunk-cache.js';
+import type { ChunkCache, ChunkOwner } from './chunk-cache.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { Neighbourhood } from './neighbourhood.js';
-import { CHUNK_BYTES, chunksOf, type Origin } from './origin.js';
+import { chunksOf, type Origin } from './origin.js';
 import { Scheduler } from './scheduler.js';
-
-const MIN_STAGING_BYTES = 1024 * 1024;
-const MAX_STAGING_BYTES = 16 * 1024 * 1024;
 
 interface SlowImageOptions {
   /** Further tries of a request that fails in a way that may pass. */
   retries: number;
   disk?: DiskTier;
-  /** The page cache's size. Staged chunks take an eighth as much again, from 1 to 16 MiB. */
-  cacheSize?: number;
+  /** Shared by all the images under one memory budget. */
+  memory: ChunkCache;
 }
 
-/** Neighbours go to staging, and a failure is met by whoever comes to need them. */
-const FOR_STAGING: Claim = {
+/** Neighbours go to the chunk cache, and a failure is met by whoever comes to need them. */
+const FOR_NEIGHBOURS: Claim = {
   kind: 'speculation',
   arrived: () => undefined,
   failed: () => undefined,
 };
 
-export class SlowImage implements Image {
+export class SlowImage implements Image, ChunkOwner {
   readonly name: string;
   readonly size: number;
   readonly writable = false;
+  heldBytes = 0;
   private readonly disk: DiskTier | undefined;
-  private readonly staging: Staging;
+  private readonly memory: ChunkCache;
+  private readonly firstKey: number;
   private readonly scheduler: Scheduler;
   private readonly neighbourhood: Neighbourhood;
   /** Reads that go round the scheduler, by what fails them. */
@@ -43,33 +42,34 @@ export class SlowImage implements Image {
 
   constructor(
     private readonly origin: Origin,
-    { retries, disk, cacheSize = Infinity }: SlowImageOptions,
+    { retries, disk, memory }: SlowImageOptions,
   ) {
+    const chunkCount = Math.ceil(origin.size / origin.chunkBytes);
     this.name = origin.name;
     this.size = origin.size;
     this.disk = disk;
-    this.staging = new Staging(
-      Math.min(MAX_STAGING_BYTES, Math.max(MIN_STAGING_BYTES, cacheSize / 8)),
-      (index, bytes) => {
-        if (!disk?.isWriting(index)) this.scheduler.spares.give(bytes);
-      },
-    );
-    this.scheduler = new Scheduler(origin, disk, retries, (index, bytes) =>
-      this.staging.add(index, bytes),
+    this.memory = memory;
+    this.firstKey = memory.addImage(chunkCount);
+    this.scheduler = new Scheduler(origin, memory, disk, retries, (index, bytes) =>
+      memory.add(this, this.firstKey + index, bytes),
     );
     this.neighbourhood = new Neighbourhood(
-      Math.ceil(this.size / CHUNK_BYTES),
-      (index) => this.staging.has(index) || this.scheduler.isWanted(index),
+      chunkCount,
+      (index) => memory.has(this.firstKey + index) || this.scheduler.isWanted(index),
     );
+  }
+
+  isWriting(key: number): boolean {
+    return this.disk?.isWriting(key - this.firstKey) ?? false;
   }
 
   async read(buffers: readonly Uint8Array[], offset: number, hint: ReadHint = {}): Promise<void> {
     const end = offset + totalLength(buffers);
     if (end > this.size) throw damaged(`the image ends at byte ${this.size}, before byte ${end}`);
-    const indexes = chunksOf(offset, end);
+    const indexes = chunksOf(offset, end, this.origin.chunkBytes);
     const gathered = this.gather(indexes, hint, (index, bytes) => {
-      const length = copyPart(index, bytes, buffers, offset, end);
-      if (hint.isBulk) this.staging.noteBulkRead(index, length);
+      const length = copyPart(index * this.origin.chunkBytes, bytes, buffers, offset, end);
+      if (hint.isBulk) this.memory.noteBulkRead(this.firstKey + index, length);
     });
     if (hint.isBulk === false) this.neighbourhood.areFilesBeingRead = true;
     if (!hint.isBulk) this.fetchNeighbours(indexes);
@@ -84,11 +84,11 @@ export class SlowImage implements Image {
   tryRead(target: Uint8Array, offset: number): boolean {
     const end = offset + target.length;
     if (end > this.size || this.scheduler.failure) return false;
-    const indexes = chunksOf(offset, end);
+    const indexes = chunksOf(offset, end, this.origin.chunkBytes);
     for (const index of indexes) {
-      const bytes = this.staging.get(index);
+      const bytes = this.memory.get(this.firstKey + index);
       if (!bytes) return false;
-      copyPart(index, bytes, [target], offset, end);
+      copyPart(index * this.origin.chunkBytes, bytes, [target], offset, end);
     }
     this.counters.hits += indexes.length;
     this.fetchNeighbours(indexes.filter((index) => this.neighbourhood.predicted(index)));
@@ -126,13 +126,14 @@ export class SlowImage implements Image {
         latencyMicroseconds: Math.round((meter.latencyMs ?? 0) * 1000),
         windowBytes: meter.windowBytes,
       },
-      staging: { ...this.counters, heldBytes: this.staging.heldBytes },
+      staging: { ...this.counters, heldBytes: this.heldBytes },
       ...(this.disk && { disk: { ...this.disk.counters } }),
     };
   }
 
   async close(): Promise<void> {
     this.abort();
+    this.memory.removeImage(this);
     await this.disk?.close();
     await this.origin.close();
   }
@@ -143,10 +144,10 @@ export class SlowImage implements Image {
     { speculation }: ReadHint,
     take: (index: number, bytes: Uint8Array) => void,
   ): Promise<void> {
-    const { scheduler, staging } = this;
+    const { scheduler } = this;
     if (scheduler.failure) return Promise.reject(scheduler.failure);
     const absent = indexes.filter((index) => {
-      const bytes = staging.get(index);
+      const bytes = this.memory.get(this.firstKey + index);
       if (bytes) take(index, bytes);
       return !bytes;
     });
@@ -180,13 +181,16 @@ export class SlowImage implements Image {
   }
 
   private fetchNeighbours(indexes: number[]): void {
-    const { scheduler } = this;
+    const { scheduler, origin } = this;
     if (scheduler.isHoldingBack) return;
-    const maxReachBytes = Math.min(scheduler.meter.windowBytes, this.staging.capacityBytes / 4);
+    const maxReachBytes = Math.min(scheduler.meter.windowBytes, this.memory.capacityBytes / 4);
     for (const index of indexes) {
-      const neighbours = this.neighbourhood.visit(index, Math.floor(maxReachBytes / CHUNK_BYTES));
-      this.counters.neighbourBytes += neighbours.length * CHUNK_BYTES;
-      if (neighbours.length > 0) scheduler.want(neighbours, FOR_STAGING);
+      const neighbours = this.neighbourhood.visit(
+        index,
+        Math.floor(maxReachBytes / origin.chunkBytes),
+      );
+      this.counters.neighbourBytes += neighbours.length * origin.chunkBytes;
+      if (neighbours.length > 0) scheduler.want(neighbours, FOR_NEIGHBOURS);
     }
   }
 
@@ -219,13 +223,12 @@ export class SlowImage implements Image {
 
 /** Copies what a chunk has of bytes [offset, end) into their buffers, and answers how many. */
 function copyPart(
-  index: number,
+  chunkOffset: number,
   bytes: Uint8Array,
   buffers: readonly Uint8Array[],
   offset: number,
   end: number,
 ): number {
-  const chunkOffset = index * CHUNK_BYTES;
   const start = Math.max(offset, chunkOffset);
   const length = Math.min(end, chunkOffset + bytes.length) - start;
   scatter(bytes, start - chunkOffset, sliceBuffers(buffers, start - offset, length));

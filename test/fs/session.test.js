@@ -43,7 +43,7 @@ async function connect(
       replies.set(unique, { error: 0 - bytes.readInt32LE(4), body: bytes.subarray(16) });
     },
   };
-  const session = serve(volume.fs, channel, (warning) => warnings.push(warning));
+  const session = serve(volume.fs, channel, ({ problem }) => warnings.push(problem));
   let lastUnique = 2 ** 40;
   const send = (opcode, node, body, pid = 0) => {
     struct(

@@ -4,6 +4,7 @@ import { unwrap } from '../../dist/api/probe/container.js';
 import { findVolumeIn } from '../../dist/api/probe/find-volume.js';
 import { Reader } from '../../dist/api/reader.js';
 import { walk } from '../../dist/api/extract/tree-walk.js';
+import { warnThrough } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { DiscfsError } from '../../dist/base/errors.js';
 import { MemoryImage } from '../support/memory-image.js';
@@ -45,7 +46,7 @@ export async function exercise(files, selection) {
     open: async (name) => imageOf(name),
   };
   const warnings = [];
-  const warn = (message) => warnings.push(message);
+  const warn = warnThrough((message) => warnings.push(message));
   const cache = new CacheManager({ size: 2 ** 20 });
   let entries = 0;
   let reader;

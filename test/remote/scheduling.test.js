@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { DiscfsError } from '../../dist/base/errors.js';
+import { ChunkCache } from '../../dist/image/remote/chunk-cache.js';
 import { LinkMeter } from '../../dist/image/remote/link-meter.js';
 import { TransientError } from '../../dist/image/remote/retry.js';
 import { SlowImage } from '../../dist/image/remote/slow-image.js';
@@ -13,11 +14,12 @@ import { until } from '../support/process.js';
 const BYTES = noise(16 * MIB + 77);
 
 /** An image over an origin in memory. `before` can delay or fail a request, or shorten it. */
-function slowImage(before, { cacheSize, ...overrides } = {}) {
+function slowImage(before, { cacheSize, memory = new ChunkCache(cacheSize), ...overrides } = {}) {
   const requests = [];
   const origin = {
     name: 'origin',
     size: BYTES.length,
+    chunkBytes: 64 * KIB,
     maxRequests: 4,
     maxSpeculativeRequests: 2,
     async fetch(offset, length, signal, deliver) {
@@ -30,7 +32,7 @@ function slowImage(before, { cacheSize, ...overrides } = {}) {
     close: async () => {},
     ...overrides,
   };
-  return { image: new SlowImage(origin, { retries: 9, cacheSize }), requests };
+  return { image: new SlowImage(origin, { retries: 9, memory }), requests };
 }
 
 const byHand = (request) => new Promise((resolve) => (request.finish = resolve));
@@ -136,6 +138,38 @@ describe('the fetch scheduler', () => {
     });
   }
 
+  it('keeps the chunks of several images apart, and within one bound', async () => {
+    const memory = new ChunkCache(2 * MIB);
+    const contents = [1, 2, 3].map((seed) => noise(4 * MIB, `image ${seed}`));
+    const images = contents.map((bytes) => {
+      const fetch = async (offset, length, _, deliver) =>
+        deliver(bytes.subarray(offset, offset + length));
+      return slowImage(undefined, { memory, size: bytes.length, fetch }).image;
+    });
+    const held = () => images.map((image) => image.statistics().staging.heldBytes);
+    for (let offset = 0; offset < 4 * MIB; offset += 100_000) {
+      await Promise.all(images.map((image, at) => expectRange(image, contents[at], offset, 2000)));
+      const total = held().reduce((sum, bytes) => sum + bytes);
+      assert.ok(total > 0 && total <= MIB, `${total} bytes`);
+    }
+    await images[0].close();
+    assert.deepEqual(held().map(Boolean), [false, true, true]);
+  });
+
+  it('asks an origin that has a unit of its own for whole units, each once', async () => {
+    const chunkBytes = 19_584;
+    const { image, requests } = slowImage(() => turn(), { chunkBytes });
+    const offsets = Array.from({ length: 200 }, (_, step) => ((step * 73) % 200) * 5000);
+    await Promise.all(offsets.map((offset) => expectRange(image, BYTES, offset, 9000)));
+    await expectRange(image, BYTES, BYTES.length - 10, 10);
+    requests.sort((a, b) => a.offset - b.offset);
+    for (const [at, { offset, length }] of requests.entries()) {
+      assert.equal(offset % chunkBytes, 0);
+      assert.ok(length % chunkBytes === 0 || offset + length === BYTES.length);
+      assert.ok(offset + length <= (requests[at + 1]?.offset ?? Infinity));
+    }
+  });
+
   it('gives the right bytes whatever is read, hurried, cancelled or cut short', async () => {
     const read = fc.record({
       offset: fc.nat(3 * MIB),
@@ -144,13 +178,13 @@ describe('the fetch scheduler', () => {
       fate: fc.constantFrom('demand', 'leave', 'need', 'cancel'),
       turns: fc.nat(3),
     });
-    const property = async (reads, seed) => {
+    const property = async (reads, seed, cacheSize) => {
       const random = seededRandom(seed);
       const erratic = async (request) => {
         for (let turns = random(4); turns > 0; turns--) await turn();
         if (random(3) === 0) request.length = Math.min(request.length, 4096 + random(200_000));
       };
-      const { image } = slowImage(erratic, { cacheSize: 0 });
+      const { image } = slowImage(erratic, { cacheSize });
       const outcomes = [];
       for (const { offset, length, isBulk, fate, turns } of reads) {
         const speculation = fate === 'demand' ? undefined : new Speculation();
@@ -163,7 +197,7 @@ describe('the fetch scheduler', () => {
         assert.equal(outcome ?? 'cancel', 'cancel');
       await image.close();
     };
-    await fc.assert(fc.asyncProperty(fc.array(read, { maxLength: 40, size: 'max' }), fc.nat(), property), { numRuns: 60 }); // prettier-ignore
+    await fc.assert(fc.asyncProperty(fc.array(read, { maxLength: 40, size: 'max' }), fc.nat(), fc.constantFrom(0, 2 * MIB), property), { numRuns: 60 }); // prettier-ignore
   });
 });
 

@@ -1,4 +1,6 @@
 import { openImage } from '../../dist/api/probe/open-image.js';
+import { warnThrough } from '../../dist/base/warnings.js';
+import { ChunkCache } from '../../dist/image/remote/chunk-cache.js';
 import { assertBytes } from './data.js';
 
 export const KIB = 1024;
@@ -10,7 +12,12 @@ export function useImages() {
   afterEach(() => Promise.all(images.splice(0).map((image) => image.close())));
   return async (location, options = {}) => {
     const warnings = [];
-    const image = await openImage(location, options, (warning) => warnings.push(warning));
+    const image = await openImage(
+      location,
+      options,
+      new ChunkCache(options?.cacheSize),
+      warnThrough((message) => warnings.push(message)),
+    );
     images.push(image);
     return Object.assign(image, { warnings });
   };

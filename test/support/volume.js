@@ -1,5 +1,6 @@
 // A volume driven through fs/ in this process, with no FUSE.
 
+import { sentenceOf } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { FileSystem } from '../../dist/fs/file-system.js';
 import { findVolume } from '../../dist/udf/discovery.js';
@@ -13,7 +14,9 @@ export async function openUdf(source, cacheOptions) {
   const image = source.read ? source : new MemoryImage(source.bytes ?? source);
   const warnings = [];
   const cache = new CacheManager({ size: 4 * 2 ** 20, ...cacheOptions });
-  const structure = await findVolume(image, cache, (message) => warnings.push(message));
+  const structure = await findVolume(image, cache, (warning) => {
+    if (warning.kind !== 'irregular') warnings.push(sentenceOf(warning));
+  });
   return (
     structure &&
     Object.assign(new Browser(new UdfVolume(structure), cache), {

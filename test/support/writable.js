@@ -1,6 +1,7 @@
 // A writable UDF volume driven through fs/ in this process.
 
 import assert from 'node:assert/strict';
+import { warnThrough } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { Model } from '../../dist/ccm/trace/model.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
@@ -38,7 +39,7 @@ export async function mountWritable(
     disk.image,
     cache,
     { store: disk.store, regionBytes },
-    (warning) => warnings.push(warning),
+    warnThrough((message) => warnings.push(message)),
   );
   return Object.assign(new Editor(volume, cache, { ...options, ...(clock && { clock }) }), {
     warnings,
@@ -52,7 +53,7 @@ export async function mountReadOnly({ image, store }) {
     new MemoryImage(image.bytes),
     cache,
     { journal: store },
-    (warning) => warnings.push(warning),
+    warnThrough((message) => warnings.push(message)),
   );
   return Object.assign(new Browser(volume, cache), { warnings });
 }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { warnThrough } from '../../dist/base/warnings.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
 import { assertBytes, noise, seededRandom } from '../support/data.js';
 import { MemoryImage } from '../support/memory-image.js';
@@ -19,7 +20,7 @@ const faultsIn = async (bytes) => messagesOf(await checkVolume(new MemoryImage(b
 async function tryRepair(bytes) {
   const image = writable(bytes);
   const warnings = [];
-  const warn = (message) => warnings.push(message);
+  const warn = warnThrough((message) => warnings.push(message));
   return { image, warnings, faults: await checkVolume(image, { repair: true, warn }) };
 }
 

@@ -1,11 +1,12 @@
 // Checks a UDF volume, and mends it on request.
 
-import { DiscfsError, type Warn } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
 import { writeBanOn } from '../structures/writability.js';
 import type { Controls } from './context.js';
 import type { Fault } from './findings.js';
-import { withSubject } from './open.js';
+import { withVolumeOpen } from './open.js';
 import { Repair } from './repair.js';
 import { survey } from './survey.js';
 
@@ -38,9 +39,11 @@ export async function checkVolume(
   while (last.hasWritten) last = await pass(image, repair, options);
   if (last === first) return first.faults;
   if (repair?.lackedRoom && last.faults.length > 0)
-    options.warn?.(
-      'the volume has too little free space for some repairs; copy its files to a new one',
-    );
+    options.warn?.({
+      kind: 'damage',
+      problem: 'the volume has too little free space for some repairs',
+      advice: 'copy its files to a new one',
+    });
 
   const keyOf = ({ kind, path = '' }: Fault): string => `${kind} ${path}`;
   const left = new Set(last.faults.map(keyOf));
@@ -53,7 +56,7 @@ function pass(
   repair: Repair | undefined,
   options: VolumeCheckOptions,
 ): Promise<Pass> {
-  return withSubject(image, async ({ structure, obstacles, checkReads }) => {
+  return withVolumeOpen(image, async ({ structure, obstacles, checkReads }) => {
     options.signal?.throwIfAborted();
     const context = structure && (await survey(structure, options).finally(checkReads));
     const { listed = [], count = 0 } = context?.findings ?? {};
@@ -67,7 +70,7 @@ function pass(
     if (!repair || faults.length === 0) return { faults, isPartial, hasWritten: false };
     const refusal =
       context && obstacles.length === 0 ? writeBanOn(context) : 'too much of the volume is missing';
-    if (refusal) options.warn?.(`no repair was made: ${refusal}`);
+    if (refusal) options.warn?.({ kind: 'choice', problem: `no repair was made: ${refusal}` });
     return {
       faults,
       isPartial,

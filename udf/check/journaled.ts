@@ -1,7 +1,8 @@
 // Checks a volume as its journal will recover it. A repair recovers first, and then removes a
 // journal that can never be applied.
 
-import { codeOf, DamageError, DiscfsError, type Warn } from '../../base/errors.js';
+import { codeOf, DamageError, DiscfsError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import { inspectJournal } from '../../fs/journal/inspect.js';
 import { replay, withJournalApplied } from '../../fs/journal/recovery.js';

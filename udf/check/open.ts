@@ -1,7 +1,8 @@
 // Opens a volume for checking: even one whose root is lost, and without taking a read that failed
 // for damage, which a repair would act on.
 
-import { asError, DamageError, DiscfsError, noneIfDamage, type Warn } from '../../base/errors.js';
+import { asError, DamageError, DiscfsError, noneIfDamage } from '../../base/errors.js';
+import { sentenceOf, type Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import type { Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
@@ -12,10 +13,8 @@ import { partitionsEnd, readVolumeDescriptors } from '../volume-descriptors.js';
 
 export const CACHE_BYTES = 32 * 2 ** 20;
 const MIN_CACHE_BYTES = 2 ** 20;
-/** The survey compares the copies itself, and knows how to mend them. */
-const onCopyUsed: Warn = () => undefined;
 
-interface Subject {
+interface OpenVolume {
   /** Undefined if the volume cannot be read at all. */
   structure: Structure | undefined;
   /** What is wrong with the volume as a whole. No repair is safe while there is any. */
@@ -25,26 +24,27 @@ interface Subject {
 }
 
 /** Each call has a cache of its own, and so sees what the last one wrote. */
-export async function withSubject<T>(
+export async function withVolumeOpen<T>(
   source: Image,
-  work: (subject: Subject) => Promise<T>,
+  work: (opened: OpenVolume) => Promise<T>,
 ): Promise<T> {
   const { image, checkReads } = watchReads(source);
   const obstacles: string[] = [];
-  const warn: Warn = (message) => obstacles.push(message);
+  const warn: Warn = (warning) => {
+    // The survey itself compares the copies and looks for the anchors, and can repair them.
+    if (warning.kind === 'damage') obstacles.push(sentenceOf(warning));
+  };
   const cache = new CacheManager({
     size: Math.min(CACHE_BYTES, Math.max(MIN_CACHE_BYTES, image.size)),
   });
   let structure: Structure | undefined;
   try {
-    structure = await findVolume(image, cache, warn, { onCopyUsed }).catch(
-      async (error: unknown) => {
-        if (!(error instanceof DamageError)) throw error;
-        const rootless = await loadWithoutRoot(image, cache, warn).catch(noneIfDamage);
-        if (!rootless) obstacles.push(error.message);
-        return rootless;
-      },
-    );
+    structure = await findVolume(image, cache, warn).catch(async (error: unknown) => {
+      if (!(error instanceof DamageError)) throw error;
+      const rootless = await loadWithoutRoot(image, cache, warn).catch(noneIfDamage);
+      if (!rootless) obstacles.push(error.message);
+      return rootless;
+    });
     checkReads();
     if (!structure && obstacles.length === 0) throw await noVolumeIn(image);
     const result = await work({ structure, obstacles, checkReads });
@@ -100,7 +100,7 @@ async function loadWithoutRoot(
   try {
     const descriptors = await readVolumeDescriptors(medium, anchors[0]);
     if (partitionsEnd(descriptors) <= medium.blockCount)
-      structure = await loadStructure(medium, descriptors, onCopyUsed);
+      structure = await loadStructure(medium, descriptors);
     return structure;
   } finally {
     if (!structure) await medium.blocks.close();

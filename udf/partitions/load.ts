@@ -1,6 +1,6 @@
 // From a volume's partition maps to the partitions that they describe.
 
-import { damaged, type Warn } from '../../base/errors.js';
+import { damaged } from '../../base/errors.js';
 import { LogicalVolume } from '../logical-volume.js';
 import type { Medium } from '../medium.js';
 import type { VolumeDescriptors } from '../volume-descriptors.js';
@@ -23,15 +23,14 @@ export function baseIndexOf(maps: readonly PartitionMap[], map: PartitionMap): n
 export async function loadPartitions(
   medium: Medium,
   { maps, partitions }: VolumeDescriptors,
-  onCopyUsed: Warn,
 ): Promise<LogicalVolume> {
-  const volume = new LogicalVolume(medium, onCopyUsed);
+  const volume = new LogicalVolume(medium);
   for (const [index, map] of maps.entries()) {
     const descriptor = partitions.get(map.number);
     if (!descriptor) throw damaged(`partition ${map.number} has no descriptor`);
     if (map.kind === 'physical') volume.partitions[index] = new PhysicalPartition(descriptor);
     if (map.kind === 'sparable')
-      volume.partitions[index] = await SparablePartition.load(medium, descriptor, map, onCopyUsed);
+      volume.partitions[index] = await SparablePartition.load(medium, descriptor, map);
   }
   for (const [index, map] of maps.entries()) {
     if (map.kind === 'virtual')

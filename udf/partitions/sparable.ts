@@ -1,6 +1,6 @@
 // A sparable partition: a table moves worn packets elsewhere on the medium (UDF 2.2.9, 2.2.12).
 
-import { damaged, noneIfDamage, type Warn } from '../../base/errors.js';
+import { damaged, noneIfDamage } from '../../base/errors.js';
 import { readFields } from '../../base/layout.js';
 import { Identifier } from '../format/common.js';
 import { tagFault, TagId } from '../format/tag.js';
@@ -49,13 +49,17 @@ export class SparablePartition extends PhysicalPartition {
     medium: Medium,
     descriptor: PartitionDescriptor,
     map: SparableMap,
-    onCopyUsed: Warn,
   ): Promise<SparablePartition> {
     if (map.packetBlocks === 0) throw damaged('the sparable partition has no packet length');
     const read = await Promise.all(map.tableBlocks.map((block) => readSparingTable(medium, block)));
     const tables = read.filter((table) => table !== undefined);
     if (tables.length === 0) throw damaged('every sparing table is damaged');
-    if (tables.length < read.length) onCopyUsed('a sparing table is damaged; using its copy');
+    if (tables.length < read.length)
+      medium.warn({
+        kind: 'copy used',
+        problem: 'a sparing table is damaged',
+        advice: 'using its copy',
+      });
     tables.sort((a, b) => SPARING_TABLE.sequence.get(b) - SPARING_TABLE.sequence.get(a));
     return new SparablePartition(descriptor, map.packetBlocks, tables[0]);
   }

@@ -74,7 +74,11 @@ export class VirtualPartition implements Partition {
         );
         if (!vat) continue;
         if (newestFault)
-          warn(`${newestFault.message}; showing the disc as it was before its last recording`);
+          warn({
+            kind: 'damage',
+            problem: newestFault.message,
+            advice: 'showing the disc as it was before its last recording',
+          });
         return new VirtualPartition(base, vat.entries, vat.summary);
       } catch (error) {
         if (!(error instanceof DamageError)) throw error;

@@ -1,6 +1,7 @@
 // Opening a volume for writing: recovery if there is a journal, and otherwise a new one.
 
-import { DamageError, DiscfsError, noneIfDamage, type Warn } from '../../base/errors.js';
+import { DamageError, DiscfsError, noneIfDamage } from '../../base/errors.js';
+import type { Warn, Warning } from '../../base/warnings.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
 import { inspectJournal } from '../../fs/journal/inspect.js';
 import { beginJournal, resumeJournal } from '../../fs/journal/open.js';
@@ -11,12 +12,19 @@ import { otherOccupant } from '../../image/occupant.js';
 import { findVolume, type SearchOptions, type Structure } from '../discovery.js';
 import { isClosedIntegrity, withState } from '../structures/integrity.js';
 import { loadSpaces } from './load-space.js';
-import { checkWritable, refuseDamaged, refuseOccupied, refuseUnrecovered } from './refusals.js';
+import {
+  checkWritable,
+  refuseDamaged,
+  refuseOccupied,
+  refuseUnrecovered,
+  type VolumeName,
+} from './refusals.js';
 import { UdfTransactor } from './transaction.js';
 import { WritableVolume } from './writable-volume.js';
 
 export interface WriteOptions extends SearchOptions {
   store: JournalStore | undefined;
+  repairCommand?: string;
   /** Each of the journal's two regions; a power of two. */
   regionBytes?: number;
 }
@@ -40,21 +48,25 @@ export async function openWritable(
   const recovery = inspection.state === 'usable' ? inspection : undefined;
   if (recovery) await replay(image, recovery);
 
-  const warnings: string[] = [];
-  let onWarning = (message: string): void => void warnings.push(message);
-  const structure = await findVolume(image, cache, (message) => onWarning(message), options);
+  const { name } = image;
+  const named = { name, repairCommand: options.repairCommand ?? `discfs check --repair ${name}` };
+  // Until the volume is open, damage is a reason to refuse it.
+  const warnings: Warning[] = [];
+  let onWarning: Warn = (warning) =>
+    warning.kind === 'irregular' ? warn(warning) : void warnings.push(warning);
+  const structure = await findVolume(image, cache, (warning) => onWarning(warning), options);
   if (!structure) return undefined;
   if (store && 'reason' in inspection)
-    throw refuseJournal(image, store, inspection.reason, structure);
-  await checkWritable(image.name, structure, warnings, recovery !== undefined);
+    throw refuseJournal(named, store, inspection.reason, structure);
+  await checkWritable(named, structure, warnings, recovery !== undefined);
   const { integrity, volume: logical } = structure;
   if (!store || !integrity?.use)
-    throw new DiscfsError(
-      'EINVAL',
-      `${image.name} needs a place for its journal; give one with --journal PATH`,
-    );
+    throw new DiscfsError('EINVAL', {
+      problem: `${image.name} needs a place for its journal`,
+      advice: 'give one with --journal PATH',
+    });
   const { context, resizer } = await loadSpaces(structure).catch((error: unknown) => {
-    throw error instanceof DamageError ? refuseDamaged(image.name, error.message) : error;
+    throw error instanceof DamageError ? refuseDamaged(named, error.message) : error;
   });
   onWarning = warn;
 
@@ -67,7 +79,11 @@ export async function openWritable(
     : beginJournal(store, image, opened, counts, options.regionBytes));
   try {
     if (recovery) {
-      warn(`${image.name} was not unmounted cleanly; it has been recovered from its journal`);
+      warn({
+        kind: 'unclean',
+        problem: `${image.name} was not unmounted cleanly`,
+        advice: 'it has been recovered from its journal',
+      });
     } else {
       await logical.medium.blocks.write(opened.block, opened.bytes);
       await logical.medium.blocks.flush();
@@ -84,15 +100,15 @@ export async function openWritable(
 }
 
 function refuseJournal(
-  image: Image,
+  named: VolumeName,
   store: JournalStore,
   reason: string,
   { integrity }: Structure,
 ): DiscfsError {
   const problem = `${store.name} cannot be applied (${reason})`;
-  if (!integrity?.isClosed) return refuseUnrecovered(image.name, problem);
-  return new DiscfsError(
-    'EEXIST',
-    `cannot write ${image.name}: ${problem}; the volume does not need it, so move it away`,
-  );
+  if (!integrity?.isClosed) return refuseUnrecovered(named, problem);
+  return new DiscfsError('EEXIST', {
+    problem: `cannot write ${named.name}: ${problem}`,
+    advice: 'the volume does not need it, so move it away',
+  });
 }

@@ -1,6 +1,7 @@
 // Which volumes may be written, and what to tell the user of the others.
 
 import { DiscfsError } from '../../base/errors.js';
+import type { Warning } from '../../base/warnings.js';
 import type { Occupant } from '../../image/occupant.js';
 import type { Structure } from '../discovery.js';
 import { UNSET } from '../format/common.js';
@@ -12,56 +13,58 @@ import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
 const COPY =
   'mount it read-only, and make a writable copy with: discfs mkfs NEW --size SIZE --from DIR';
 
-function repairCommand(name: string): string {
-  return `discfs check --repair ${name.replace(/^partition (\d+) of /, '--partition $1 ')}`;
+/** How to speak of a volume. */
+export interface VolumeName {
+  name: string;
+  repairCommand: string;
 }
 
-export function refuseDamaged(name: string, reason: string): DiscfsError {
-  return new DiscfsError(
-    'EROFS',
-    `cannot write ${name}: ${reason}; mount it read-only, or run: ${repairCommand(name)}`,
-  );
+export function refuseDamaged({ name, repairCommand }: VolumeName, reason: string): DiscfsError {
+  const advice = `mount it read-only, or run: ${repairCommand}`;
+  return new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
 }
 
 /** For a volume that a writer left open, and whose journal we do not have. */
-export function refuseUnrecovered(name: string, reason: string): DiscfsError {
-  return new DiscfsError(
-    'EROFS',
-    `cannot write ${name}: ${reason}; if discfs wrote it, name its journal with --journal PATH; failing that, give up for good what only the journal holds, fsynced files too, with: ${repairCommand(name)}`,
-  );
+export function refuseUnrecovered(
+  { name, repairCommand }: VolumeName,
+  reason: string,
+): DiscfsError {
+  const advice = `if discfs wrote it, name its journal with --journal PATH; failing that, give up for good what only the journal holds, fsynced files too, with: ${repairCommand}`;
+  return new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
 }
 
 /** Nothing may write where another file system's signature is, since that may be the live one. */
 export function refuseOccupied(name: string, { what }: Occupant): DiscfsError {
-  return new DiscfsError(
-    'EROFS',
-    `cannot write UDF in ${name}: it holds ${what}; if that is the stale one, erase its signature with wipefs`,
-  );
+  return new DiscfsError('EROFS', {
+    problem: `cannot write UDF in ${name}: it holds ${what}`,
+    advice: 'if that is the stale one, erase its signature with wipefs',
+  });
 }
 
 /** Throws the reason, and the way out. `warnings` are those from finding the volume. */
 export async function checkWritable(
-  name: string,
+  named: VolumeName,
   structure: Structure,
-  warnings: readonly string[],
+  warnings: readonly Warning[],
   isRecovered: boolean,
 ): Promise<void> {
   const ban = writeBanOn(structure) ?? (await whyUnsupported(structure));
-  if (ban) throw new DiscfsError('EROFS', `cannot write ${name}: ${ban}; ${COPY}`);
+  if (ban)
+    throw new DiscfsError('EROFS', { problem: `cannot write ${named.name}: ${ban}`, advice: COPY });
   const { integrity, volume } = structure;
   // What could not be read is not damage, and no repair may be advised for it.
   if (volume.medium.readFailure) throw volume.medium.readFailure;
   if (integrity && !integrity.isClosed && !isRecovered)
-    throw refuseUnrecovered(name, 'it was not unmounted cleanly, and its journal was not found');
-  if (warnings.length > 0) throw refuseDamaged(name, warnings[0].split(';')[0]);
+    throw refuseUnrecovered(named, 'it was not unmounted cleanly, and its journal was not found');
+  if (warnings.length > 0) throw refuseDamaged(named, warnings[0].problem);
   if (!integrity?.use || integrity.bytes.length > volume.blockSize)
-    throw refuseDamaged(name, 'its integrity descriptor is missing or damaged');
+    throw refuseDamaged(named, 'its integrity descriptor is missing or damaged');
   for (const partition of volume.partitions) {
     if (!(partition instanceof MetadataPartition)) continue;
     const isWhole =
       partition.copies === 2 &&
       partition.files.every((file) => !file.damage && file.runs.end === partition.blockCount);
-    if (!isWhole) throw refuseDamaged(name, 'its metadata file and the mirror disagree');
+    if (!isWhole) throw refuseDamaged(named, 'its metadata file and the mirror disagree');
   }
 }
 

@@ -126,7 +126,10 @@ export class WritableVolume extends UdfVolume implements WriteHost {
         await this.writer.destroy(await this.load(id));
       } catch (error) {
         if (!(error instanceof DamageError)) throw error;
-        this.logical.medium.warn(`a deleted file could not be freed: ${error.message}`);
+        this.logical.medium.warn({
+          kind: 'damage',
+          problem: `a deleted file could not be freed: ${error.message}`,
+        });
         this.transactor.orphans.delete(id);
       }
     }
@@ -141,10 +144,13 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     return content.isComplete ? this.fileOf(entry, content, attributes) : undefined;
   }
 
-  protected override newIndex(id: NodeId, content: Content, size: number): DirectoryIndex {
-    const index = new WritableDirectory(this.logical, content, size, id === this.rootId, () =>
-      this.indexes.reweigh(id),
-    );
+  protected override newIndex(
+    id: NodeId,
+    content: Content,
+    size: number,
+    onGrowth: () => void,
+  ): DirectoryIndex {
+    const index = new WritableDirectory(this.logical, content, size, id === this.rootId, onGrowth);
     index.onSpoiled = () => this.dropIndex(id);
     return index;
   }

@@ -3,7 +3,8 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf, DiscfsError, failedTo, type Warn } from '../../../base/errors.js';
+import { codeOf, DiscfsError, failedTo } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
 import { isDead } from '../../../fs/fuse/kernel-mount.js';
 import {
   canonicalMountPoint,
@@ -138,9 +139,10 @@ export class ControlClient implements Disposable {
       const { isStopped, pid } = this;
       if (!isStopped && performance.now() - start < PATIENCE_MS) return;
       const cause = isStopped ? `; it is stopped: resume it with kill -CONT ${pid}` : '';
-      this.warn(
-        `waiting for the server of ${this.directory} (process ${pid}) to ${awaited}${cause}`,
-      );
+      this.warn({
+        kind: 'host',
+        problem: `waiting for the server of ${this.directory} (process ${pid}) to ${awaited}${cause}`,
+      });
       clearInterval(watch);
     }, LOOK_MS);
     const line = await this.lines.next().catch(() => undefined);

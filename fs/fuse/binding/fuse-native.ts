@@ -3,7 +3,8 @@
 
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
-import { DiscfsError, reasonOf, type Warn } from '../../../base/errors.js';
+import { DiscfsError, reasonOf } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
 import { buildAdvice } from '../../../native/addon.js';
 import { mendUtimens, type Insides } from './utimens.js';
 
@@ -83,7 +84,10 @@ export async function mountBinding(
   >;
   const init = (reply: Reply): void => {
     if (!finishMending() && options.includes('rw'))
-      warn('with this fuse-native, setting only one of the times of a file has no effect');
+      warn({
+        kind: 'host',
+        problem: 'with this fuse-native, setting only one of the times of a file has no effect',
+      });
     reply(0);
   };
   const releasedir = (_path: string, _handle: number, reply: Reply): void => reply(0);

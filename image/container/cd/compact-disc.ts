@@ -1,6 +1,6 @@
 // Tracks put back where they were on the disc, which is how its file system addresses them.
 
-import type { Warn } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
 import type { Image } from '../../image.js';
 import { JoinedImage, type Piece } from '../../joined-image.js';
 import type { Payload, SectorViews } from '../../sector-views.js';
@@ -50,9 +50,11 @@ export class CompactDisc implements SectorViews {
     for (const listed of tracks) {
       const track = (await withoutStoredPregap(listed)) ?? listed;
       if (track !== listed)
-        warn(
-          `${name} has ${track.start - listed.start} sectors before a volume; taking them as its pregap`,
-        );
+        warn({
+          kind: 'irregular',
+          problem: `${name} has ${track.start - listed.start} sectors before a volume`,
+          advice: 'taking them as its pregap',
+        });
       const examined = await examine(track);
       const isFirst = placed.length === 0;
       const estimate = track.start + shift;

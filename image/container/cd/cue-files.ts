@@ -1,6 +1,7 @@
 // Finding the files that a cue sheet names. Only its own folder, and what lies below, is searched.
 
-import { DiscfsError, ForbiddenError, type Warn } from '../../../base/errors.js';
+import { DiscfsError, ForbiddenError } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
 import { decoderFor } from '../../charset.js';
 import type { Image } from '../../image.js';
 import type { Folder } from '../folder.js';
@@ -58,7 +59,11 @@ export class CueFiles {
     const namesakes = IMAGE_EXTENSIONS.map((extension) => `${stem}.${extension}`);
     const namesake = isOnlyFile && !climbs ? await this.openAny('', namesakes) : undefined;
     if (namesake) {
-      this.warn(`${named}, which is not there; using ${namesake.name}`);
+      this.warn({
+        kind: 'irregular',
+        problem: `${named}, which is not there`,
+        advice: `using ${namesake.name}`,
+      });
       return namesake;
     }
     throw isAbsolute || climbs

@@ -1,6 +1,7 @@
 // The commands of a cue sheet that say where things are. The others are passed over.
 
-import { DiscfsError, type Warn } from '../../../base/errors.js';
+import { DiscfsError } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
 import { DATA_BYTES, MAX_TRACKS, MODE2_BYTES, RAW_BYTES, SUBCHANNEL_BYTES } from './track.js';
 
 const MAX_LINE_CHARACTERS = 4096;
@@ -35,9 +36,11 @@ export interface CueTrack {
 /** `file` is the one that was named last before the track. */
 type Draft = Omit<CueTrack, 'first' | 'start'> & Partial<CueTrack> & { file: CueFile };
 
+type Note = (problem: string, advice: string) => void;
+
 export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueTrack[] {
-  const notes = new Set<string>();
-  const parser = new Parser((note) => notes.add(note));
+  const notes = new Map<string, string>();
+  const parser = new Parser((problem, advice) => notes.set(problem, advice));
   for (const [index, line] of text.split('\n').entries()) {
     const fault = parser.take(line.slice(0, MAX_LINE_CHARACTERS).trim());
     if (fault) throw new DiscfsError('EINVAL', `${sheetName}, line ${index + 1}: ${fault}`);
@@ -49,16 +52,17 @@ export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueT
     const first = draft.first ?? (isFirstInFile ? { file, sector: 0 } : undefined);
     if (first) tracks.push({ ...draft, first, start: draft.start ?? first });
     else if (draft.isAudio)
-      notes.add(`track ${draft.number} has no INDEX; it stays part of the one before`);
+      notes.set(`track ${draft.number} has no INDEX`, 'it stays part of the one before');
     else
       throw new DiscfsError(
         'EINVAL',
         `${sheetName}: track ${draft.number} has no INDEX to say where it starts; add one, or move the sheet away and name the BIN`,
       );
     if (first && !draft.start)
-      notes.add('a track has no INDEX 01; it starts at its first INDEX, or else with its file');
+      notes.set('a track has no INDEX 01', 'it starts at its first INDEX, or else with its file');
   }
-  for (const note of notes) warn(`${sheetName}: ${note}`);
+  for (const [problem, advice] of notes)
+    warn({ kind: 'irregular', problem: `${sheetName}: ${problem}`, advice });
   return tracks;
 }
 
@@ -70,7 +74,7 @@ class Parser {
   private lastPlace: CuePlace | undefined = undefined;
 
   /** `note` hears of mistakes whose meaning is clear. */
-  constructor(private readonly note: Warn) {}
+  constructor(private readonly note: Note) {}
 
   take(line: string): string | undefined {
     const [word, ...values] = line.split(/\s+/);
@@ -107,7 +111,7 @@ class Parser {
     const number = Math.max(Number(digits), (this.tracks.at(-1)?.number ?? 0) + 1);
     if (number > MAX_TRACKS) return `a disc has no track past ${MAX_TRACKS}`;
     if (number !== Number(digits))
-      this.note('its track numbers do not count upward from 1; taking the tracks in order');
+      this.note('its track numbers do not count upward from 1', 'taking the tracks in order');
     const isAudio = /^(AUDIO|CDG)$/i.test(kind);
     let sectorBytes = Number(/^(?:MODE[12]|CDI)\/(\d+)$/i.exec(kind)?.[1]);
     if (isAudio) sectorBytes = kind.toUpperCase() === 'CDG' ? SUBCHANNEL_BYTES : RAW_BYTES;
@@ -140,9 +144,9 @@ class Parser {
 }
 
 /** A program that rounds up may forget to carry. Further on, the frames may be hundredths. */
-function sectorsOf(time: string, note: Warn): number | undefined {
+function sectorsOf(time: string, note: Note): number | undefined {
   const [minutes, seconds, frames] =
     /^(\d{1,5}):(\d\d?)[:.](\d\d?)$/.exec(time)?.slice(1).map(Number) ?? [];
-  if (seconds === 60 || frames === 75) note('a time has frame 75 or second 60; carrying it over');
+  if (seconds === 60 || frames === 75) note('a time has frame 75 or second 60', 'carrying it over');
   return seconds <= 60 && frames <= 75 ? (minutes * 60 + seconds) * 75 + frames : undefined;
 }

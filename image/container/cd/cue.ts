@@ -1,6 +1,7 @@
 // BIN/CUE: from a sheet and its files to tracks.
 
-import { DiscfsError, UnsupportedError, type Warn } from '../../../base/errors.js';
+import { DiscfsError, UnsupportedError } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
 import type { Image } from '../../image.js';
 import { hasMagic, peek } from '../../signatures.js';
 import type { Folder } from '../folder.js';
@@ -114,7 +115,11 @@ class Layout {
 
   reportLosses(): void {
     if (this.losses.length > 0)
-      this.warn(`${this.losses[0]}; some tracks are lost, in whole or in part`);
+      this.warn({
+        kind: 'damage',
+        problem: this.losses[0],
+        advice: 'some tracks are lost, in whole or in part',
+      });
   }
 
   /** Some sheets count from the start of a pregap that their file does not hold. */
@@ -125,9 +130,10 @@ class Layout {
     const sectorBytes = (await sectorBytesAt(file, 0)) ?? track.sectorBytes;
     const whole = { ...track, file, offset: 0, sectorBytes, sectorCount: Infinity, start: 0 };
     if (!(await hasVolume(whole)) || (await hasVolume(whole, gap))) return;
-    this.warn(
-      `the sheet puts ${gap} sectors before track ${track.number}, which ${file.name} does not hold`,
-    );
+    this.warn({
+      kind: 'irregular',
+      problem: `the sheet puts ${gap} sectors before track ${track.number}, which ${file.name} does not hold`,
+    });
     // The later times count them too, unless data runs right up to where they say that audio starts.
     const next = others.at(0);
     const beforeNext =
@@ -143,9 +149,10 @@ class Layout {
   private async sectorBytesOf(track: CueTrack, file: Image, offset: number): Promise<number> {
     const found = track.isAudio ? undefined : await sectorBytesAt(file, offset);
     if (found === undefined || found === track.sectorBytes) return track.sectorBytes;
-    this.warn(
-      `track ${track.number} has sectors of ${found} bytes, not ${track.sectorBytes} as its sheet says`,
-    );
+    this.warn({
+      kind: 'irregular',
+      problem: `track ${track.number} has sectors of ${found} bytes, not ${track.sectorBytes} as its sheet says`,
+    });
     return found;
   }
 }

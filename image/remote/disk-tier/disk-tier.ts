@@ -8,7 +8,9 @@ import { open, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import xxhash from 'xxhash-wasm';
 import { totalLength } from '../../../base/buffers.js';
-import { DiscfsError, reasonOf, type Warn } from '../../../base/errors.js';
+import { DiscfsError, reasonOf } from '../../../base/errors.js';
+import type { Warn } from '../../../base/warnings.js';
+import type { ChunkCache } from '../chunk-cache.js';
 import { chunkLength } from '../origin.js';
 import { CacheDirectory } from './directory.js';
 import { HEADER_BYTES, segmentOf, SLOT_BYTES, SlotFormat, slotOffset } from './slot.js';
@@ -16,8 +18,6 @@ import { HEADER_BYTES, segmentOf, SLOT_BYTES, SlotFormat, slotOffset } from './s
 const { O_RDONLY, O_WRONLY, O_CREAT, O_NOFOLLOW, O_NONBLOCK } = constants;
 /** Whatever has taken a segment's name, opening it neither leads elsewhere nor waits. */
 const WARY = O_NOFOLLOW | O_NONBLOCK;
-/** With this many chunks waiting to be written, fetching waits. */
-const MAX_BACKLOG_CHUNKS = 512;
 /** A write may take a block more at each end than its length says. */
 const BLOCK_SLACK_BYTES = 2 * 4096;
 /** How long after a failed write no other is tried. */
@@ -28,6 +28,8 @@ interface DiskTierOptions {
   limitBytes: number;
   identity: string;
   imageSize: number;
+  /** The chunks that wait to be written count against its bound. */
+  memory: ChunkCache;
 }
 
 export class DiskTier {
@@ -61,14 +63,18 @@ export class DiskTier {
     try {
       await directory.prepare();
     } catch (error) {
-      warn(`cannot use the cache directory ${options.directory}: ${reasonOf(error)}`);
+      warn({
+        kind: 'host',
+        problem: `cannot use the cache directory ${options.directory}: ${reasonOf(error)}`,
+      });
       return undefined;
     }
     return new DiskTier(directory, new SlotFormat(await xxhash(), options.identity), options, warn);
   }
 
+  /** Fetching should wait. With no backlog of its own, it would never hear of progress. */
   get isSwamped(): boolean {
-    return this.backlog.size >= MAX_BACKLOG_CHUNKS;
+    return this.backlog.size > 0 && this.options.memory.isBacklogFull;
   }
 
   /** Those of the chunks that it has. `indexes` ascend. */
@@ -92,7 +98,9 @@ export class DiskTier {
   /** Writes behind. `bytes` must not change while `isWriting`. */
   store(index: number, bytes: Uint8Array): void {
     if (performance.now() < this.restsUntilMs) return;
+    if (this.backlog.has(index)) return;
     this.backlog.set(index, bytes);
+    this.options.memory.backlogBytes += bytes.length;
     this.writer ??= this.writeBacklog();
   }
 
@@ -135,12 +143,15 @@ export class DiskTier {
         for (const run of runsOf(indexes, this.maxRunSlots)) await this.writeRun(run);
       } catch (error) {
         if (this.counters.failedWrites++ === 0) {
-          this.warn(`cannot write to the cache directory: ${reasonOf(error)}; reading goes on`);
+          this.warn({
+            kind: 'host',
+            problem: `cannot write to the cache directory: ${reasonOf(error)}`,
+            advice: 'reading goes on',
+          });
         }
         this.directory.distrust();
         this.restsUntilMs = performance.now() + REST_MS;
-        this.backlog.clear();
-        this.onProgress?.();
+        this.dropFromBacklog(this.backlog.keys());
       }
     } while (this.backlog.size > 0);
     this.writer = undefined;
@@ -168,7 +179,14 @@ export class DiskTier {
       await file.close();
     }
     this.counters.bytesWritten += length;
-    for (const index of run) this.backlog.delete(index);
+    this.dropFromBacklog(run);
+  }
+
+  private dropFromBacklog(indexes: Iterable<number>): void {
+    for (const index of indexes) {
+      this.options.memory.backlogBytes -= this.backlog.get(index)?.length ?? 0;
+      this.backlog.delete(index);
+    }
     this.onProgress?.();
   }
 

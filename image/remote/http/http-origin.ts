@@ -11,9 +11,9 @@ import {
   ForbiddenError,
   reasonOf,
   type ErrorCode,
-  type Warn,
 } from '../../../base/errors.js';
-import { ChangedError, type Origin } from '../origin.js';
+import type { Warn } from '../../../base/warnings.js';
+import { ChangedError, CHUNK_BYTES, type Origin } from '../origin.js';
 import { TransientError, withRetries } from '../retry.js';
 import { shownUrl, unsignedUrl } from './address.js';
 import { HttpClient, type Receiver, type ResponseHead } from './client.js';
@@ -53,6 +53,7 @@ interface HttpOptions {
 export class HttpOrigin implements Origin {
   readonly maxRequests = 32;
   readonly maxSpeculativeRequests = 16;
+  readonly chunkBytes = CHUNK_BYTES;
   readonly failsBySector = false;
 
   private constructor(
@@ -75,7 +76,10 @@ export class HttpOrigin implements Origin {
         options.ignoreEtag ? { ...head.headers, etag: undefined } : head.headers,
       );
       if (!version.key) {
-        warn(`${name} has no ETag or Last-Modified, so a change that keeps its size goes unseen`);
+        warn({
+          kind: 'host',
+          problem: `${name} has no ETag or Last-Modified, so a change that keeps its size goes unseen`,
+        });
       }
       // One URL may lead to different files, and a validator tells only versions of one apart.
       const parts = [unsignedUrl(url), credentials.host, head.url.pathname, size, version.key];
