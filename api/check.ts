@@ -1,6 +1,6 @@
 // Checking the UDF volume in an image, and repairing it.
 
-import { DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid } from '../base/errors.js';
 import { warnThrough, type Warn } from '../base/warnings.js';
 import { readPartitionTable } from '../image/container/partition-table.js';
 import type { Image } from '../image/image.js';
@@ -103,10 +103,7 @@ async function placeIn(
   }
   if (places.length > 1) {
     const numbers = places.map(({ number }) => number).join(' or ');
-    throw new DiscfsError(
-      'EINVAL',
-      `${stored.name} holds several volumes; choose one with --partition ${numbers}`,
-    );
+    throw invalid(`${stored.name} holds several volumes; choose one with --partition ${numbers}`);
   }
   // A partition that starts at sector 0 stands for the whole drive, whatever size it gives.
   return places.find(({ offset }) => offset > 0) ?? { image: disc?.image ?? stored, offset: 0 };

@@ -2,7 +2,7 @@
 
 import type { Stats } from 'node:fs';
 import { lstat, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
-import { codeOf, DiscfsError, failedTo } from '../base/errors.js';
+import { codeOf, DiscfsError, failedTo, invalid } from '../base/errors.js';
 import { warnThrough } from '../base/warnings.js';
 import type { FileImage } from '../image/local/file-image.js';
 import { writeVolume } from '../udf/mkfs/format.js';
@@ -39,10 +39,7 @@ export function format(image: string, options: FormatOptions = {}): Promise<void
 async function formatAnything(image: string, options: SizedOptions): Promise<void> {
   settingsOf(options);
   if (options.size !== undefined && !(Number.isSafeInteger(options.size) && options.size >= 0))
-    throw new DiscfsError(
-      'EINVAL',
-      `the size is a whole number of bytes, or one of ${MEDIA.join(', ')}`,
-    );
+    throw invalid(`the size is a whole number of bytes, or one of ${MEDIA.join(', ')}`);
   const stats = await stat(image).catch((error: unknown) => {
     if (codeOf(error) === 'ENOENT') return undefined;
     throw failedTo(`open ${image}`, error);
@@ -97,10 +94,7 @@ function formatDevice(path: string, stats: Stats, options: SizedOptions): Promis
       sectorSize &&
       (options.drive ? blockSize !== sectorSize : blockSize < sectorSize)
     )
-      throw new DiscfsError(
-        'EINVAL',
-        `${path} has ${sectorSize}-byte sectors; use that block size`,
-      );
+      throw invalid(`${path} has ${sectorSize}-byte sectors; use that block size`);
     const plan = await planVolume({ ...options, blockSize }, size);
     await warnOfMisfit(plan, options, false);
     await writeVolume(image, plan, options);
@@ -168,5 +162,5 @@ function needsForce(path: string): DiscfsError {
 }
 
 function needsSize(path: string): DiscfsError {
-  return new DiscfsError('EINVAL', `${path} has no size; give --size or --from`);
+  return invalid(`${path} has no size; give --size or --from`);
 }

@@ -3,7 +3,7 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { yieldOrAbort } from '../base/cancellation.js';
-import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../base/errors.js';
+import { codeOf, DiscfsError, invalid, reasonOf, type ErrorCode } from '../base/errors.js';
 import { warnThrough } from '../base/warnings.js';
 import type { Ccb } from '../fs/ccb.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
@@ -125,7 +125,7 @@ class DiscHandle implements OpenDisc {
   createReadStream(path: string, options: ReadStreamOptions = {}): Readable {
     const { start = 0, end = Infinity, signal } = options;
     if (!Number.isSafeInteger(start) || start < 0 || !(end >= start) || Math.floor(end) !== end)
-      throw new DiscfsError('EINVAL', 'start and end are whole numbers, from 0 and in order');
+      throw invalid('start and end are whole numbers, from 0 and in order');
     let file: Ccb | undefined;
     let offset = start;
     const release = (): void => {

@@ -27,6 +27,11 @@ export class DiscfsError extends Error {
   }
 }
 
+/** Bad input from the user or from a calling program. */
+export function invalid(message: string | Problem): DiscfsError {
+  return new DiscfsError('EINVAL', message);
+}
+
 /** The image does not hold what its own structures say it does. Reading again will not help. */
 export class DamageError extends DiscfsError {}
 

@@ -1,6 +1,6 @@
 // One cache: a memory budget that all its streams share.
 
-import { DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid } from '../base/errors.js';
 import type { StreamOptions } from './callbacks.js';
 import { systemClock, type Clock } from './clock.js';
 import { Core } from './core.js';
@@ -51,13 +51,13 @@ export class CacheManager {
     const { size = automaticCacheSize(), policy = 'arc', clock = systemClock, tracer } = options;
     const { dirtyLimit = size / 2 } = options;
     if (!(size >= MIN_SIZE && size <= MAX_SIZE)) {
-      throw new DiscfsError('EINVAL', 'the cache size must be from 64K to 64G');
+      throw invalid('the cache size must be from 64K to 64G');
     }
     if (!(dirtyLimit >= PAGE_SIZE && dirtyLimit <= size / 2)) {
-      throw new DiscfsError('EINVAL', 'the dirty limit must be from one page to half the cache');
+      throw invalid('the dirty limit must be from one page to half the cache');
     }
     if (!['arc', 'lru'].includes(policy)) {
-      throw new DiscfsError('EINVAL', 'the cache policy must be arc or lru');
+      throw invalid('the cache policy must be arc or lru');
     }
     this.size = pageAt(size) * PAGE_SIZE;
     this.core = new Core(pageAt(size), pageAt(dirtyLimit), policy, clock, new Instruments(tracer));

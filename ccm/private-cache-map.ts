@@ -4,7 +4,7 @@
 // NT's Wait = FALSE is a synchronous `try...` method that changes nothing when it declines, and
 // Wait = TRUE is the async one. Every range must lie within the file size.
 
-import { DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid } from '../base/errors.js';
 import { isPowerOfTwo } from '../base/rounding.js';
 import type { Bcb } from './interfaces/bcb.js';
 import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './interfaces/copy.js';
@@ -172,7 +172,7 @@ export class PrivateCacheMap {
   /** Read-ahead ends on a multiple of `bytes`: a power of two, a page or more. */
   setReadAheadGranularity(bytes: number): void {
     if (!isPowerOfTwo(bytes / PAGE_SIZE)) {
-      throw new DiscfsError('EINVAL', 'the granularity is a power of two, a page or more');
+      throw invalid('the granularity is a power of two, a page or more');
     }
     this.detector.granularity = bytes;
   }
@@ -304,10 +304,7 @@ export class PrivateCacheMap {
     map.core.instruments.tracer?.record({ call, owner, file: this.id, offset, length });
     this.checkInitialized();
     if (isPinCall !== map.pinAccess && call !== 'scheduleReadAhead') {
-      throw new DiscfsError(
-        'EINVAL',
-        `${call} needs a stream ${isPinCall ? 'with' : 'without'} pin access`,
-      );
+      throw invalid(`${call} needs a stream ${isPinCall ? 'with' : 'without'} pin access`);
     }
     map.checkRange(offset, length);
   }

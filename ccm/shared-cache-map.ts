@@ -1,6 +1,6 @@
 // One cached stream: its sizes, its pages, and the operations on all of them.
 
-import { DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid } from '../base/errors.js';
 import { isPowerOfTwo } from '../base/rounding.js';
 import { Signal } from '../base/signal.js';
 import type { CacheCallbacks, FileSizes, StreamOptions } from './callbacks.js';
@@ -51,7 +51,7 @@ export class SharedCacheMap {
     checkSizes(options.sizes);
     this.clusterSize = options.clusterSize ?? PAGE_SIZE;
     if (!isPowerOfTwo(this.clusterSize / PAGE_SIZE) || this.clusterSize > VIEW_SIZE) {
-      throw new DiscfsError('EINVAL', 'a cluster is a power of two from a page to a view');
+      throw invalid('a cluster is a power of two from a page to a view');
     }
     const { allocationSize, fileSize, validDataLength } = options.sizes;
     this.sizes = { allocationSize, fileSize, validDataLength };
@@ -235,10 +235,7 @@ export class SharedCacheMap {
   checkRange(offset: number, length: number): void {
     const isWhole = Number.isSafeInteger(offset) && Number.isSafeInteger(length);
     if (!isWhole || offset < 0 || length < 0 || offset + length > this.sizes.fileSize) {
-      throw new DiscfsError(
-        'EINVAL',
-        `${length} bytes at ${offset} are not within a stream of ${this.fileSize}`,
-      );
+      throw invalid(`${length} bytes at ${offset} are not within a stream of ${this.fileSize}`);
     }
   }
 
@@ -311,9 +308,6 @@ export class SharedCacheMap {
 function checkSizes({ allocationSize, fileSize, validDataLength }: FileSizes): void {
   const areWhole = [allocationSize, fileSize, validDataLength].every(Number.isSafeInteger);
   if (!areWhole || validDataLength < 0 || validDataLength > fileSize || fileSize > allocationSize) {
-    throw new DiscfsError(
-      'EINVAL',
-      'sizes must keep 0 <= valid data length <= file size <= allocation size',
-    );
+    throw invalid('sizes must keep 0 <= valid data length <= file size <= allocation size');
   }
 }

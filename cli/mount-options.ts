@@ -1,5 +1,5 @@
 import type { MountOptions } from '../api/mount.js';
-import { DiscfsError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';
 
@@ -19,11 +19,9 @@ export interface MountFlags
 export function mountOptionsOf(flags: MountFlags): MountOptions {
   const { cacheSize, cachePolicy, trace, journal, transport, rw, o } = flags;
   const writeThrough = flags.writeThrough ?? o?.writeThrough;
-  if (rw && o?.writable === false)
-    throw new DiscfsError('EINVAL', '--rw and -o ro contradict each other');
+  if (rw && o?.writable === false) throw invalid('--rw and -o ro contradict each other');
   const writable = rw ?? o?.writable;
-  if (flags.writeThrough && !writable)
-    throw new DiscfsError('EINVAL', '--write-through needs --rw');
+  if (flags.writeThrough && !writable) throw invalid('--write-through needs --rw');
   return {
     ...o,
     ...selectionOf(flags),

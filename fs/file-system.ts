@@ -3,7 +3,7 @@
 // A `try...` method is fast I/O. It is synchronous, and where it declines the caller goes on to
 // the method of the same name, which may wait.
 
-import { DamageError, DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid, noneIfDamage } from '../base/errors.js';
 import { allFinished } from '../base/settle.js';
 import type { CacheManager, CacheStatistics } from '../ccm/cache-manager.js';
 import { systemClock, type Clock } from '../ccm/clock.js';
@@ -16,8 +16,8 @@ import { Changes } from './changes.js';
 import { commitFile, Committer } from './committer.js';
 import { CursorCache, type CursorStatistics } from './cursor-cache.js';
 import { fastRead, fastWrite } from './fast-io.js';
-import type { Fcb } from './fcb.js';
 import { FcbTable } from './fcb-table.js';
+import type { Fcb } from './fcb.js';
 import { Lifetimes } from './lifetimes.js';
 import { Lister, type ListedEntry, type Listing } from './listing.js';
 import { checkNameLength, Namespace } from './namespace.js';
@@ -111,13 +111,8 @@ export class FileSystem {
   }
 
   /** For an id from any time, whose file may be long gone. */
-  async findByHandle(id: NodeId): Promise<Attributes | undefined> {
-    try {
-      return await (this.namespace?.findIfNamed(id) ?? this.getAttributes(id));
-    } catch (error) {
-      if (error instanceof DamageError) return undefined;
-      throw error;
-    }
+  findByHandle(id: NodeId): Promise<Attributes | undefined> {
+    return (this.namespace?.findIfNamed(id) ?? this.getAttributes(id)).catch(noneIfDamage);
   }
 
   async parentOf(directory: NodeId): Promise<Attributes | undefined> {
@@ -137,7 +132,7 @@ export class FileSystem {
 
   async readLink(id: NodeId): Promise<string> {
     using fcb = await this.fcbs.acquire(id);
-    if (fcb.node.type !== 'symlink') throw new DiscfsError('EINVAL', 'not a symbolic link');
+    if (fcb.node.type !== 'symlink') throw invalid('not a symbolic link');
     return await fcb.node.target();
   }
 

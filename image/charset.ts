@@ -1,6 +1,6 @@
 // Text in a code page.
 
-import { DiscfsError } from '../base/errors.js';
+import { invalid } from '../base/errors.js';
 
 /** What Windows and iconv call the code pages that TextDecoder knows only by other names. */
 const ALIASES: Partial<Record<string, string>> = {
@@ -21,8 +21,7 @@ export function decoderFor(charset: string, fatal = false): Decode {
     // Without `stream`, some versions of Node take windows-1252 for Latin-1.
     return (bytes) => decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch {
-    throw new DiscfsError(
-      'EINVAL',
+    throw invalid(
       `the character set "${charset}" is not known; give one such as shift_jis, gbk, big5, euc-kr or windows-1251`,
     );
   }

@@ -1,5 +1,6 @@
 // Bytes by offset: what every layer above knows of where an image lives.
 
+import { damaged, DiscfsError } from '../base/errors.js';
 import type { Loan } from './local/mmap-tier.js';
 import type { Speculation } from './speculation.js';
 
@@ -55,6 +56,39 @@ export interface Image extends ByteSource {
   abort?(): void;
   statistics?(): ImageStatistics;
   close(): Promise<void>;
+}
+
+/** What the images that can never be written have in common. */
+export abstract class ReadOnlyImage implements Image {
+  readonly writable = false;
+
+  constructor(
+    readonly name: string,
+    readonly size: number,
+  ) {}
+
+  abstract read(buffers: readonly Uint8Array[], offset: number, hint?: ReadHint): Promise<void>;
+  abstract close(): Promise<void>;
+
+  write(): Promise<void> {
+    return Promise.reject(readOnly(this));
+  }
+
+  sync(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
+    return Promise.resolve(kind === 'data' ? offset : this.size);
+  }
+}
+
+export function readOnly({ name }: Image): DiscfsError {
+  return new DiscfsError('EROFS', `${name} is open read-only`);
+}
+
+export function checkWithin({ size }: Image, end: number): void {
+  if (end > size) throw damaged(`the image ends at byte ${size}, before byte ${end}`);
 }
 
 export async function readBytes(

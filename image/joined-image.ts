@@ -2,7 +2,14 @@
 
 import { sliceBuffers, totalLength } from '../base/buffers.js';
 import { damaged, DiscfsError } from '../base/errors.js';
-import type { ByteSource, Image, ImageStatistics, ReadHint } from './image.js';
+import {
+  checkWithin,
+  readOnly,
+  type ByteSource,
+  type Image,
+  type ImageStatistics,
+  type ReadHint,
+} from './image.js';
 import type { Loan } from './local/mmap-tier.js';
 
 /** Statistics that describe a link, and so do not add up over the sources that share it. */
@@ -60,7 +67,7 @@ export class JoinedImage implements Image {
   }
 
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
-    if (!this.writable) throw new DiscfsError('EROFS', `${this.name} is open read-only`);
+    if (!this.writable) throw readOnly(this);
     if (offset + totalLength(buffers) > this.size)
       throw new DiscfsError('ENOSPC', `a write would pass the end of ${this.name}`);
     for (const [{ source }, part, at] of this.split(buffers, offset))
@@ -136,7 +143,7 @@ export class JoinedImage implements Image {
   /** Each piece that the range meets, with its share of the buffers and the offset into its source. */
   private split(buffers: readonly Uint8Array[], offset: number): [Piece, Uint8Array[], number][] {
     const end = offset + totalLength(buffers);
-    if (end > this.size) throw damaged(`the image ends at byte ${this.size}, before byte ${end}`);
+    checkWithin(this, end);
     const shares: [Piece, Uint8Array[], number][] = [];
     for (let at = offset, index = this.indexOf(offset); at < end; index++) {
       const piece = this.pieces.at(index);

@@ -1,6 +1,6 @@
 // What every driver says of an image's sessions and of its end.
 
-import { DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid } from '../base/errors.js';
 import type { Warning } from '../base/warnings.js';
 import type { Image } from './image.js';
 
@@ -14,7 +14,7 @@ export interface SessionInfo {
 
 export function noSuchSession({ name }: Image, wanted: number, count: number): DiscfsError {
   const held = count === 1 ? 'only one' : `sessions 1 to ${count}`;
-  return new DiscfsError('EINVAL', `${name} has no session ${wanted}: it has ${held}`);
+  return invalid(`${name} has no session ${wanted}: it has ${held}`);
 }
 
 /** An image whose bytes are not those of the user's file, which is the size that they can see. */

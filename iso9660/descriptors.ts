@@ -1,6 +1,6 @@
 // A session's volume descriptors (ECMA-119 8). Each describes one directory hierarchy.
 
-import { DamageError } from '../base/errors.js';
+import { noneIfDamage } from '../base/errors.js';
 import { readFields } from '../base/layout.js';
 import { readBytes, type Image } from '../image/image.js';
 import { recognitionSequence } from '../image/signatures.js';
@@ -73,12 +73,7 @@ export function parseDescriptor(sector: Buffer): Descriptor | undefined {
 /** Undefined for a sector that the image does not hold. */
 export async function sectorAt(image: Image, sector: number): Promise<Buffer | undefined> {
   if ((sector + 1) * SECTOR_BYTES > image.size) return undefined;
-  try {
-    return await readBytes(image, sector * SECTOR_BYTES, SECTOR_BYTES);
-  } catch (error) {
-    if (error instanceof DamageError) return undefined;
-    throw error;
-  }
+  return readBytes(image, sector * SECTOR_BYTES, SECTOR_BYTES).catch(noneIfDamage);
 }
 
 /** Those of the session that begins at sector `start`. */

@@ -4,7 +4,7 @@
 import { damaged, noneIfDamage } from '../base/errors.js';
 import type { Warn, Warning } from '../base/warnings.js';
 import type { BlockCache } from '../ccm/blocks/block-cache.js';
-import { readBytes, type Image } from '../image/image.js';
+import { checkWithin, readBytes, type Image } from '../image/image.js';
 import type { Descriptor } from './descriptors.js';
 import { RecordFlag, SECTOR_BYTES, XA_BYTES } from './layouts.js';
 import { MAX_CONTINUATION_BYTES, MAX_CONTINUATIONS } from './limits.js';
@@ -83,8 +83,7 @@ export class Hierarchy {
 
   /** A copy of some bytes. */
   async read(position: number, length: number): Promise<Buffer> {
-    if (position + length > this.image.size)
-      throw damaged(`the image ends at byte ${this.image.size}, before byte ${position + length}`);
+    checkWithin(this.image, position + length);
     const skipped = position % SECTOR_BYTES;
     const bytes = Buffer.allocUnsafe(Math.ceil((skipped + length) / SECTOR_BYTES) * SECTOR_BYTES);
     try {

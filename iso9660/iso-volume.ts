@@ -1,6 +1,6 @@
 // The Volume contract, over one hierarchy of an ISO 9660 session.
 
-import { damaged, DamageError, UnsupportedError } from '../base/errors.js';
+import { damaged, noneIfDamage, UnsupportedError } from '../base/errors.js';
 import { IndexCache } from '../fs/index-cache.js';
 import type {
   Attributes,
@@ -12,6 +12,7 @@ import type {
   VolumeNode,
   VolumeUsage,
 } from '../fs/volume.js';
+import { readBytes } from '../image/image.js';
 import { PAYLOAD_BYTES, type Payload, type SectorViews } from '../image/sector-views.js';
 import { attributesOf, typeOf } from './attributes.js';
 import { DirectoryIndex } from './directory-index.js';
@@ -159,26 +160,13 @@ export class IsoVolume implements Volume {
 
   /** Nothing but the inode number of ".." depends on it, so damage here fails no listing. */
   private async parentAt(position: number): Promise<NodeId | undefined> {
-    try {
-      const { record, rock } = await this.hierarchy.entryAt(position);
-      const block = rock?.parent ?? record.block;
-      return isParent(record) ? idOf(block * this.hierarchy.blockSize, true) : undefined;
-    } catch (error) {
-      if (error instanceof DamageError) return undefined;
-      throw error;
-    }
+    const entry = await this.hierarchy.entryAt(position).catch(noneIfDamage);
+    if (!entry || !isParent(entry.record)) return undefined;
+    return idOf((entry.rock?.parent ?? entry.record.block) * this.hierarchy.blockSize, true);
   }
 }
 
-function isMode2(sectors: SectorViews, sector: number): Promise<boolean> {
-  return sectors
-    .view('mode2')
-    .read([new Uint8Array(1)], sector * PAYLOAD_BYTES.mode2)
-    .then(
-      () => true,
-      (error: unknown) => {
-        if (error instanceof DamageError) return false;
-        throw error;
-      },
-    );
+async function isMode2(sectors: SectorViews, sector: number): Promise<boolean> {
+  const read = readBytes(sectors.view('mode2'), sector * PAYLOAD_BYTES.mode2, 1);
+  return (await read.catch(noneIfDamage)) !== undefined;
 }

@@ -21,7 +21,7 @@ const NOT_LATIN1 = new RegExp(
 );
 
 /** No character set is recorded. What is not UTF-8 is taken as Latin-1, which loses nothing. */
-export function decodeBytes(bytes: Buffer): string {
+function decodeBytes(bytes: Buffer): string {
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
 

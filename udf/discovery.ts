@@ -23,13 +23,13 @@ import {
   tailAnchors,
   type Anchor,
 } from './anchors.js';
-import { readFileSet, type FileSet } from './file-set.js';
 import { FileType } from './format/file-layouts.js';
 import { BLOCK_SIZES } from './format/volume-layouts.js';
 import type { LogicalVolume } from './logical-volume.js';
 import { Medium } from './medium.js';
 import { loadPartitions } from './partitions/load.js';
 import { allSessions, laterSession, startOf } from './sessions.js';
+import { readFileSet, type FileSet } from './structures/file-set.js';
 import { readFileEntry } from './structures/icb.js';
 import { readIntegrity, type Integrity } from './structures/integrity.js';
 import {

@@ -29,9 +29,9 @@ import {
 import { MAX_SYMLINK_BYTES, parseSymlink } from './format/symlink.js';
 import type { LogicalVolume } from './logical-volume.js';
 import type { NodeIds } from './node-ids.js';
+import { readAttributeFile } from './structures/attribute-file.js';
 import { Content } from './structures/content.js';
 import { readFileEntry, tryReadFileEntry } from './structures/icb.js';
-import { readAttributeFile } from './xattrs.js';
 
 const NODE_TYPES: Partial<Record<number, NodeType>> = {
   [FileType.unspecified]: 'file',

@@ -1,6 +1,6 @@
 // What the user named, unwrapped as far as its bytes and its tracks. It is told by content.
 
-import { DiscfsError, isUnusable } from '../../base/errors.js';
+import { DiscfsError, invalid, isUnusable } from '../../base/errors.js';
 import type { Warn, Warning } from '../../base/warnings.js';
 import { sectorBytesAt, tracksByHead, tracksFurtherIn } from '../../image/container/cd/bare-bin.js';
 import type { CompactDisc } from '../../image/container/cd/compact-disc.js';
@@ -39,8 +39,7 @@ export async function unwrap(
   const context = { folder, selection, warn };
   const { image, parts } = await joinParts(file, folder, warn);
   if (offset > 0 && offset >= image.size)
-    throw new DiscfsError(
-      'EINVAL',
+    throw invalid(
       `the offset ${offset} is past the end of ${image.name}, which has ${image.size} bytes`,
     );
   const stored =

@@ -1,7 +1,7 @@
 // An image, its cache and its volume, opened and closed together.
 
 import { stat } from 'node:fs/promises';
-import { DiscfsError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import type { CachePolicy } from '../../ccm/memory/page-pool.js';
@@ -89,7 +89,7 @@ async function openTrace(path: string, locations: string[], warn: Warn): Promise
     [path, ...locations].map((file) => stat(file).catch(() => undefined)),
   );
   if (trace && images.some((image) => image?.dev === trace.dev && image.ino === trace.ino)) {
-    throw new DiscfsError('EINVAL', 'the trace would overwrite the image; give it another name');
+    throw invalid('the trace would overwrite the image; give it another name');
   }
   return new TraceFile(path, (problem) => warn({ kind: 'host', problem }));
 }

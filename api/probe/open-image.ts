@@ -1,7 +1,7 @@
 // From what the user named to bytes by offset. What only a slow image needs is loaded only for one.
 
-import { DiscfsError } from '../../base/errors.js';
-import type { Problem, Warn } from '../../base/warnings.js';
+import { DiscfsError, invalid } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
 import { absolutePath } from '../../image/local/host-paths.js';
 import type { ChunkCache } from '../../image/remote/chunk-cache.js';
@@ -91,15 +91,14 @@ async function openDiskTier(
 
 function checkOptions(options: SourceOptions): void {
   const { writable, timeoutMs = 1, retries = 0, cacheDir, cacheDirSize } = options;
-  const refuse = (message: string | Problem): never => {
-    throw new DiscfsError('EINVAL', message);
-  };
-  if (!(timeoutMs >= 1 && timeoutMs <= MAX_TIMEOUT_MS)) refuse('the timeout is from 1 ms to a day');
-  if (!Number.isInteger(retries) || retries < 0) refuse('retries are a whole number, 0 or more');
-  if (cacheDir === '') refuse('the cache directory needs a name');
+  if (!(timeoutMs >= 1 && timeoutMs <= MAX_TIMEOUT_MS))
+    throw invalid('the timeout is from 1 ms to a day');
+  if (!Number.isInteger(retries) || retries < 0)
+    throw invalid('retries are a whole number, 0 or more');
+  if (cacheDir === '') throw invalid('the cache directory needs a name');
   if (cacheDir !== undefined && writable)
-    refuse({ problem: '--cache-dir is for reading', advice: 'leave out --rw' });
+    throw invalid({ problem: '--cache-dir is for reading', advice: 'leave out --rw' });
   if (cacheDirSize === undefined) return;
-  if (cacheDir === undefined) refuse('--cache-dir-size needs --cache-dir');
-  if (!(cacheDirSize >= MIN_CACHE_DIR_BYTES)) refuse('the cache directory needs 4M or more');
+  if (cacheDir === undefined) throw invalid('--cache-dir-size needs --cache-dir');
+  if (!(cacheDirSize >= MIN_CACHE_DIR_BYTES)) throw invalid('the cache directory needs 4M or more');
 }

@@ -1,6 +1,6 @@
 // Saying what an image is, when it holds nothing that we read.
 
-import { DamageError, DiscfsError, orDamage } from '../../base/errors.js';
+import { DamageError, DiscfsError, invalid, orDamage } from '../../base/errors.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../../image/container/cd/track.js';
 import type { Folder } from '../../image/container/folder.js';
 import type { PartitionTable } from '../../image/container/partition-table.js';
@@ -20,20 +20,16 @@ export async function refusal(
   { type }: Selection,
   { ownName }: Folder,
 ): Promise<DiscfsError> {
-  if (image.size === 0) return new DiscfsError('EINVAL', `${image.name} is empty`);
+  if (image.size === 0) return invalid(`${image.name} is empty`);
   const wanted = type ? NAMES[type] : 'UDF or ISO 9660';
   const { udf, isoBytes } = await announced(image);
   if (type && (type === 'udf' ? isoBytes !== undefined : udf)) {
     const other = NAMES[type === 'udf' ? 'iso9660' : 'udf'];
-    return new DiscfsError(
-      'EINVAL',
-      `${image.name} holds ${other}, not ${wanted}; leave out --type`,
-    );
+    return invalid(`${image.name} holds ${other}, not ${wanted}; leave out --type`);
   }
   const article = type === 'iso9660' ? 'an' : 'a';
   const reason = (await describe(image, table)) ?? hintFor(image, ownName);
-  return new DiscfsError(
-    'EINVAL',
+  return invalid(
     `${image.name} is not ${article} ${wanted} image${reason ? `: ${reason}` : ''}; use --raw to see its bytes`,
   );
 }

@@ -1,7 +1,6 @@
 // Which part of an image is meant, and how to read it.
 
-import { DiscfsError } from '../../base/errors.js';
-import type { Problem } from '../../base/warnings.js';
+import { invalid } from '../../base/errors.js';
 import { decoderFor } from '../../image/charset.js';
 import type { Partition, PartitionTable } from '../../image/container/partition-table.js';
 import type { Image } from '../../image/image.js';
@@ -31,20 +30,21 @@ export interface Selection {
 
 export function checkSelection(selection: Selection & { writable?: boolean }): void {
   const { raw, type, partition, session, offset, charset, ignoreCase, writable } = selection;
-  const refuse = (message: string | Problem): never => {
-    throw new DiscfsError('EINVAL', message);
-  };
   const isFrom = (least: number, value = least): boolean =>
     Number.isSafeInteger(value) && value >= least;
-  if (type !== undefined && !VOLUME_TYPES.includes(type)) refuse('the type is udf or iso9660');
-  if (!isFrom(1, partition)) refuse('partitions are numbered from 1');
-  if (!isFrom(1, session)) refuse('sessions are numbered from 1');
-  if (!isFrom(0, offset)) refuse('the offset is a whole number of bytes');
+  if (type !== undefined && !VOLUME_TYPES.includes(type))
+    throw invalid('the type is udf or iso9660');
+  if (!isFrom(1, partition)) throw invalid('partitions are numbered from 1');
+  if (!isFrom(1, session)) throw invalid('sessions are numbered from 1');
+  if (!isFrom(0, offset)) throw invalid('the offset is a whole number of bytes');
   if (charset !== undefined) decoderFor(charset);
   if (ignoreCase && writable)
-    refuse({ problem: '--ignore-case is only for reading', advice: 'leave it out, or --rw' });
+    throw invalid({
+      problem: '--ignore-case is only for reading',
+      advice: 'leave it out, or --rw',
+    });
   if (raw && (type ?? session) !== undefined)
-    refuse('--raw reads no file system; leave out --type and --session');
+    throw invalid('--raw reads no file system; leave out --type and --session');
 }
 
 export function partitionNumbered(
@@ -60,7 +60,7 @@ export function partitionNumbered(
     : numbers
       ? `it has ${numbers}`
       : 'it has no partitions';
-  throw new DiscfsError('EINVAL', `${image.name} has no partition ${number}: ${reason}`);
+  throw invalid(`${image.name} has no partition ${number}: ${reason}`);
 }
 
 export function imageOfPartition(image: Image, { number, offset, size }: Partition): Image {

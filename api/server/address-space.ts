@@ -3,7 +3,7 @@
 
 import { readFileSync } from 'node:fs';
 
-export const WASM_FLAG = '--disable-wasm-trap-handler';
+const WASM_FLAG = '--disable-wasm-trap-handler';
 
 /** What a Node process needs under this one's `ulimit -v`. */
 export function wasmFlags(): string[] {

@@ -1,6 +1,6 @@
 // Mounting an image, to be served by this process.
 
-import { DiscfsError } from '../../base/errors.js';
+import { DiscfsError, invalid } from '../../base/errors.js';
 import { withoutRepeats, type Warn } from '../../base/warnings.js';
 import { FileSystem } from '../../fs/file-system.js';
 import { checkMountPoint } from '../../fs/fuse/kernel-mount.js';
@@ -84,7 +84,7 @@ async function chooseTransport(
   warn: Warn,
 ): Promise<[TransportName, Connect]> {
   if (![undefined, 'native', 'fuse-native'].includes(wanted))
-    throw new DiscfsError('EINVAL', 'the transport is native or fuse-native');
+    throw invalid('the transport is native or fuse-native');
   const addon = wanted === 'fuse-native' ? undefined : findAddon();
   if (addon) return ['native', (...rest) => connectNative(addon, ...rest)];
   const advice = buildAdvice();

@@ -3,7 +3,7 @@
 // It keeps no bytes of its own. Its blocks are the cache manager's pages, under the same budget
 // and replacement policy as file data, and the lazy writer writes them.
 
-import { damaged, DiscfsError } from '../../base/errors.js';
+import { damaged, DiscfsError, invalid } from '../../base/errors.js';
 import { isPowerOfTwo, roundDown, roundUp } from '../../base/rounding.js';
 import type { CacheManager } from '../cache-manager.js';
 import type { Bcb } from '../interfaces/bcb.js';
@@ -40,10 +40,10 @@ export class BlockCache {
   ) {
     const { blockSize, packetBlocks = 1, retries = 2 } = options;
     if (!isPowerOfTwo(blockSize / 512) || blockSize > PAGE_SIZE) {
-      throw new DiscfsError('EINVAL', 'the block size is a power of two from 512 to 4096');
+      throw invalid('the block size is a power of two from 512 to 4096');
     }
     if (!isPowerOfTwo(packetBlocks) || packetBlocks * blockSize > VIEW_SIZE) {
-      throw new DiscfsError('EINVAL', 'a packet is a power of two of blocks, up to 256 KiB');
+      throw invalid('a packet is a power of two of blocks, up to 256 KiB');
     }
     this.blockSize = blockSize;
     this.blockCount = Math.floor(device.size / blockSize);
@@ -271,7 +271,7 @@ export class BlockCache {
 
   private offsetOf(block: number, count: number): number {
     if (!Number.isInteger(block) || !Number.isInteger(count) || block < 0 || count < 0) {
-      throw new DiscfsError('EINVAL', 'a transfer is a whole number of blocks');
+      throw invalid('a transfer is a whole number of blocks');
     }
     if (block + count > this.blockCount) {
       throw damaged(`block ${block + count - 1} is past the end of the device`);

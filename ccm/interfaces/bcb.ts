@@ -4,7 +4,7 @@
 // Maps and pins of the same bytes share memory. Frames are scattered, so where a BCB may span
 // pages they are copied into the view's window when first mapped, and back when last unpinned.
 
-import { DiscfsError } from '../../base/errors.js';
+import { DiscfsError, invalid } from '../../base/errors.js';
 import { PAGE_SIZE, VIEW_SIZE } from '../memory/geometry.js';
 import { DIRTY, VALID, WRITING } from '../memory/page-pool.js';
 import type { View } from '../memory/view.js';
@@ -112,9 +112,8 @@ export class Bcb implements Disposable {
     const { dirty, instruments } = this.map.core;
     instruments.tracer?.record({ call: 'setDirty', bcb: this.id, lsn });
     this.checkIsOut();
-    if (!this.pinned) throw new DiscfsError('EINVAL', 'mapped data must be pinned to be changed');
-    if (!Number.isSafeInteger(lsn) || lsn < 0)
-      throw new DiscfsError('EINVAL', `${lsn} is not an LSN`);
+    if (!this.pinned) throw invalid('mapped data must be pinned to be changed');
+    if (!Number.isSafeInteger(lsn) || lsn < 0) throw invalid(`${lsn} is not an LSN`);
     for (const frame of this.pages.frames) dirty.mark(frame, lsn);
     this.map.extendValidData(this.offset + this.bytes.length);
   }
@@ -130,7 +129,7 @@ export class Bcb implements Disposable {
   /** Undoes one map or pin. */
   unpin(): void {
     this.map.core.instruments.tracer?.record({ call: 'unpin', bcb: this.id });
-    if (this.uses === 0) throw new DiscfsError('EINVAL', 'the BCB is already unpinned');
+    if (this.uses === 0) throw invalid('the BCB is already unpinned');
     if (--this.uses + this.repins === 0) this.destroy();
   }
 
@@ -148,7 +147,7 @@ export class Bcb implements Disposable {
   async unpinRepinned(writeThrough: boolean): Promise<void> {
     const { map, owner, offset } = this;
     map.core.instruments.tracer?.record({ call: 'unpinRepinned', bcb: this.id, writeThrough });
-    if (this.repins === 0) throw new DiscfsError('EINVAL', 'the BCB is not repinned');
+    if (this.repins === 0) throw invalid('the BCB is not repinned');
     if (writeThrough && this.uses + this.repins > 1) {
       throw new DiscfsError('EDEADLK', 'a BCB that is still pinned cannot be written through');
     }
@@ -170,8 +169,7 @@ export class Bcb implements Disposable {
   }
 
   private checkIsOut(): void {
-    if (this.uses + this.repins === 0)
-      throw new DiscfsError('EINVAL', 'the BCB is already unpinned');
+    if (this.uses + this.repins === 0) throw invalid('the BCB is already unpinned');
   }
 
   private becomePin(): void {

@@ -1,6 +1,6 @@
 // The MDL interface: the caller gets the cache's own pages, locked, and moves the bytes itself.
 
-import { DiscfsError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import type { Core } from '../core.js';
 import { DIRTY, FILLING, VALID } from '../memory/page-pool.js';
 import type { Owner } from '../resource.js';
@@ -49,7 +49,7 @@ export abstract class Mdl {
   }
 
   private checkIsOut(): void {
-    if (this.id === 0) throw new DiscfsError('EINVAL', 'the MDL is already completed');
+    if (this.id === 0) throw invalid('the MDL is already completed');
   }
 }
 

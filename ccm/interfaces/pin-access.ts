@@ -1,6 +1,6 @@
 // Getting a BCB: the rules and the waiting behind the pin interface's three calls.
 
-import { DiscfsError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import { roundDown } from '../../base/rounding.js';
 import { PAGE_SIZE, VIEW_SIZE } from '../memory/geometry.js';
 import type { PrivateCacheMap } from '../private-cache-map.js';
@@ -69,9 +69,6 @@ function checkRequest(file: PrivateCacheMap, { call, owner, offset, length }: Bc
   checkRange(map, offset, length);
   const unit = map.pinsWithinPage ? PAGE_SIZE : VIEW_SIZE;
   if (length === 0 || offset + length > roundDown(offset, unit) + unit) {
-    throw new DiscfsError(
-      'EINVAL',
-      `a map or pin is a byte or more, within one aligned ${unit} bytes`,
-    );
+    throw invalid(`a map or pin is a byte or more, within one aligned ${unit} bytes`);
   }
 }

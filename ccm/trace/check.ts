@@ -1,7 +1,7 @@
 // Reads a trace file and replays it against the model.
 
 import { createReadStream } from 'node:fs';
-import { DiscfsError, failedTo } from '../../base/errors.js';
+import { DiscfsError, failedTo, invalid } from '../../base/errors.js';
 import { EVENT_FIELDS, TRACE_FORMAT, TRACE_VERSION, type Call, type TraceEvent } from './events.js';
 import { Model } from './model.js';
 import { BrokenRule, type Rule } from './rules.js';
@@ -37,8 +37,7 @@ export async function checkTrace(path: string): Promise<TraceReport> {
         continue;
       }
       const event = parseObject(text);
-      if (!isEvent(event))
-        throw new DiscfsError('EINVAL', `line ${line} of ${path} is not a trace event`);
+      if (!isEvent(event)) throw invalid(`line ${line} of ${path} is not a trace event`);
       report.events++;
       report.isComplete = event.call === 'close';
       try {
@@ -80,7 +79,7 @@ function parseObject(text: string): Record<string, unknown> {
 }
 
 function checkHeader(path: string, { format, version }: Record<string, unknown>): void {
-  if (format !== TRACE_FORMAT) throw new DiscfsError('EINVAL', `${path} is not a discfs trace`);
+  if (format !== TRACE_FORMAT) throw invalid(`${path} is not a discfs trace`);
   if (version !== TRACE_VERSION) {
     throw new DiscfsError(
       'ENOTSUP',

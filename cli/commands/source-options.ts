@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { InvalidArgumentError, type Command } from 'commander';
 import type { SourceOptions } from '../../api/probe/open-image.js';
-import { DiscfsError, failedTo } from '../../base/errors.js';
+import { failedTo, invalid } from '../../base/errors.js';
 import { parseSize } from '../sizes.js';
 
 export interface SourceFlags extends Pick<
@@ -64,7 +64,7 @@ function parseHeaders(lines: string[]): Record<string, string> {
   const headers = new Map<string, string>();
   for (const line of lines) {
     const colon = line.indexOf(':');
-    if (colon < 1) throw new DiscfsError('EINVAL', '--header takes "Name: value" or @FILE');
+    if (colon < 1) throw invalid('--header takes "Name: value" or @FILE');
     const name = line.slice(0, colon).toLowerCase();
     const values = [headers.get(name) ?? [], line.slice(colon + 1).trim()].flat();
     headers.set(name, values.join(name === 'cookie' ? '; ' : ', '));

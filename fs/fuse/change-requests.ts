@@ -1,7 +1,7 @@
 // Requests that change names and attributes.
 
 import { constants } from 'node:fs';
-import { DiscfsError } from '../../base/errors.js';
+import { DiscfsError, invalid } from '../../base/errors.js';
 import type { WantedAttributes } from '../changes.js';
 import type { RenameMode } from '../namespace.js';
 import { newNodeOf } from '../node-modes.js';
@@ -45,7 +45,7 @@ function answerDone(exchange: Exchange, work: Promise<void>): void {
 function rename(exchange: Exchange, nameOffset: number, flags: number): void {
   const { fs, node, request } = exchange;
   const mode = RENAME_MODES[flags];
-  if (!mode) throw new DiscfsError('EINVAL', 'no such kind of rename');
+  if (!mode) throw invalid('no such kind of rename');
   const [name, newName] = [
     nameAt(request, nameOffset),
     nameAt(request, request.stringEnd(nameOffset)),

@@ -2,7 +2,7 @@
 
 import { constants } from 'node:fs';
 import { constants as systemConstants } from 'node:os';
-import { DiscfsError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import type { ReadMdl } from '../../ccm/interfaces/mdl.js';
 import type { Ccb } from '../ccb.js';
 import { withoutPrivileges } from '../changes.js';
@@ -110,8 +110,7 @@ export const dataRequests: Handlers = {
   [Opcode.LSEEK](exchange) {
     const { fs, request, reply } = exchange;
     const [from, whence] = [request.u64(8), request.u32(16)];
-    if (whence !== SEEK_DATA && whence !== SEEK_HOLE)
-      throw new DiscfsError('EINVAL', 'no such seek');
+    if (whence !== SEEK_DATA && whence !== SEEK_HOLE) throw invalid('no such seek');
     const found = exchange.withReadable((ccb) =>
       fs.seek(ccb, from, whence === SEEK_DATA ? 'data' : 'hole'),
     );

@@ -1,7 +1,7 @@
 // Requests for extended attributes. Only the "user." namespace exists.
 
 import { constants } from 'node:os';
-import { DiscfsError } from '../../base/errors.js';
+import { DiscfsError, invalid } from '../../base/errors.js';
 import type { XattrMode } from '../changes.js';
 import type { FileSystem } from '../file-system.js';
 import type { Exchange, Handler, Handlers } from './exchange.js';
@@ -16,13 +16,13 @@ const MODES: (XattrMode | undefined)[] = ['either', 'create', 'replace'];
 export function userXattrName(fs: FileSystem, name: string | undefined): string {
   if (!fs.volume.xattrs) throw new DiscfsError('ENOSYS', 'the volume has no extended attributes');
   if (!name?.startsWith(PREFIX)) throw new DiscfsError('ENOTSUP', 'only user attributes are kept');
-  if (name === PREFIX) throw new DiscfsError('EINVAL', 'an attribute needs a name');
+  if (name === PREFIX) throw invalid('an attribute needs a name');
   return name.slice(PREFIX.length);
 }
 
 export function xattrModeOf(flags: number): XattrMode {
   const mode = MODES[flags];
-  if (!mode) throw new DiscfsError('EINVAL', 'no such kind of setxattr');
+  if (!mode) throw invalid('no such kind of setxattr');
   return mode;
 }
 

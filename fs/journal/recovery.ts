@@ -3,7 +3,7 @@
 import { scatter, totalLength } from '../../base/buffers.js';
 import { DiscfsError, reasonOf } from '../../base/errors.js';
 import { roundDown, roundUp } from '../../base/rounding.js';
-import { readBytes, type Image } from '../../image/image.js';
+import { checkWithin, readBytes, ReadOnlyImage, type Image } from '../../image/image.js';
 import { inspectJournal, type Inspection, type IsClosed, type Recovery } from './inspect.js';
 import { applyPatch } from './patches.js';
 import type { JournalStore } from './store.js';
@@ -11,47 +11,26 @@ import type { JournalStore } from './store.js';
 const MAX_REPLAY_BLOCKS = 256;
 
 /** The image as recovery would leave it. The image itself is not touched. */
-class Overlay implements Image {
-  readonly writable = false;
-  readonly name: string;
-  readonly size: number;
-
+class Overlay extends ReadOnlyImage {
   constructor(
     private readonly image: Image,
     private readonly recovery: Recovery,
   ) {
-    this.name = image.name;
-    this.size = image.size;
+    super(image.name, image.size);
   }
 
   async read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     const { blockSize } = this.recovery.header;
     const start = roundDown(offset, blockSize);
-    const bytes = await readBytes(
-      this.image,
-      start,
-      Math.max(
-        offset + totalLength(buffers),
-        Math.min(this.size, roundUp(offset + totalLength(buffers), blockSize)),
-      ) - start,
-    );
+    const end = offset + totalLength(buffers);
+    checkWithin(this, end);
+    const length = Math.min(this.size, roundUp(end, blockSize)) - start;
+    const bytes = await readBytes(this.image, start, length);
     for (let at = 0; at < bytes.length; at += blockSize) {
       for (const patch of this.recovery.patches.get((start + at) / blockSize) ?? [])
         applyPatch(patch, bytes.subarray(at));
     }
     scatter(bytes, offset - start, buffers);
-  }
-
-  write(): Promise<void> {
-    return Promise.reject(new DiscfsError('EROFS', `${this.name} is open read-only`));
-  }
-
-  sync(): Promise<void> {
-    return Promise.resolve();
-  }
-
-  seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
-    return Promise.resolve(kind === 'data' ? offset : this.size);
   }
 
   close(): Promise<void> {

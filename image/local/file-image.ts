@@ -3,9 +3,9 @@
 import { constants, type BigIntStats, type Stats } from 'node:fs';
 import { access, open, stat, statfs, type FileHandle } from 'node:fs/promises';
 import { sliceBuffers, totalLength } from '../../base/buffers.js';
-import { codeOf, damaged, DiscfsError, failedTo } from '../../base/errors.js';
+import { codeOf, damaged, DiscfsError, failedTo, invalid } from '../../base/errors.js';
 import { findAddon } from '../../native/addon.js';
-import type { Image } from '../image.js';
+import { checkWithin, readOnly, type Image } from '../image.js';
 import { HostWriter } from './host-writer.js';
 import { lockImage } from './lock.js';
 import { MmapTier, type Loan } from './mmap-tier.js';
@@ -103,9 +103,7 @@ export class FileImage implements Image {
 
   async read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     let remaining = totalLength(buffers);
-    if (offset + remaining > this.size) {
-      throw damaged(`the image ends at byte ${this.size}, before byte ${offset + remaining}`);
-    }
+    checkWithin(this, offset + remaining);
     if (remaining <= INLINE_READ_BYTES && this.readCached(buffers, offset)) return;
     while (remaining > 0) {
       const { bytesRead } = await this.file.readv(buffers, offset).catch((error: unknown) => {
@@ -129,7 +127,7 @@ export class FileImage implements Image {
 
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     let remaining = totalLength(buffers);
-    if (!this.writable) throw new DiscfsError('EROFS', `${this.name} is open read-only`);
+    if (!this.writable) throw readOnly(this);
     if (offset + remaining > this.size) {
       throw new DiscfsError('ENOSPC', `a write would pass the end of ${this.name}`);
     }
@@ -212,7 +210,7 @@ function openFlags(path: string, stats: Stats, writable: boolean): number {
     throw new DiscfsError('EISDIR', `${path} is a directory, not a disc image`);
   }
   if (!stats.isFile() && !stats.isBlockDevice()) {
-    throw new DiscfsError('EINVAL', `${path} is not a file or a block device`);
+    throw invalid(`${path} is not a file or a block device`);
   }
   if (!writable) return constants.O_RDONLY;
   // On a block device, O_EXCL refuses one that the kernel has mounted.

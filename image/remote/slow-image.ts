@@ -2,10 +2,16 @@
 // disk tier, then from the origin.
 
 import { scatter, sliceBuffers, totalLength } from '../../base/buffers.js';
-import { damaged, DiscfsError } from '../../base/errors.js';
-import type { Image, ImageStatistics, Pace, ReadHint } from '../image.js';
-import { calledOff, type Claim } from './chunk.js';
+import { DiscfsError } from '../../base/errors.js';
+import {
+  checkWithin,
+  ReadOnlyImage,
+  type ImageStatistics,
+  type Pace,
+  type ReadHint,
+} from '../image.js';
 import type { ChunkCache, ChunkOwner } from './chunk-cache.js';
+import { calledOff, type Claim } from './chunk.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { Neighbourhood } from './neighbourhood.js';
 import { chunksOf, type Origin } from './origin.js';
@@ -26,10 +32,7 @@ const FOR_NEIGHBOURS: Claim = {
   failed: () => undefined,
 };
 
-export class SlowImage implements Image, ChunkOwner {
-  readonly name: string;
-  readonly size: number;
-  readonly writable = false;
+export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   heldBytes = 0;
   private readonly disk: DiskTier | undefined;
   private readonly memory: ChunkCache;
@@ -44,9 +47,8 @@ export class SlowImage implements Image, ChunkOwner {
     private readonly origin: Origin,
     { retries, disk, memory }: SlowImageOptions,
   ) {
+    super(origin.name, origin.size);
     const chunkCount = Math.ceil(origin.size / origin.chunkBytes);
-    this.name = origin.name;
-    this.size = origin.size;
     this.disk = disk;
     this.memory = memory;
     this.firstKey = memory.addImage(chunkCount);
@@ -65,7 +67,7 @@ export class SlowImage implements Image, ChunkOwner {
 
   async read(buffers: readonly Uint8Array[], offset: number, hint: ReadHint = {}): Promise<void> {
     const end = offset + totalLength(buffers);
-    if (end > this.size) throw damaged(`the image ends at byte ${this.size}, before byte ${end}`);
+    checkWithin(this, end);
     const indexes = chunksOf(offset, end, this.origin.chunkBytes);
     const gathered = this.gather(indexes, hint, (index, bytes) => {
       const length = copyPart(index * this.origin.chunkBytes, bytes, buffers, offset, end);
@@ -99,16 +101,8 @@ export class SlowImage implements Image, ChunkOwner {
     return this.scheduler.meter;
   }
 
-  write(): Promise<void> {
-    return Promise.reject(new DiscfsError('EROFS', `${this.name} is open read-only`));
-  }
-
-  sync(): Promise<void> {
-    return Promise.resolve();
-  }
-
-  async seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
-    return (await this.origin.seek?.(offset, kind)) ?? (kind === 'data' ? offset : this.size);
+  override async seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
+    return (await this.origin.seek?.(offset, kind)) ?? super.seek(offset, kind);
   }
 
   abort(): void {

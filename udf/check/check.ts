@@ -1,8 +1,7 @@
 // Checks a UDF volume, and mends it on request.
 
-import { DiscfsError } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
-import type { Image } from '../../image/image.js';
+import { readOnly, type Image } from '../../image/image.js';
 import { writeBanOn } from '../structures/writability.js';
 import type { Controls } from './context.js';
 import type { Fault } from './findings.js';
@@ -31,8 +30,7 @@ export async function checkVolume(
   image: Image,
   options: VolumeCheckOptions = {},
 ): Promise<Fault[]> {
-  if (options.repair && !image.writable)
-    throw new DiscfsError('EROFS', `${image.name} is open read-only`);
+  if (options.repair && !image.writable) throw readOnly(image);
   const repair = options.repair ? new Repair() : undefined;
   const first = await pass(image, repair, options);
   let last = first;

@@ -1,6 +1,6 @@
 // Checks one file that is not a directory.
 
-import { damaged, DiscfsError } from '../../base/errors.js';
+import { codeOf, damaged, DamageError, reasonOf } from '../../base/errors.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import { FileType, ICB_TAG } from '../format/file-layouts.js';
@@ -67,14 +67,14 @@ async function checkSpecialFile(
       parseSymlink(await content.read(0, size));
     }
   } catch (error) {
-    if (!(error instanceof DiscfsError)) throw error;
     // Other systems have longer paths than Linux.
-    if (error.code === 'ENAMETOOLONG') return;
+    if (codeOf(error) === 'ENAMETOOLONG') return;
+    if (!(error instanceof DamageError) && codeOf(error) !== 'E2BIG') throw error;
     reportInTree(context, {
       kind: 'entry',
       stage: 'counts',
       path,
-      message: error.message,
+      message: reasonOf(error),
       fix: changeEntry(entry.address, (block) => ICB_TAG.fileType.set(block, FileType.regular)),
     });
   }

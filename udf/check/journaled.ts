@@ -1,7 +1,7 @@
 // Checks a volume as its journal will recover it. A repair recovers first, and then removes a
 // journal that can never be applied.
 
-import { codeOf, DamageError, DiscfsError } from '../../base/errors.js';
+import { codeOf, DamageError, DiscfsError, invalid } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import { inspectJournal } from '../../fs/journal/inspect.js';
@@ -44,10 +44,7 @@ export async function checkJournaled(
     // What may be somebody's data is not ours to call a fault, or to remove.
     const { name } = journal;
     if (inspection.state === 'not a journal' && isNamed)
-      throw new DiscfsError(
-        'EINVAL',
-        `${name} is not a discfs journal; name another, or remove it`,
-      );
+      throw invalid(`${name} is not a discfs journal; name another, or remove it`);
     if (inspection.state === 'newer')
       throw new DiscfsError(
         'ENOTSUP',

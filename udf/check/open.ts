@@ -1,7 +1,7 @@
 // Opens a volume for checking: even one whose root is lost, and without taking a read that failed
 // for damage, which a repair would act on.
 
-import { asError, DamageError, DiscfsError, noneIfDamage } from '../../base/errors.js';
+import { asError, DamageError, DiscfsError, invalid, noneIfDamage } from '../../base/errors.js';
 import { sentenceOf, type Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
 import type { Image } from '../../image/image.js';
@@ -61,7 +61,7 @@ export async function withVolumeOpen<T>(
 async function noVolumeIn(image: Image): Promise<DiscfsError> {
   const occupant = await otherOccupant(image);
   const instead = occupant ? `, but ${occupant.what}` : '';
-  return new DiscfsError('EINVAL', `${image.name} holds no UDF volume${instead}`);
+  return invalid(`${image.name} holds no UDF volume${instead}`);
 }
 
 /** The image, which takes no more writes once a read has failed. It leaves `source` open. */

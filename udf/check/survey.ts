@@ -1,10 +1,6 @@
 // One pass over a whole volume. It reads only; what it finds comes with the means to mend it.
 
-import { DamageError, orDamage } from '../../base/errors.js';
 import type { Structure } from '../discovery.js';
-import { FILE_SET } from '../format/file-layouts.js';
-import { TagId } from '../format/tag.js';
-import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import { checkAnchors, checkRecognition, sequenceRanges } from './anchors.js';
 import type { Range } from './block-set.js';
 import { contextOf, type Context, type Controls } from './context.js';
@@ -26,11 +22,8 @@ export async function survey(structure: Structure, controls: Controls): Promise<
 }
 
 async function examine(context: Context): Promise<Context> {
-  const {
-    descriptors: { maps },
-    volumeKind,
-    fileSet,
-  } = context;
+  const { descriptors, volume, volumeKind, fileSet, usage } = context;
+  const { maps } = descriptors;
   await checkRecognition(context);
   const anchors = await checkAnchors(context);
   await checkSequences(context);
@@ -39,7 +32,10 @@ async function examine(context: Context): Promise<Context> {
     ...sequenceRanges(context),
     ...anchors.map((block): Range => [block, block + 1]),
   ]);
-  await claimFileSets(context);
+  for (const extent of fileSet.extents) {
+    const count = Math.max(1, volume.medium.blocksFor(extent.length));
+    if (isWithin(volume, extent, count)) usage.claimFixed(extent, count);
+  }
 
   const mirror = new MirrorComparison(context);
   const spaces: PartitionSpace[] = [];
@@ -74,26 +70,5 @@ function claimMediumRanges(
       const count = Math.min(descriptor.blockCount, end - descriptor.start) - block;
       if (count > 0) usage.claimFixed({ partition, block }, count);
     }
-  }
-}
-
-/** Every extent of the file set sequence (ECMA-167 4/8.3.1). */
-async function claimFileSets({ volume, usage, descriptors }: Context): Promise<void> {
-  let extent = descriptors.logical.fileSet;
-  for (let steps = 0, index = 0; steps < MAX_SEQUENCE_DESCRIPTORS; steps++) {
-    const { partition, block } = extent;
-    const count = Math.max(1, volume.medium.blocksFor(extent.length));
-    if (index === 0 && isWithin(volume, extent, count)) usage.claimFixed(extent, count);
-    const next = await orDamage(
-      volume.readDescriptor(
-        'file set descriptor',
-        { partition, block: block + index },
-        [TagId.fileSet],
-        (bytes) => FILE_SET.next.get(bytes),
-      ),
-    );
-    if (next instanceof DamageError) return;
-    if (next.length > 0) [extent, index] = [next, 0];
-    else if (++index === count) return;
   }
 }

@@ -6,14 +6,13 @@ import type { FileEntry } from '../format/file-entry.js';
 import { FileType, IdentifierFlag } from '../format/file-layouts.js';
 import { isName } from '../format/identifier.js';
 import { targetOf, type Target } from '../structures/directory.js';
-import { readFileEntry } from '../structures/icb.js';
+import { CHAINED_STRATEGY, readFileEntry } from '../structures/icb.js';
 import { BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
 import { piecesOf, rootTarget } from './directories.js';
 import { DirectoryFlaws, type Directory } from './directory-flaws.js';
-import { checkBlockCount, checkFile } from './file.js';
 import { checkContent } from './file-content.js';
-import { claimIcb } from './icb-chain.js';
+import { checkBlockCount, checkFile } from './file.js';
 import { LinkCounts } from './links.js';
 import type { MirrorComparison } from './mirror.js';
 import { followAttachment, followName, followRoot, hasNamedType } from './pointers.js';
@@ -148,7 +147,10 @@ export class Tree {
   private async enter(address: Address, entry: FileEntry, path: string): Promise<boolean> {
     if (this.visited.has(keyOf(entry.address))) return false;
     this.visited.add(keyOf(entry.address));
-    await claimIcb(this.context, address, entry);
+    const { volume, usage } = this.context;
+    usage.claimFixed(entry.address);
+    if (entry.strategy === CHAINED_STRATEGY || keyOf(address) !== keyOf(entry.address))
+      await readFileEntry(volume, address, (block) => usage.claimFixed(block));
     this.noteUniqueId(entry.uniqueId);
     if (hasNamedType(entry) && (entry.attributeFile ?? entry.streams))
       await this.visitAttachments(address, entry, path);

@@ -1,6 +1,6 @@
 // What the caller asks of a new volume, checked and with the defaults filled in.
 
-import { DiscfsError } from '../../base/errors.js';
+import { invalid } from '../../base/errors.js';
 import { encodeCs0 } from '../format/cs0.js';
 import type { Dialect } from '../format/encode.js';
 import { BLOCK_SIZES } from '../format/volume-layouts.js';
@@ -39,8 +39,6 @@ export interface Settings extends Dialect {
 const MAX_LABEL_BYTES = 127;
 /** The last second of the year 9999. */
 const MAX_EPOCH = 253402300799;
-
-const invalid = (message: string): DiscfsError => new DiscfsError('EINVAL', message);
 
 export function settingsOf(options: VolumeOptions): Settings {
   const {

@@ -1,6 +1,6 @@
 // From a file's address to the entry that describes it now (ECMA-167 4/8.10, UDF 6.6).
 
-import { damaged, DamageError } from '../../base/errors.js';
+import { damaged, DamageError, orDamage } from '../../base/errors.js';
 import { describeAddress, type Address } from '../format/common.js';
 import {
   FILE_ENTRY_TAGS,
@@ -39,7 +39,12 @@ export function readEntryBlock(volume: LogicalVolume, address: Address): Promise
   );
 }
 
-export async function readFileEntry(volume: LogicalVolume, first: Address): Promise<FileEntry> {
+/** Follows the ICB from `first` to its newest entry, and passes `visit` each block on the way. */
+export async function readFileEntry(
+  volume: LogicalVolume,
+  first: Address,
+  visit?: (block: Address) => void,
+): Promise<FileEntry> {
   let address = first;
   for (let hops = 0; hops <= MAX_INDIRECTIONS; hops++) {
     const at = address;
@@ -48,8 +53,9 @@ export async function readFileEntry(volume: LogicalVolume, first: Address): Prom
         ? INDIRECT_ENTRY.target.get(block)
         : parseFileEntry(block, at),
     );
+    visit?.(at);
     if ('strategy' in found) {
-      const newer = found.strategy === CHAINED_STRATEGY && (await newerEntry(volume, at));
+      const newer = found.strategy === CHAINED_STRATEGY && (await newerEntry(volume, at, visit));
       if (!newer) return found;
       address = newer;
     } else {
@@ -62,22 +68,17 @@ export async function readFileEntry(volume: LogicalVolume, first: Address): Prom
 async function newerEntry(
   volume: LogicalVolume,
   { partition, block }: Address,
+  visit?: (block: Address) => void,
 ): Promise<Address | undefined> {
   const address = { partition, block: block + 1 };
   const bytes = Buffer.allocUnsafe(volume.blockSize);
-  try {
-    await volume.read(address, bytes);
-  } catch (error) {
-    if (error instanceof DamageError) return undefined;
-    throw error;
-  }
-  if (!isTag(bytes) || TAG.id.get(bytes) !== TagId.indirectEntry) return undefined;
+  if ((await orDamage(volume.read(address, bytes))) instanceof DamageError) return undefined;
+  const id = isTag(bytes) ? TAG.id.get(bytes) : undefined;
+  if (id === TagId.indirectEntry || id === TagId.terminalEntry) visit?.(address);
+  if (id !== TagId.indirectEntry) return undefined;
   // A pointer that is there but damaged must not leave us with the old version.
-  const target = await volume.readDescriptor(
-    'indirect entry',
-    address,
-    [TagId.indirectEntry],
-    (sound) => INDIRECT_ENTRY.target.get(sound),
+  const target = await volume.readDescriptor('indirect entry', address, [id], (sound) =>
+    INDIRECT_ENTRY.target.get(sound),
   );
   return target.length > 0 ? target : undefined;
 }

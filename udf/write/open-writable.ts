@@ -1,6 +1,6 @@
 // Opening a volume for writing: recovery if there is a journal, and otherwise a new one.
 
-import { DamageError, DiscfsError, noneIfDamage } from '../../base/errors.js';
+import { DamageError, DiscfsError, invalid, noneIfDamage } from '../../base/errors.js';
 import type { Warn, Warning } from '../../base/warnings.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
 import { inspectJournal } from '../../fs/journal/inspect.js';
@@ -61,7 +61,7 @@ export async function openWritable(
   await checkWritable(named, structure, warnings, recovery !== undefined);
   const { integrity, volume: logical } = structure;
   if (!store || !integrity?.use)
-    throw new DiscfsError('EINVAL', {
+    throw invalid({
       problem: `${image.name} needs a place for its journal`,
       advice: 'give one with --journal PATH',
     });

@@ -1,35 +1,16 @@
 // Changing user extended attributes, and freeing all that hangs off a file entry.
 
-import { DiscfsError } from '../../base/errors.js';
-import { writeFields } from '../../base/layout.js';
-import { roundUp } from '../../base/rounding.js';
+import { DiscfsError, invalid } from '../../base/errors.js';
 import type { Address } from '../format/common.js';
 import { encodeAttributeSpace } from '../format/encode-entry.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
-import {
-  ATTRIBUTE,
-  AttributeType,
-  EXTENDED_FILE_ENTRY,
-  FileType,
-  IcbFlag,
-  NO_POINTER,
-  USE_ATTRIBUTE,
-  USE_ATTRIBUTE_SIZE,
-} from '../format/file-layouts.js';
+import { EXTENDED_FILE_ENTRY, FileType, IcbFlag, NO_POINTER } from '../format/file-layouts.js';
 import { encodeName, readName } from '../format/names.js';
 import { MAX_ATTRIBUTE_FILE_BYTES } from '../limits.js';
+import { encodePieces, parsePiece, readAttributeFile } from '../structures/attribute-file.js';
 import { storeContents } from '../structures/block-file.js';
 import { storeDirectory, targetOf, type Target } from '../structures/directory.js';
-import {
-  allIdentifiers,
-  isUserStream,
-  parsePiece,
-  PIECE,
-  PIECE_IDENTIFIER,
-  PIECE_SIZE,
-  PIECE_VERSION,
-  readAttributeFile,
-} from '../xattrs.js';
+import { allIdentifiers, isUserStream } from '../xattrs.js';
 import {
   addEntry,
   addLinks,
@@ -92,7 +73,7 @@ async function setStream(
 ): Promise<void> {
   const encoded = encodeName(name);
   if (readName(encoded, 0, encoded.length) !== name)
-    throw new DiscfsError('EINVAL', "an attribute's name must be one that a file could have");
+    throw invalid("an attribute's name must be one that a file could have");
   const directory = entry.streams && (await host.directoryOf(host.ids.idOf(entry.streams)));
   const old = await directory?.find(name);
   if (old && !isUserStream(old))
@@ -162,27 +143,4 @@ async function setPieces(
   }
   const block = await transaction.editEntry(entry.address);
   entryLayoutOf(block).attributeFile.set(block, pointer);
-}
-
-/** An attribute of a block or more would have to be aligned (UDF 3.3.4), so a long value is cut up. */
-function encodePieces(name: Buffer, value: Buffer, blockSize: number): Buffer[] {
-  const step = blockSize - 4 - PIECE_SIZE - name.length;
-  return Array.from({ length: Math.max(1, Math.ceil(value.length / step)) }, (_, index) => {
-    const part = value.subarray(index * step, (index + 1) * step);
-    const length = roundUp(PIECE_SIZE + name.length + part.length, 4);
-    const bytes = Buffer.concat([Buffer.alloc(PIECE_SIZE), name, part], length);
-    writeFields(ATTRIBUTE, bytes, { type: AttributeType.applicationUse, subtype: 1, length });
-    writeFields(USE_ATTRIBUTE, bytes, {
-      useBytes: length - USE_ATTRIBUTE_SIZE,
-      identifier: PIECE_IDENTIFIER,
-    });
-    const headerChecksum = bytes.subarray(0, USE_ATTRIBUTE_SIZE).reduce((sum, byte) => sum + byte);
-    writeFields(PIECE, bytes, {
-      headerChecksum,
-      version: PIECE_VERSION,
-      nameBytes: name.length,
-      valueBytes: part.length,
-    });
-    return bytes;
-  });
 }

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf, DiscfsError, failedTo } from '../../../base/errors.js';
+import { codeOf, DiscfsError, failedTo, invalid } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import { isDead } from '../../../fs/fuse/kernel-mount.js';
 import {
@@ -32,8 +32,7 @@ export async function findMount(path: string): Promise<MountEntry> {
     throw failedTo(`find ${path}`, error);
   });
   const entry = mountAt(directory);
-  if (entry?.type !== FILE_SYSTEM_TYPE)
-    throw new DiscfsError('EINVAL', `${path} is not a discfs mount`);
+  if (entry?.type !== FILE_SYSTEM_TYPE) throw invalid(`${path} is not a discfs mount`);
   return entry;
 }
 

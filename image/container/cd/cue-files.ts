@@ -1,6 +1,6 @@
 // Finding the files that a cue sheet names. Only its own folder, and what lies below, is searched.
 
-import { DiscfsError, ForbiddenError } from '../../../base/errors.js';
+import { DiscfsError, ForbiddenError, invalid } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import { decoderFor } from '../../charset.js';
 import type { Image } from '../../image.js';
@@ -123,10 +123,7 @@ export class CueFiles {
       if (found.length === 1) return found[0];
       if (found.length === 0) continue;
       const choice = `"${found[0]}" or "${found[1]}"`;
-      throw new DiscfsError(
-        'EINVAL',
-        `${this.sheetName} names "${names[0]}", which could be ${choice}; correct it`,
-      );
+      throw invalid(`${this.sheetName} names "${names[0]}", which could be ${choice}; correct it`);
     }
     return undefined;
   }

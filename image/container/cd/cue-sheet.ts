@@ -1,6 +1,6 @@
 // The commands of a cue sheet that say where things are. The others are passed over.
 
-import { DiscfsError } from '../../../base/errors.js';
+import { invalid } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import { DATA_BYTES, MAX_TRACKS, MODE2_BYTES, RAW_BYTES, SUBCHANNEL_BYTES } from './track.js';
 
@@ -43,9 +43,9 @@ export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueT
   const parser = new Parser((problem, advice) => notes.set(problem, advice));
   for (const [index, line] of text.split('\n').entries()) {
     const fault = parser.take(line.slice(0, MAX_LINE_CHARACTERS).trim());
-    if (fault) throw new DiscfsError('EINVAL', `${sheetName}, line ${index + 1}: ${fault}`);
+    if (fault) throw invalid(`${sheetName}, line ${index + 1}: ${fault}`);
   }
-  if (parser.tracks.length === 0) throw new DiscfsError('EINVAL', `${sheetName} lists no TRACK`);
+  if (parser.tracks.length === 0) throw invalid(`${sheetName} lists no TRACK`);
   const tracks: CueTrack[] = [];
   for (const { file, ...draft } of parser.tracks) {
     const isFirstInFile = tracks.at(-1)?.start.file !== file;
@@ -54,8 +54,7 @@ export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueT
     else if (draft.isAudio)
       notes.set(`track ${draft.number} has no INDEX`, 'it stays part of the one before');
     else
-      throw new DiscfsError(
-        'EINVAL',
+      throw invalid(
         `${sheetName}: track ${draft.number} has no INDEX to say where it starts; add one, or move the sheet away and name the BIN`,
       );
     if (first && !draft.start)

@@ -1,6 +1,6 @@
 // An image's URL, and what may be shown or kept of it. No message here repeats what the user gave.
 
-import { DiscfsError } from '../../../base/errors.js';
+import { invalid } from '../../../base/errors.js';
 
 /** Query parameters that grant access and do not choose the object. */
 const SIGNING_PARAMETER = new RegExp(
@@ -23,14 +23,11 @@ export function isHttp({ protocol }: URL): boolean {
 
 export function parseUrl(location: string): URL {
   if (!URL.canParse(location)) {
-    throw new DiscfsError(
-      'EINVAL',
-      'the URL is not valid; percent-encode any / ? # or @ in a user name or password',
-    );
+    throw invalid('the URL is not valid; percent-encode any / ? # or @ in a user name or password');
   }
   const url = new URL(location);
   if (isHttp(url)) return url;
-  throw new DiscfsError('EINVAL', `cannot read ${url.protocol} URLs; give a path, or http(s)`);
+  throw invalid(`cannot read ${url.protocol} URLs; give a path, or http(s)`);
 }
 
 /** Without the user, the password and the query, any of which may be a credential. */

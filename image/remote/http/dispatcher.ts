@@ -1,7 +1,7 @@
 // How connections are made: directly or through the environment's proxy, and to which address.
 
 import { buildConnector, Client, EnvHttpProxyAgent, Pool, type Dispatcher } from 'undici';
-import { codeOf, DiscfsError } from '../../../base/errors.js';
+import { codeOf, DiscfsError, invalid } from '../../../base/errors.js';
 import { isHttp, isUrl } from './address.js';
 
 /** Stands for a proxy that cannot be used. Nothing connects to it. */
@@ -69,5 +69,5 @@ function proxyOf(scheme: 'http' | 'https'): string | DiscfsError {
   const url = isUrl(value) ? value : `http://${value}`;
   if (URL.canParse(url) && isHttp(new URL(url))) return url;
   const advice = 'unset it, or list the host in no_proxy';
-  return new DiscfsError('EINVAL', `${name} is not the URL of an http or https proxy; ${advice}`);
+  return invalid(`${name} is not the URL of an http or https proxy; ${advice}`);
 }

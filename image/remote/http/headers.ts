@@ -1,7 +1,7 @@
 // The headers that the user adds, and the response headers that need parsing.
 
 import { unescape } from 'node:querystring';
-import { DiscfsError } from '../../../base/errors.js';
+import { invalid } from '../../../base/errors.js';
 
 /** By lower-case name. */
 export type Headers = Record<string, string>;
@@ -23,9 +23,9 @@ export function credentialsOf(url: URL, given: Record<string, string> = {}): Hea
   for (const [givenName, value] of Object.entries(given)) {
     const name = givenName.toLowerCase();
     if (!FIELD_NAME.test(name) || !FIELD_VALUE.test(value)) {
-      throw new DiscfsError('EINVAL', 'a header has a character that HTTP does not allow');
+      throw invalid('a header has a character that HTTP does not allow');
     }
-    if (RESERVED.test(name)) throw new DiscfsError('EINVAL', `the ${name} header cannot be set`);
+    if (RESERVED.test(name)) throw invalid(`the ${name} header cannot be set`);
     headers[name] = value;
   }
   return headers;
