@@ -8,7 +8,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { assertBytes, noise } from '../support/data.js';
+import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { genisoimage, recordOf, setBoth, writeTree } from '../support/iso-images.js';
 import { CLI, discfs, run, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
@@ -79,7 +79,7 @@ describe('ls, cat and extract', () => {
     ];
     await discfs('extract', build(files), out());
     for (const file of files) assertBytes(readFileSync(out(file.name)), file.data);
-    assert.ok(lstatSync(out('mixed')).blocks * 512 < 2 ** 20);
+    assertBetween(lstatSync(out('mixed')).blocks * 512, 1, 2 ** 20 - 1);
   });
 
   it("keeps Rock Ridge's hard links, and extracts only what is named", async function () {

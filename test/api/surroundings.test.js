@@ -125,7 +125,7 @@ describe('a path that is not UTF-8', () => {
 describe('a long repair', () => {
   const workspace = useWorkspace();
 
-  it('lets a timer call it off, though all that it reads is in memory', async function () {
+  it('lets a timer cancel it, though all that it reads is in memory', async function () {
     requires(this, 'mkudffs', 'udfinfo');
     const drive = workspace.path('drive.img');
     const script = `mkudffs --new-file -b 512 "$1" 1000000

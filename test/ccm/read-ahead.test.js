@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { newOwner } from 'discfs/ccm';
 import { StreamDetector } from '../../dist/ccm/workers/stream-detector.js';
 import { settle } from '../support/clock.js';
-import { assertBytes, seededRandom } from '../support/data.js';
+import { assertBetween, assertBytes, seededRandom } from '../support/data.js';
 import { assertIdle, makeCache, openStream, PAGE, readAll } from '../support/stream.js';
 
 const STEP = 16 * PAGE;
@@ -40,7 +40,7 @@ describe('read-ahead', () => {
     const swapped = steps(256).map((offset, index) =>
       index < 4 ? offset : offset + [2, 0, -2, 0][index % 4] * STEP,
     );
-    assert.ok((await readAt(open(), swapped)).misses <= 4);
+    assertBetween((await readAt(open(), swapped)).misses, 1, 4);
   });
 
   it('follows two streams in one open file', async () => {
@@ -59,11 +59,12 @@ describe('read-ahead', () => {
 
   it('leaves a random reader alone', async () => {
     const random = seededRandom(3);
-    const { readAheadPages } = await readAt(
+    const { readAheadPages, misses } = await readAt(
       open(),
       Array.from({ length: 500 }, () => random(4096) * PAGE),
       PAGE,
     );
+    assertBetween(misses, 400, 500);
     assert.ok(readAheadPages < 100, `${readAheadPages} pages`);
   });
 
@@ -121,7 +122,7 @@ describe('read-ahead', () => {
             jobs.push({ offset, speculation });
             if (!isPrompt && speculation.state === 'open')
               await new Promise((resolve) => speculation.watch(resolve));
-            if (speculation.state === 'cancelled') throw new Error('called off');
+            if (speculation.state === 'cancelled') throw new Error('cancelled');
             await stream.device.read(buffers, offset);
           },
         },
@@ -134,19 +135,20 @@ describe('read-ahead', () => {
       const stream = openPaced({ isPrompt: true });
       const aheadBytes = ({ readAheadPages, readAheadPagesUsed }) =>
         (readAheadPages - readAheadPagesUsed) * PAGE;
-      assert.ok(aheadBytes(await readAt(stream, steps(16))) <= 2 * MIB);
+      assertBetween(aheadBytes(await readAt(stream, steps(16))), STEP, 2 * MIB);
       const ahead = aheadBytes(await readAt(stream, steps(200, 16)));
       assert.ok(ahead > 3.5 * MIB && ahead <= 4 * MIB, `${ahead} bytes`);
     });
 
-    it('starts all its jobs at once, and hurries the one that a reader meets', async () => {
+    it('starts all its jobs at once, and promotes the one that a reader meets', async () => {
       const stream = openPaced();
       await readAt(stream, steps(64));
       assert.ok(stream.inState('open').length >= 14);
+      assert.ok(stream.inState('needed').length > 0);
       assert.ok(stream.inState('needed').every(({ offset }) => offset < 64 * STEP));
     });
 
-    it('calls off the old place after a seek, and the new one at the close', async () => {
+    it('cancels the old place after a seek, and the new one at the close', async () => {
       const stream = openPaced();
       await readAt(stream, [...steps(64), ...steps(8, 300)]);
       assert.ok(stream.inState('cancelled').length >= 14 && stream.inState('open').length > 0);
@@ -176,6 +178,6 @@ describe('read-ahead', () => {
     for (; offset < 50 * STEP; offset += STEP) detector.observe(offset, STEP);
     assert.equal(reach, 16 * STEP);
     for (; offset < 100 * STEP; offset += STEP, pressure++) detector.observe(offset, STEP);
-    assert.ok(reach <= STEP);
+    assertBetween(reach, PAGE, STEP);
   });
 });

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { newOwner } from 'discfs/ccm';
 import { RawVolume } from '../../dist/raw/raw-volume.js';
 import { isPending } from '../support/clock.js';
-import { assertBytes, noise } from '../support/data.js';
+import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { makeCache, PAGE } from '../support/stream.js';
 import { buildUdf } from '../support/udf-builder.js';
@@ -119,6 +119,6 @@ describe('fast I/O and dispatch', () => {
         assert.ok(second !== first && second.fcb === first.fcb),
       );
     });
-    assert.ok(volume.fs.statistics().fcbs < 1100);
+    assertBetween(volume.fs.statistics().fcbs, 1, 1099);
   });
 });

@@ -36,7 +36,7 @@ async function readEntry(reader, { id, type, size }) {
   }
 }
 
-/** Answers how many entries it met. Throws for anything but an orderly failure. */
+/** Returns how many entries it met. Throws for anything but an orderly failure. */
 export async function exercise(files, selection) {
   const imageOf = (name) => files[name] && Object.assign(new MemoryImage(files[name]), { name });
   const names = Object.keys(files);

@@ -19,7 +19,7 @@ const HEAP_MIB = 256;
 const MAX_RESIDENT_BYTES = 2 ** 30;
 const SELECTIONS = [{}, {}, {}, {}, {}, { raw: true }, { session: 1 }];
 
-/** Answers { cases, opened, failures, peakBytes }. Rejects on a hang or on runaway memory. */
+/** Returns { cases, opened, failures, peakBytes }. Rejects on a hang or on runaway memory. */
 export function fuzz(target, { from = 0, cases = Infinity, seconds = Infinity }) {
   const current = new Int32Array(new SharedArrayBuffer(4)).fill(-1);
   const worker = new Worker(new URL(import.meta.url), {

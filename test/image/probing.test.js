@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { rawSectors } from '../support/cd-builder.js';
-import { noise } from '../support/data.js';
+import { assertBetween, noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { genisoimage, readImage, setBoth } from '../support/iso-images.js';
 import { requires } from '../support/requirements.js';
@@ -30,7 +30,7 @@ describe('finding a volume over HTTP', () => {
     setBoth(server.bytes, 16 * 2048 + 80, 2 ** 16);
     assert.deepEqual((await readImage(server.url)).tree, TREE);
     const asked = server.exchanges.reduce((sum, { start, end }) => sum + end - start, 0);
-    assert.ok(asked < 2 ** 21, `${asked} bytes were asked for`);
+    assertBetween(asked, 2048, 2 ** 21 - 1);
   });
 
   const sheetAndParts = () => ({

@@ -1,14 +1,5 @@
 import assert from 'node:assert/strict';
-import {
-  closeSync,
-  existsSync,
-  ftruncateSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  writeFileSync,
-} from 'node:fs';
-import { join } from 'node:path';
+import { closeSync, ftruncateSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { open } from '../../dist/api/index.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { openIso9660 } from '../../dist/iso9660/open.js';
@@ -22,9 +13,10 @@ import {
   xorriso,
 } from '../support/iso-images.js';
 import { MemoryImage } from '../support/memory-image.js';
-import { run, SHARED, shell } from '../support/process.js';
+import { run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
-import { manifestOf, useWorkspace } from '../support/workspace.js';
+import { expectedLines, linesOf, samplesOf } from '../support/samples.js';
+import { useWorkspace } from '../support/workspace.js';
 
 const SECTOR = 2048;
 const MANY = Object.fromEntries(
@@ -349,15 +341,11 @@ describe('ISO 9660', () => {
     assert.match(await run('findmnt', ['-no', 'OPTIONS', mount]), /^ro,nosuid,nodev/);
   });
 
-  const FOLDER = join(SHARED, 'images/iso9660');
-  for (const file of existsSync(FOLDER) ? readdirSync(FOLDER) : []) {
-    if (!file.endsWith('.manifest')) continue;
-    it(`matches ${file}`, async function () {
+  for (const name of samplesOf('iso9660')) {
+    it(`${name} matches its manifest`, async function () {
       requires(this, 'fuse', 'xz');
-      const mount = await workspace.mount(
-        await workspace.sample(`iso9660/${file.replace('.manifest', '')}`),
-      );
-      assert.equal(await manifestOf(mount), readFileSync(join(FOLDER, file), 'utf8'));
+      const mount = await workspace.mount(await workspace.sample(name));
+      assert.deepEqual(linesOf(mount), expectedLines(name));
     });
   }
 });

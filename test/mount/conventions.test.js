@@ -158,7 +158,7 @@ describe('Linux conventions', () => {
     );
   });
 
-  it('calls off a mount by its signal, and leaves nothing behind', async () => {
+  it('cancels a mount by its signal, and leaves nothing behind', async () => {
     const [controller, directory] = [new AbortController(), workspace.directory()];
     const mounting = mount(SAMPLE, directory, { signal: controller.signal });
     controller.abort();

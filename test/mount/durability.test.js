@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import { copyFileSync, existsSync, renameSync, statSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { assertBytes, noise } from '../support/data.js';
+import { assertBetween, assertBytes, noise } from '../support/data.js';
 import {
   attempt,
   CLI,
@@ -212,7 +212,7 @@ describe('durability', () => {
           await discfs('unmount', mount);
           await discfs('check', image);
           assert.equal(await discfs('ls', image), 'safe\nnew\n');
-          assert.ok(statSync(image).blocks * 512 < 6 * MIB);
+          assertBetween(statSync(image).blocks * 512, 3 * MIB, 6 * MIB - 1);
         });
       }
     }

@@ -36,7 +36,7 @@ describe('installing', function () {
     return workspace.path(output.trim().split('\n').at(-1));
   }
 
-  /** Answers the project's folder. */
+  /** Returns the project's folder. */
   async function install(source, ...options) {
     const project = workspace.directory('project');
     writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
@@ -48,7 +48,7 @@ describe('installing', function () {
     return project;
   }
 
-  /** Answers what mounting said. */
+  /** Returns what mounting said. */
   async function assertMounts(project, program = 'node_modules/.bin/discfs') {
     const [command, directory] = [join(project, program), workspace.directory()];
     const { status, stderr } = await attempt(command, ['mount', SAMPLE, directory]);

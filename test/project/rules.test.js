@@ -14,7 +14,7 @@ describe("the project's rules", function () {
     (await eslint.lintText(code, { filePath }))[0].messages.map(({ ruleId }) => ruleId);
 
   it('lets an import point only down, and never from driver to driver', async () => {
-    assert.deepEqual(await brokenBy("import '../image/errors.js';", 'ccm/core.ts'), []);
+    assert.deepEqual(await brokenBy("import '../base/errors.js';", 'ccm/core.ts'), []);
     assert.deepEqual(await brokenBy("import '../fs/fcb.js';", 'ccm/core.ts'), [
       'no-restricted-imports',
     ]);
@@ -24,6 +24,15 @@ describe("the project's rules", function () {
     assert.deepEqual(await brokenBy("await import('../cli/sizes.js');", 'api/mount.ts'), [
       'no-restricted-syntax',
     ]);
+  });
+
+  it('refuses a cycle of value imports, but not one that types close', async () => {
+    const file = 'ccm/memory/geometry.ts';
+    assert.deepEqual(await brokenBy("export { CacheManager } from '../cache-manager.js';", file), [
+      'import-x/no-cycle',
+    ]);
+    const types = "import type { CacheManager } from '../cache-manager.js';";
+    assert.deepEqual(await brokenBy(`${types} export type Cache = CacheManager;`, file), []);
   });
 
   it('refuses a floating promise', async () => {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DiskTier } from '../../dist/image/remote/disk-tier/disk-tier.js';
 import { Speculation } from '../../dist/image/speculation.js';
-import { noise } from '../support/data.js';
+import { assertBetween, noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { expectRange, KIB, MIB, useImages } from '../support/opened-images.js';
 import { attempt, until } from '../support/process.js';
@@ -81,7 +81,7 @@ describe('the disk tier', () => {
     await pass(path, OTHER);
   });
 
-  it('takes a damaged, moved or missing slot as a miss, and mends it', async () => {
+  it('takes a damaged, moved or missing slot as a miss, and repairs it', async () => {
     const { url } = await serve(BYTES);
     await pass(url);
     const [first, second, third] = files();
@@ -105,7 +105,8 @@ describe('the disk tier', () => {
       for (const file of files()) fs.utimesSync(file, 0, fs.statSync(file).mtimeMs / 1000 - 10);
       await pass(`${url}?${name}`, BYTES, options);
     }
-    assert.ok(usage() <= 13 * MIB && fs.existsSync(join(folder(), 'notes')));
+    assertBetween(usage(), BYTES.length, 13 * MIB);
+    assert.ok(fs.existsSync(join(folder(), 'notes')));
     assert.equal((await pass(`${url}?a`, BYTES, options)).fetched, 0);
     assert.ok((await pass(`${url}?b`, BYTES, options)).fetched > 0);
   });

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pipeline } from 'node:stream';
 import { FileImage } from '../../dist/image/local/file-image.js';
-import { noise } from '../support/data.js';
+import { assertBetween, noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { MIB } from '../support/opened-images.js';
 import { attempt, CLI, discfs, run, shell, tryDiscfs, until } from '../support/process.js';
@@ -122,6 +122,15 @@ while True: threading.Thread(target=relay, args=([listener.accept()[0], socket.c
     const env = { NODE_OPTIONS: `--require "${resolver}"` };
     const { status, stderr } = await info(`http://localhost:${port}/disc.img`, env, '--retries=0');
     assert.deepEqual([status, stderr], [0, '']);
+  });
+
+  it('leaves its pages what the chunks do not take of --cache-size', async function () {
+    requires(this, 'fuse');
+    const directory = await workspace.mount((await serve(bytes)).url, '--cache-size', '16M');
+    await shell('cat "$1"/* >/dev/null', directory);
+    const { cache } = JSON.parse(await discfs('stats', '--json', directory));
+    assert.equal(cache.size, 14 * MIB);
+    assertBetween(cache.cachedBytes, MIB, 14 * MIB);
   });
 
   it('lets a slow read finish though its reader handles SIGHUP or SIGTERM', async function () {

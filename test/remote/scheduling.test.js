@@ -7,7 +7,7 @@ import { LinkMeter } from '../../dist/image/remote/link-meter.js';
 import { TransientError } from '../../dist/image/remote/retry.js';
 import { SlowImage } from '../../dist/image/remote/slow-image.js';
 import { Speculation } from '../../dist/image/speculation.js';
-import { assertBytes, noise, seededRandom } from '../support/data.js';
+import { assertBetween, assertBytes, noise, seededRandom } from '../support/data.js';
 import { expectRange, KIB, MIB } from '../support/opened-images.js';
 import { until } from '../support/process.js';
 
@@ -129,12 +129,10 @@ describe('the fetch scheduler', () => {
         assertBytes(target, BYTES.subarray(offset, offset + 2000));
         await turn();
       }
-      assert.ok(
-        waits <= 12 && requests.length <= 45,
-        `${waits} waits, ${requests.length} requests`,
-      );
+      assertBetween(waits, 1, 12);
+      assertBetween(requests.length, 1, 45);
       const { bytesFetched } = image.statistics().source;
-      assert.ok(bytesFetched < 12 * MIB, `${bytesFetched} bytes`);
+      assertBetween(bytesFetched, 2000 * 2000, 12 * MIB - 1);
     });
   }
 
@@ -170,7 +168,7 @@ describe('the fetch scheduler', () => {
     }
   });
 
-  it('gives the right bytes whatever is read, hurried, cancelled or cut short', async () => {
+  it('gives the right bytes whatever is read, promoted, cancelled or cut short', async () => {
     const read = fc.record({
       offset: fc.nat(3 * MIB),
       length: fc.nat(600 * KIB),
@@ -220,7 +218,8 @@ describe('the link meter', () => {
     const meter = new LinkMeter(16);
     assert.equal(settle(meter, 20, 25_000, Infinity).windowBytes, 32 * MIB);
     const narrow = settle(meter, 20, 25_000, 2500);
-    assert.ok(narrow.windowBytes < MIB && narrow.durationMs < 500, JSON.stringify(narrow));
+    assertBetween(narrow.windowBytes, 1, MIB - 1);
+    assertBetween(narrow.durationMs, 20, 499);
     assert.ok(settle(new LinkMeter(16), 300, 25_000, 2500).windowBytes > 2 * narrow.windowBytes);
   });
 });

@@ -25,3 +25,8 @@ export function assertBytes(actual, expected, what = 'the bytes') {
     `${what} differ at byte ${at} (${actual.length} bytes against ${expected.length})`,
   );
 }
+
+/** A bound on a cost needs a floor too, or it would pass where nothing was done or counted. */
+export function assertBetween(value, least, most) {
+  if (!(value >= least && value <= most)) throw new Error(`${value} is not in ${least} to ${most}`);
+}

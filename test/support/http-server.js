@@ -70,7 +70,7 @@ export class RangeServer {
   }
 }
 
-/** Answers a function that starts servers. They end with the test. */
+/** Returns a function that starts servers. They end with the test. */
 export function useServers() {
   const servers = [];
   afterEach(() => {

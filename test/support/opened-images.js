@@ -6,7 +6,7 @@ import { assertBytes } from './data.js';
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 
-/** Answers a function that opens images, each with its `warnings`. They close with the test. */
+/** Returns a function that opens images, each with its `warnings`. They close with the test. */
 export function useImages() {
   const images = [];
   afterEach(() => Promise.all(images.splice(0).map((image) => image.close())));

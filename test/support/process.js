@@ -25,12 +25,12 @@ export function start(command, args, { timeout = 50_000, env, ...options } = {})
   return { child, output, done };
 }
 
-/** Answers { status, signal, stdout, stderr }, whatever the status. */
+/** Returns { status, signal, stdout, stderr }, whatever the status. */
 export function attempt(command, args, options) {
   return start(command, args, options).done;
 }
 
-/** Answers standard output, and throws unless the command succeeds. */
+/** Returns standard output, and throws unless the command succeeds. */
 export async function run(command, args, options) {
   const { status, signal, stdout, stderr } = await attempt(command, args, options);
   if (status !== 0)

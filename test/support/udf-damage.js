@@ -24,12 +24,12 @@ export function writeTree(directory, files) {
 }
 
 /** It finds things in the volume as it was, and changes `bytes`, which are a copy. */
-export class Patient {
+export class VolumeEditor {
   static async of(sound) {
     const cache = new CacheManager({ size: 2 ** 20 });
     const structure = await findVolume(new MemoryImage(sound), cache, () => {});
     const { blockSize } = structure.volume;
-    return Object.assign(new Patient(), structure, { bytes: Buffer.from(sound), blockSize });
+    return Object.assign(new VolumeEditor(), structure, { bytes: Buffer.from(sound), blockSize });
   }
 
   /** Blocks of the image, in place. */

@@ -80,7 +80,7 @@ export class TreeWriter {
     this.addEntry({ mode: 0o755, ...spec, fileType: 4, links, data, ads }, path, address);
   }
 
-  /** Answers the descriptors. Without `first`, a block is left out between the pieces. */
+  /** Returns the descriptors. Without `first`, a block is left out between the pieces. */
   store(space, data, first, pieceBlocks) {
     const { blockSize } = this.disc;
     const ads = [];

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseMountTable } from '../../dist/fs/fuse/mount-table.js';
 import { attempt, discfs, run, SHARED, shell, start } from './process.js';
+import { samplePath } from './samples.js';
 
 export function mountsUnder(directory) {
   const table = parseMountTable(readFileSync('/proc/self/mountinfo', 'utf8'));
@@ -20,7 +21,7 @@ export function useWorkspace() {
       mkdirSync(workspace.path(name), { recursive: true });
       return workspace.path(name);
     },
-    /** Mounts in the background, and answers the mount point. */
+    /** Mounts in the background, and returns the mount point. */
     async mount(image, ...options) {
       const directory = workspace.directory();
       await discfs('mount', ...options, image, directory);
@@ -31,12 +32,12 @@ export function useWorkspace() {
       children.push(started.child);
       return started;
     },
-    /** Unpacks one of the shared images, such as 'udf/linux-2.01-512'. */
+    /** Unpacks one of the samples, such as 'udf/linux-2.01-512'. */
     async sample(name) {
       const image = workspace.path(`${name.replace('/', '-')}.img`);
       await shell(
         'xz -dc "$1" | cp --sparse=always /dev/stdin "$2"',
-        join(SHARED, 'images', `${name}.img.xz`),
+        samplePath(name, '.img.xz'),
         image,
       );
       return image;

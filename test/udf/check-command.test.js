@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { check } from '../../dist/api/check.js';
 import { format } from '../../dist/api/format.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { assertBytes } from '../support/data.js';
-import { attempt, CLI, discfs, SHARED, shell, tryDiscfs, until } from '../support/process.js';
+import { attempt, CLI, discfs, shell, tryDiscfs, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
-import { Patient, writeTree } from '../support/udf-damage.js';
+import { samplesOf } from '../support/samples.js';
+import { VolumeEditor, writeTree } from '../support/udf-damage.js';
 import { openUdf } from '../support/volume.js';
 import { mountsUnder, useWorkspace } from '../support/workspace.js';
 import { CASES, FILES, LAYOUTS, soundVolume } from './damage-cases.js';
@@ -19,11 +19,11 @@ describe('discfs check', () => {
   const kindsOf = ({ faults }) => faults.map(({ kind }) => kind);
 
   async function spoiled(name) {
-    const patient = await Patient.of(
+    const editor = await VolumeEditor.of(
       await soundVolume(writeTree(workspace.directory(), FILES), LAYOUTS['a 2.01 volume']),
     );
-    await CASES[name].spoil(patient);
-    writeFileSync(workspace.path('disc.img'), patient.bytes);
+    await CASES[name].spoil(editor);
+    writeFileSync(workspace.path('disc.img'), editor.bytes);
     return workspace.path('disc.img');
   }
 
@@ -104,9 +104,9 @@ describe('discfs check', () => {
   it('applies the journal of a volume that is too damaged to mount', async function () {
     requires(this, 'fuse');
     const image = await crashed();
-    const patient = await Patient.of(readFileSync(image));
-    patient.wipe({ partition: 0, block: patient.descriptors.maps[1].mirrorBlock });
-    writeFileSync(image, patient.bytes);
+    const editor = await VolumeEditor.of(readFileSync(image));
+    editor.wipe({ partition: 0, block: editor.descriptors.maps[1].mirrorBlock });
+    writeFileSync(image, editor.bytes);
     assert.equal((await check(image, { repair: true })).status, 'repaired');
     assert.equal(await discfs('cat', image, 'd/file'), 'kept\n');
     assert.equal((await check(image)).status, 'clean');
@@ -149,26 +149,24 @@ describe('discfs check', () => {
   });
 
   describe('on images by other writers', () => {
+    const names = samplesOf('udf');
     it('finds no fault in any', async function () {
-      requires(this, 'shared', 'xz');
-      const names = readdirSync(join(SHARED, 'images/udf')).flatMap(
-        (file) => /^(.*)\.img\.xz$/.exec(file)?.[1] ?? [],
-      );
-      assert.ok(names.length > 20);
+      requires(this, 'xz');
+      assert.ok(names.length >= 7);
       for (const name of names)
-        assert.deepEqual((await check(await workspace.sample(`udf/${name}`))).faults, [], name);
+        assert.deepEqual((await check(await workspace.sample(name))).faults, [], name);
     });
 
     for (const name of ['linux-1.02-2048', 'linux-2.01-4096-table', 'linux-2.01-sparable']) {
       it(`gets back every file of ${name} after it loses a directory and its free space`, async function () {
-        requires(this, 'shared', 'xz');
+        requires(this, 'xz');
         const image = await workspace.sample(`udf/${name}`);
-        const patient = await Patient.of(readFileSync(image));
-        const { sizes, ...expected } = await (await openUdf(Buffer.from(patient.bytes))).snapshot();
-        const { spaceBitmap, spaceTable } = [...patient.descriptors.partitions.values()][0];
-        patient.wipe({ partition: 0, block: (spaceTable.length ? spaceTable : spaceBitmap).block });
-        patient.wipe((await patient.find('sizes')).address);
-        writeFileSync(image, patient.bytes);
+        const editor = await VolumeEditor.of(readFileSync(image));
+        const { sizes, ...expected } = await (await openUdf(Buffer.from(editor.bytes))).snapshot();
+        const { spaceBitmap, spaceTable } = [...editor.descriptors.partitions.values()][0];
+        editor.wipe({ partition: 0, block: (spaceTable.length ? spaceTable : spaceBitmap).block });
+        editor.wipe((await editor.find('sizes')).address);
+        writeFileSync(image, editor.bytes);
         assert.equal((await check(image, { repair: true })).status, 'repaired');
         assert.equal((await check(image)).status, 'clean');
         const { 'lost+found': found, ...rest } = await (

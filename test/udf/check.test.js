@@ -5,7 +5,7 @@ import { assertBytes, noise, seededRandom } from '../support/data.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';
 import { buildUdf } from '../support/udf-builder.js';
-import { Patient, writeTree } from '../support/udf-damage.js';
+import { VolumeEditor, writeTree } from '../support/udf-damage.js';
 import { reseal } from '../support/udf-descriptors.js';
 import { openUdf } from '../support/volume.js';
 import { useWorkspace } from '../support/workspace.js';
@@ -61,17 +61,17 @@ async function interruptions(bytes) {
 describe('check', () => {
   const workspace = useWorkspace();
   const volumes = new Map();
-  async function patientOf(options) {
+  async function editorOf(options) {
     if (!volumes.has(options))
       volumes.set(options, await soundVolume(writeTree(workspace.directory(), FILES), options));
-    return Patient.of(volumes.get(options));
+    return VolumeEditor.of(volumes.get(options));
   }
   const [PLAIN, MIRRORED] = Object.values(LAYOUTS);
 
   for (const [layout, options] of Object.entries(LAYOUTS)) {
     describe(`on ${layout}`, () => {
       it('finds no fault in it, and writes nothing', async () => {
-        const image = writable((await patientOf(options)).bytes);
+        const image = writable((await editorOf(options)).bytes);
         assert.deepEqual(await checkVolume(image, { repair: true }), []);
         assert.deepEqual(image.ranges('write'), []);
       });
@@ -79,13 +79,13 @@ describe('check', () => {
       const cases = { ...CASES, ...(options === MIRRORED && METADATA_CASES) };
       for (const [name, { spoil, finds, after, cutOff }] of Object.entries(cases)) {
         it(`finds and repairs ${name}${cutOff ? ', wherever the repair is cut off' : ''}`, async () => {
-          const patient = await patientOf(options);
-          await spoil(patient);
+          const editor = await editorOf(options);
+          await spoil(editor);
           const expected = contentsOf(FILES);
-          await after?.(expected, patient);
-          assert.match(await faultsIn(patient.bytes), finds);
-          assert.deepEqual(await repaired(patient.bytes), expected);
-          for (const state of cutOff ? await interruptions(patient.bytes) : [])
+          await after?.(expected, editor);
+          assert.match(await faultsIn(editor.bytes), finds);
+          assert.deepEqual(await repaired(editor.bytes), expected);
+          for (const state of cutOff ? await interruptions(editor.bytes) : [])
             assert.deepEqual(await repaired(state), expected);
         });
       }
@@ -93,22 +93,19 @@ describe('check', () => {
       it('leaves a clean volume, and untouched files whole, after random damage', async () => {
         const random = seededRandom(layout);
         for (let round = 0; round < 12; round++) {
-          const patient = await patientOf(options);
-          const [first, last] = [
-            patient.fileSet.root,
-            (await patient.find('many/file-156')).address,
-          ];
-          const kept = (await patient.find('a')).address.block;
+          const editor = await editorOf(options);
+          const [first, last] = [editor.fileSet.root, (await editor.find('many/file-156')).address];
+          const kept = (await editor.find('a')).address.block;
           for (let count = 1 + random(6); count > 0; count--) {
             const address = { ...first, block: first.block + random(last.block - first.block) };
             const [offset, byte] = [16 + random(210), random(256)];
             if (address.block === kept) continue;
-            if (random(3) === 0) patient.wipe(address);
-            else if (patient.copies(address)[0].readUInt16LE(0) === 266)
-              patient.edit(address, (entry) => (entry[offset] = byte));
-            else for (const block of patient.copies(address)) block[offset] = byte;
+            if (random(3) === 0) editor.wipe(address);
+            else if (editor.copies(address)[0].readUInt16LE(0) === 266)
+              editor.edit(address, (entry) => (entry[offset] = byte));
+            else for (const block of editor.copies(address)) block[offset] = byte;
           }
-          const image = writable(patient.bytes);
+          const image = writable(editor.bytes);
           await checkVolume(image, { repair: true });
           assert.equal(await faultsIn(image.bytes), '', `round ${round}`);
           const volume = await openUdf(image.bytes);
@@ -124,14 +121,14 @@ describe('check', () => {
       name: `f${index}`,
       data: noise(9, index),
     }));
-    const patient = await Patient.of(
+    const editor = await VolumeEditor.of(
       await soundVolume(writeTree(workspace.directory(), files), MIRRORED),
     );
-    assert.equal(patient.integrity.freeBlocks[1], 0);
-    await patient.forget('f0');
+    assert.equal(editor.integrity.freeBlocks[1], 0);
+    await editor.forget('f0');
     const { f0, ...expected } = contentsOf(files);
-    expected['lost+found'] = { [`#${(await patient.find('f0')).address.block}`]: f0 };
-    for (const state of await interruptions(patient.bytes))
+    expected['lost+found'] = { [`#${(await editor.find('f0')).address.block}`]: f0 };
+    for (const state of await interruptions(editor.bytes))
       assert.deepEqual(await repaired(state), expected);
   });
 
@@ -141,14 +138,14 @@ describe('check', () => {
         { name: 'big', data: noise(size) },
         { name: 'small', data: noise(9) },
       ];
-      return Patient.of(await soundVolume(writeTree(workspace.directory(), files), PLAIN));
+      return VolumeEditor.of(await soundVolume(writeTree(workspace.directory(), files), PLAIN));
     };
-    const patient = await fill((await fill(0)).integrity.freeBlocks[0] * 512);
-    await patient.forget('big');
-    const { image, faults, warnings } = await tryRepair(patient.bytes);
+    const editor = await fill((await fill(0)).integrity.freeBlocks[0] * 512);
+    await editor.forget('big');
+    const { image, faults, warnings } = await tryRepair(editor.bytes);
     assert.ok(faults.some(({ kind, repaired }) => kind === 'orphan' && !repaired));
     assert.match(warnings.join(), /too little free space/);
-    assertBytes(image.bytes.subarray(256 * 512), patient.bytes.subarray(256 * 512));
+    assertBytes(image.bytes.subarray(256 * 512), editor.bytes.subarray(256 * 512));
   });
 
   it('leaves a file named lost+found alone', async () => {
@@ -156,11 +153,11 @@ describe('check', () => {
       { name: 'a', data: noise(9) },
       { name: 'lost+found', data: noise(5) },
     ];
-    const patient = await Patient.of(
+    const editor = await VolumeEditor.of(
       await soundVolume(writeTree(workspace.directory(), files), PLAIN),
     );
-    await patient.forget('a');
-    const tree = await repaired(patient.bytes);
+    await editor.forget('a');
+    const tree = await repaired(editor.bytes);
     assert.deepEqual(
       [tree['lost+found'], Object.values(tree['lost+found.1'])],
       [noise(5), [noise(9)]],
@@ -169,11 +166,10 @@ describe('check', () => {
 
   it('does not take a read that failed for damage', async () => {
     for (const options of [PLAIN, MIRRORED]) {
-      const patient = await patientOf(options);
+      const editor = await editorOf(options);
       const at =
-        patient.volume.locate((await patient.find('many/file-156')).address).block *
-        patient.blockSize;
-      const image = writable(patient.bytes);
+        editor.volume.locate((await editor.find('many/file-156')).address).block * editor.blockSize;
+      const image = writable(editor.bytes);
       image.failWhen(({ offset, length }) => offset <= at && at < offset + length);
       await assert.rejects(checkVolume(image, { repair: true }), /the device failed/);
       assert.deepEqual(image.ranges('write'), []);
@@ -182,20 +178,20 @@ describe('check', () => {
 
   it('repairs nothing in an image that is cut short, write-protected or without its file set', async () => {
     const [short, guarded, headless] = [
-      await patientOf(PLAIN),
-      await patientOf(PLAIN),
-      await patientOf(PLAIN),
+      await editorOf(PLAIN),
+      await editorOf(PLAIN),
+      await editorOf(PLAIN),
     ];
     short.bytes = short.bytes.subarray(0, 330 * 512);
     guarded.edit(guarded.descriptors.logical.fileSet, (fileSet) => (fileSet[416 + 26] = 1));
     await guarded.forget('a');
     headless.wipe(headless.descriptors.logical.fileSet);
-    for (const [patient, finds] of [
+    for (const [editor, finds] of [
       [short, /cut short/],
       [guarded, /has no name.*write-protected/s],
       [headless, /file set/],
     ]) {
-      const { image, faults, warnings } = await tryRepair(patient.bytes);
+      const { image, faults, warnings } = await tryRepair(editor.bytes);
       assert.match(messagesOf(faults) + warnings.join(), finds);
       assert.match(warnings.join(), /no repair was made/);
       assert.deepEqual(image.ranges('write'), []);
@@ -203,25 +199,25 @@ describe('check', () => {
   });
 
   it('reports a nameless directory whose list of extents is cut off', async () => {
-    const patient = await patientOf(PLAIN);
-    await patient.forget('dir');
-    await patient.editEntry('dir', (entry) => {
+    const editor = await editorOf(PLAIN);
+    await editor.forget('dir');
+    await editor.editEntry('dir', (entry) => {
       entry.writeUInt32LE(3 * 2 ** 30 + 512, 216);
       entry.writeUInt32LE(600, 220);
     });
     assert.match(
-      await faultsIn(patient.bytes.subarray(0, 800 * 512)),
+      await faultsIn(editor.bytes.subarray(0, 800 * 512)),
       /cut short.*a directory has no name/s,
     );
   });
 
   it('lets a file with two names count once or twice, and no other way', async () => {
     const faultsWith = async (change) => {
-      const patient = await patientOf(PLAIN);
-      patient.editIntegrity((block) =>
-        block.writeUInt32LE(patient.integrity.use.files + change, 120),
+      const editor = await editorOf(PLAIN);
+      editor.editIntegrity((block) =>
+        block.writeUInt32LE(editor.integrity.use.files + change, 120),
       );
-      return faultsIn(patient.bytes);
+      return faultsIn(editor.bytes);
     };
     assert.equal(await faultsWith(0), '');
     assert.equal(await faultsWith(-1), '');
@@ -234,9 +230,9 @@ describe('check', () => {
       it(`tells a sound file from a damaged one on ${name}`, async () => {
         const disc = buildUdf(awkwardTree(), options);
         assert.equal(await faultsIn(disc.bytes), '');
-        const patient = await Patient.of(disc.bytes);
-        patient.wipe((await patient.find('a/b/leaf')).address);
-        const { image, faults } = await tryRepair(patient.bytes);
+        const editor = await VolumeEditor.of(disc.bytes);
+        editor.wipe((await editor.find('a/b/leaf')).address);
+        const { image, faults } = await tryRepair(editor.bytes);
         assert.deepEqual(
           faults.map(({ path, repaired }) => [path, repaired]),
           [['/a/b/leaf', false]],
@@ -246,14 +242,14 @@ describe('check', () => {
     }
 
     it('lets files share blocks, and link counts be anything', async () => {
-      const patient = await Patient.of(buildUdf(awkwardTree()).bytes);
-      const { block } = (await patient.find('size-4097')).blockAt(0);
-      await patient.editEntry('size-2049', (entry) => {
+      const editor = await VolumeEditor.of(buildUdf(awkwardTree()).bytes);
+      const { block } = (await editor.find('size-4097')).blockAt(0);
+      await editor.editEntry('size-2049', (entry) => {
         entry.writeUInt32LE(block, (entry.readUInt16LE(0) === 266 ? 216 : 176) + 4);
         entry.writeUInt16LE(7, 48);
       });
-      assertBytes(await (await openUdf(patient.bytes)).read('size-2049'), noise(2049, 'size-4097'));
-      assert.equal(await faultsIn(patient.bytes), '');
+      assertBytes(await (await openUdf(editor.bytes)).read('size-2049'), noise(2049, 'size-4097'));
+      assert.equal(await faultsIn(editor.bytes), '');
     });
 
     const SPARING_FAULTS = {
@@ -272,9 +268,9 @@ describe('check', () => {
       it(`restores from its copy a sparing table that is ${fault}`, async () => {
         const options = { ...RARE_LAYOUTS['remapped sparing'], blockSize: 512 };
         const { bytes } = buildUdf([], options);
-        const patient = await Patient.of(bytes);
-        spoil(patient.blocks(patient.descriptors.maps[0].tableBlocks[0]));
-        const { image, faults } = await tryRepair(patient.bytes);
+        const editor = await VolumeEditor.of(bytes);
+        spoil(editor.blocks(editor.descriptors.maps[0].tableBlocks[0]));
+        const { image, faults } = await tryRepair(editor.bytes);
         assert.equal(messagesOf(faults), 'the sparing table in block 128 is damaged');
         assertBytes(image.bytes, bytes);
       });
@@ -284,27 +280,27 @@ describe('check', () => {
   describe('where a structure has no place to be written', () => {
     const FAR = 2 ** 20;
     /** Sets a number in the logical volume descriptor of both sequences. */
-    function misdirect(patient, offset) {
-      const { main, reserve } = patient.descriptors.anchor;
+    function misdirect(editor, offset) {
+      const { main, reserve } = editor.descriptors.anchor;
       for (let block of [main.block, reserve.block]) {
-        while (patient.blocks(block).readUInt16LE(0) !== 6) block++;
-        patient.blocks(block).writeUInt32LE(FAR, offset);
-        reseal(patient.blocks(block));
+        while (editor.blocks(block).readUInt16LE(0) !== 6) block++;
+        editor.blocks(block).writeUInt32LE(FAR, offset);
+        reseal(editor.blocks(block));
       }
     }
-    const sparable = () => Patient.of(buildUdf([], RARE_LAYOUTS['remapped sparing']).bytes);
+    const sparable = () => VolumeEditor.of(buildUdf([], RARE_LAYOUTS['remapped sparing']).bytes);
     const [INTEGRITY, FIRST_MAP, SECOND_MAP] = [436, 440, 446];
 
-    for (const [name, patientWith, offset, finds] of [
+    for (const [name, editorWith, offset, finds] of [
       ['a sparing table', sparable, FIRST_MAP + 52, /sparing table in block 1048576/],
-      ['the integrity descriptor', () => patientOf(PLAIN), INTEGRITY, /integrity .* missing/],
-      ['the metadata mirror', () => patientOf(MIRRORED), SECOND_MAP + 44, /mirror is unusable/],
-      ['the metadata bitmap', () => patientOf(MIRRORED), SECOND_MAP + 48, /bitmap .* is faulty/],
+      ['the integrity descriptor', () => editorOf(PLAIN), INTEGRITY, /integrity .* missing/],
+      ['the metadata mirror', () => editorOf(MIRRORED), SECOND_MAP + 44, /mirror is unusable/],
+      ['the metadata bitmap', () => editorOf(MIRRORED), SECOND_MAP + 48, /bitmap .* is faulty/],
     ]) {
       it(`reports ${name}, and leaves it`, async () => {
-        const patient = await patientWith();
-        misdirect(patient, offset);
-        const { faults } = await tryRepair(patient.bytes);
+        const editor = await editorWith();
+        misdirect(editor, offset);
+        const { faults } = await tryRepair(editor.bytes);
         assert.match(messagesOf(faults.filter((fault) => !fault.repaired)), finds);
       });
     }

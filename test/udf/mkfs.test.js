@@ -15,13 +15,13 @@ import { format } from '../../dist/api/format.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { anchorAt } from '../../dist/udf/anchors.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
-import { assertBytes, noise } from '../support/data.js';
+import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { formatImage } from '../support/format.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { attempt, CLI, discfs, ROOT, run, SHARED, shell, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';
-import { Patient, writeTree } from '../support/udf-damage.js';
+import { VolumeEditor, writeTree } from '../support/udf-damage.js';
 import { openUdf } from '../support/volume.js';
 import { inKernelMount, manifestOf, useWorkspace } from '../support/workspace.js';
 
@@ -63,10 +63,10 @@ describe('mkfs', () => {
   it('gives a 2.50 volume a mirror that can stand in for all of its metadata', async () => {
     const image = inMemory(Buffer.alloc(4 * MiB));
     await formatImage(image, { revision: '2.50', from: treeOf(awkwardTree()) });
-    const patient = await Patient.of(image.bytes);
-    for (let block = 0; block < patient.volume.partition(1).blockCount; block++)
-      patient.copies({ partition: 1, block })[0].fill(0);
-    assert.deepEqual(await (await openUdf(patient.bytes)).snapshot(), contentsOf(awkwardTree()));
+    const editor = await VolumeEditor.of(image.bytes);
+    for (let block = 0; block < editor.volume.partition(1).blockCount; block++)
+      editor.copies({ partition: 1, block })[0].fill(0);
+    assert.deepEqual(await (await openUdf(editor.bytes)).snapshot(), contentsOf(awkwardTree()));
   });
 
   it('leaves no anchor of an earlier volume, and none of its own until it is whole', async () => {
@@ -94,7 +94,7 @@ describe('mkfs', () => {
     const image = workspace.path('disc.img');
     await discfs('mkfs', image, '--size', '100G', '--label', 'Big one');
     assert.equal(statSync(image).size, 100 * 2 ** 30);
-    assert.ok(statSync(image).blocks * 512 < 8 * MiB);
+    assertBetween(statSync(image).blocks * 512, 1, 8 * MiB - 1);
     const { stdout, stderr } = await attempt('udfinfo', [image]);
     assert.equal(stderr, '');
     for (const line of [
@@ -146,7 +146,7 @@ describe('mkfs', () => {
     await format(image, { from, size });
     assert.equal((await check(image)).status, 'clean');
     await format(image, { from, force: true });
-    assert.ok(statSync(image).size <= size);
+    assertBetween(statSync(image).size, 257 * 2048, size);
   });
 
   it('overwrites nothing without --force, and nothing that is in use', async () => {

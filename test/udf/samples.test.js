@@ -1,32 +1,19 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { discfs, SHARED, tryDiscfs } from '../support/process.js';
+import { discfs, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
-import { manifestOf, useWorkspace } from '../support/workspace.js';
-
-const FOLDER = join(SHARED, 'images/udf');
-const NAMES = existsSync(FOLDER)
-  ? readdirSync(FOLDER).flatMap((file) => /^(.*)\.manifest$/.exec(file)?.[1] ?? [])
-  : [];
+import { expectedLines, linesOf, samplesOf } from '../support/samples.js';
+import { useWorkspace } from '../support/workspace.js';
 
 describe('UDF images by other writers', () => {
   const workspace = useWorkspace();
 
-  for (const name of NAMES) {
+  for (const name of samplesOf('udf')) {
     it(`${name} mounts without a warning and matches its manifest`, async function () {
       requires(this, 'fuse', 'xz');
       const directory = workspace.directory();
-      const { status, stderr } = await tryDiscfs(
-        'mount',
-        await workspace.sample(`udf/${name}`),
-        directory,
-      );
+      const { status, stderr } = await tryDiscfs('mount', await workspace.sample(name), directory);
       assert.deepEqual([status, stderr], [0, '']);
-      assert.equal(
-        await manifestOf(directory),
-        readFileSync(join(FOLDER, `${name}.manifest`), 'utf8'),
-      );
+      assert.deepEqual(linesOf(directory), expectedLines(name));
     });
   }
 

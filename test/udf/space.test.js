@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { settle } from '../support/clock.js';
-import { assertBytes, noise, seededRandom } from '../support/data.js';
+import { assertBetween, assertBytes, noise, seededRandom } from '../support/data.js';
 import { assertSound, mountReadOnly, mountWritable, newDisk } from '../support/writable.js';
 
 const MIB = 2 ** 20;
@@ -91,7 +91,7 @@ describe('the space of deleted files', () => {
     for (let index = 0; index < 100; index++) await volume.create(`old ${index}`);
     const { cookie } = (await volume.list())[50];
     for (let index = 99; index >= 0; index--) await volume.remove(`old ${index}`);
-    assert.ok((await volume.stat('')).size <= 512);
+    assertBetween((await volume.stat('')).size, 40, 512);
     const names = Array.from({ length: 100 }, (_, index) => `a longer name, number ${index}`);
     for (const name of names) await volume.create(name);
     const rest = await volume.fs.list(volume.volume.rootId, cookie, () => true);

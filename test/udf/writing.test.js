@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { CrashDisk } from '../support/crash-disk.js';
-import { assertBytes, noise } from '../support/data.js';
+import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { run } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { buildUdf } from '../support/udf-builder.js';
@@ -77,7 +77,7 @@ describe('writing UDF', () => {
         volume.write('big', count * 20_000, noise(20_000, count)),
       );
       assert.equal((await volume.stat('big')).size, writes * 20_000);
-      assert.ok(volume.freeBlocks <= 10);
+      assertBetween(volume.freeBlocks, 0, 10);
       const files = await fill((count) => volume.create(`f${count}`));
       assertBytes(await volume.read('big', (writes - 1) * 20_000), noise(20_000, writes - 1));
       for (let count = 0; count < files; count++) await volume.remove(`f${count}`);
@@ -117,7 +117,7 @@ describe('writing UDF', () => {
       return blocks.statistics().requests - before;
     };
     for (let count = 0; count < 6000; count++) await volume.create(`file ${count}`);
-    assert.ok(Math.min(await costOf('one'), await costOf('two')) < 30);
+    assertBetween(Math.min(await costOf('one'), await costOf('two')), 1, 29);
     const { files } = volume.volume.logical.partition(1);
     assert.ok(files.every(({ runs }) => runs.end > 6000 && runs.size < 20));
     assert.equal((await (await finish(volume, disk)).names()).length, 6002);
@@ -314,7 +314,7 @@ describe('writing UDF', () => {
       for (let count = 0; count < 30; count++) ids.push((await volume.create(`f${count}`)).id);
       disk.journal.calls = [];
       await Promise.all(ids.map((id) => volume.fs.fsync(id)));
-      assert.ok(disk.journal.ranges('sync').length <= 2);
+      assertBetween(disk.journal.ranges('sync').length, 1, 2);
       await volume.unmount();
     });
   });
