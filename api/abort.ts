@@ -29,7 +29,7 @@ export function unlessAborted<T>(
   });
 }
 
-/** For work that watches the signal itself, and must clean up before it ends. */
+/** Runs work that watches the signal itself, and must clean up before it ends. */
 export async function abortable<T>(
   signal: AbortSignal | undefined,
   work: () => Promise<T>,

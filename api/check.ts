@@ -5,7 +5,7 @@ import { warnThrough, type Warn } from '../base/warnings.js';
 import { readPartitionTable } from '../image/container/partition-table.js';
 import type { Image } from '../image/image.js';
 import { ChunkCache } from '../image/remote/chunk-cache.js';
-import { announced } from '../image/signatures.js';
+import { readSignatures } from '../image/signatures.js';
 import { headAnchors } from '../udf/anchors.js';
 import type { Fault } from '../udf/check/check.js';
 import { checkJournaled } from '../udf/check/journaled.js';
@@ -26,7 +26,7 @@ import {
 export type { Fault, FaultKind } from '../udf/check/check.js';
 
 export interface CheckOptions extends Pick<Selection, 'partition' | 'offset'> {
-  /** Mend what can be mended. Without this, nothing is written. */
+  /** Repair the faults that can be. Without this, nothing is written. */
   repair?: boolean;
   /** Where the volume's journal is. By default beside the image, where a mount puts it. */
   journal?: string;
@@ -34,14 +34,14 @@ export interface CheckOptions extends Pick<Selection, 'partition' | 'offset'> {
   signal?: AbortSignal;
   /** Told how many files and directories have been seen. A repair makes several passes. */
   onProgress?: (done: number, total: number) => void;
-  /** Hears, among other things, why a repair was not made. */
+  /** Receives warnings, such as why a repair was not made. */
   onWarning?: (message: string) => void;
 }
 
 export interface CheckResult {
   /** "faulty" if any fault is left. */
   status: 'clean' | 'repaired' | 'faulty';
-  /** Of very many, the first thousand and one that counts the rest. */
+  /** The first thousand faults, and then one that counts the rest. */
   faults: Fault[];
 }
 
@@ -110,5 +110,5 @@ async function placeIn(
 }
 
 async function looksLikeUdf(image: Image): Promise<boolean> {
-  return (await announced(image)).udf || (await headAnchors(image, ANCHOR_BLOCK)).length > 0;
+  return (await readSignatures(image)).udf || (await headAnchors(image, ANCHOR_BLOCK)).length > 0;
 }

@@ -24,7 +24,7 @@ export interface FormatOptions extends VolumeOptions {
   size?: number | MediumName;
   /** Overwrite a device, or a file that holds anything but zeros. */
   force?: boolean;
-  /** Hears why a disc or a player would not take the volume. By default, `process.emitWarning`. */
+  /** Is told why a disc or a player would not take the volume. By default, `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
 

@@ -6,7 +6,7 @@ import { revisionName } from '../udf/format/common.js';
 import type { Settings } from '../udf/mkfs/settings.js';
 
 const SECTOR_BYTES = 2048;
-/** Of the smallest blank that is sold under each name. */
+/** The sectors on the smallest blank disc that is sold under each name. */
 const SECTORS = {
   cd: 359_844,
   dvd: 2_295_104,
@@ -36,7 +36,7 @@ export function overshootOf(size: number): Warning | undefined {
   return { kind: 'choice', problem, advice: `--size ${medium} makes one that fits` };
 }
 
-/** Of a volume that is to hold the folder `from`. */
+/** Returns the reasons why a player would not read a volume made from the folder `from`. */
 export async function playerWarnings(from: string, settings: Settings): Promise<Warning[]> {
   const names = (await readdir(from)).map((name) => name.toUpperCase());
   const revision = revisionName(settings.revision);

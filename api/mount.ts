@@ -27,9 +27,9 @@ export interface MountOptions extends DiscOptions, OwnershipOptions {
   discard?: boolean;
   /** By default 'native', or where the addon is not built, 'fuse-native'. */
   transport?: TransportName;
-  /** Calls off the mounting. Once `mount` has resolved, it has no effect. */
+  /** Cancels the mounting. Once `mount` has resolved, it has no effect. */
   signal?: AbortSignal;
-  /** Hears of damage and of failed reads. By default, `process.emitWarning`. */
+  /** Is told of damage and of failed reads. By default, `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
 

@@ -16,7 +16,7 @@ export interface Abortable {
 }
 
 export interface OpenOptions extends Omit<DiscOptions, 'writable' | 'trace'>, Abortable {
-  /** Hears of damage that does not stop the work. By default, `process.emitWarning`. */
+  /** Is told of damage that does not stop the work. By default, `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
 

@@ -57,7 +57,7 @@ export class Reader implements AsyncDisposable {
     return { attributes: way.at(-1)?.attributes ?? root, names: way.map(({ name }) => name) };
   }
 
-  /** In recorded order, without "." and "..". */
+  /** Lists a directory in recorded order, without "." and "..". */
   async *entries(directory: NodeId): AsyncGenerator<ListedEntry> {
     for (let cookie = 0; ;) {
       let room = PIECE_ENTRIES;
@@ -68,7 +68,7 @@ export class Reader implements AsyncDisposable {
     }
   }
 
-  /** Dispose of the answer to close it. */
+  /** Dispose of the result to close it. */
   async openFile(path: string): Promise<Ccb> {
     const { id, type } = (await this.resolve(path, true)).attributes;
     if (type === 'directory') throw new DiscfsError('EISDIR', 'is a directory');

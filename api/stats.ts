@@ -29,13 +29,13 @@ export interface MountStatistics extends MountFacts {
   writable: boolean;
   /** `memory` counts requests, `mmap` the pages that missed memory, `disk` the chunks that missed both. */
   tiers: { memory: Tier; mmap: Tier; disk: Tier | null };
-  /** Of reads and writes together. */
+  /** The share of all reads and writes that fast I/O served. */
   fastIoShare: number | null;
   requests: RequestCounters;
   cache: Omit<FileSystemStatistics['cache'], 'arc'> & { policy: string; arc: ArcStatistics | null };
   cursors: CursorStatistics;
   fcbs: number;
-  /** For a slow or remote image. */
+  /** The scheduler's counters, if the image is slow or remote. */
   fetching: Record<string, number> | null;
 }
 

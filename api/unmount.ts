@@ -32,7 +32,7 @@ export async function unmount(path: string, warn: Warn): Promise<void> {
   await server.request('sync').catch((error: unknown) => {
     throw new DiscfsError(
       'EIO',
-      `${reasonOf(error)}; ${path} stays mounted and keeps the data: mend the cause and unmount again, or give it up with: fusermount3 -u ${path}`,
+      `${reasonOf(error)}; ${path} stays mounted and keeps the data: fix the cause and unmount again, or give it up with: fusermount3 -u ${path}`,
     );
   });
   await detach(directory);

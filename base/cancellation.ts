@@ -7,7 +7,7 @@ const TURN_MS = 20;
 
 let lastTurn = 0;
 
-/** Lets the event loop turn if that is due, and throws if the work has been called off. */
+/** Lets the event loop turn if that is due, and throws if the work has been cancelled. */
 export async function yieldOrAbort(signal: AbortSignal | undefined): Promise<void> {
   if (signal && performance.now() - lastTurn > TURN_MS) {
     await nextTurn();

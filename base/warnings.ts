@@ -33,7 +33,7 @@ export function sentenceOf({ problem, advice }: Problem): string {
   return advice === undefined ? problem : `${problem}; ${advice}`;
 }
 
-/** For the library's `onWarning` options, which hear sentences. */
+/** For the library's `onWarning` options, which take sentences. */
 export function warnThrough(
   listener = (message: string): void => process.emitWarning(message),
 ): Warn {

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 const DISCFS = fileURLToPath(new URL('../bin/main.cjs', import.meta.url));
 const TIMEOUT_MS = 300_000;
 
-/** Answers the command's standard output, and throws if it fails. */
+/** Returns the command's standard output, and throws if it fails. */
 export async function run(command: string, ...args: string[]): Promise<string> {
   const env = { ...process.env, PATH: `${process.env.PATH ?? ''}:/usr/sbin:/sbin` };
   const options = { env, timeout: TIMEOUT_MS, maxBuffer: 2 ** 28 };

@@ -26,7 +26,7 @@ export interface CacheCallbacks {
    */
   lendPages?(owner: Owner, offset: number, length: number): Promise<Loan | undefined>;
   /**
-   * Fills `target` if that needs no waiting. Where `mayLend`, it may answer a loan of the same bytes.
+   * Fills `target` if that needs no waiting. Where `mayLend`, it may return a loan of the same bytes.
    * @internal
    */
   tryPageIn?(owner: Owner, offset: number, target: Uint8Array, mayLend: boolean): Loan | boolean;

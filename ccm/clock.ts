@@ -1,6 +1,6 @@
 /** Time as the cache sees it. Tests inject their own. */
 export interface Clock {
-  /** Calls `callback` once after the delay. Answers the function that cancels it. */
+  /** Calls `callback` once after the delay. Returns the function that cancels it. */
   after(milliseconds: number, callback: () => void): () => void;
 }
 

@@ -17,7 +17,7 @@ export class Core {
   readonly lazyWriter: LazyWriter;
   readonly readAhead: ReadAhead;
   readonly writeBehind = new WriteBehind();
-  /** For calls that lock and unlock without yielding. */
+  /** Calls that lock and unlock pages without yielding share this list. */
   readonly scratch: LockedPages;
   /** The longest range that one MDL or pin may lock. */
   readonly maxLockBytes: number;

@@ -2,7 +2,7 @@
 export class Counters {
   /** Copy reads, MDL reads, maps and pins that found all their pages present. */
   hits = 0;
-  /** Those that had to wait for a page. */
+  /** The reads that had to wait for a page. */
   misses = 0;
   /** Pages copied in by paging reads. */
   pagesRead = 0;
@@ -13,7 +13,7 @@ export class Counters {
   readAheadPagesUsed = 0;
   /** Pages read ahead and dropped before anybody asked for them. */
   readAheadPagesWasted = 0;
-  /** Read-ahead on a slow device that a seek or a close called off. Its pages count as wasted. */
+  /** Read-ahead on a slow device that a seek or a close cancelled. Its pages count as wasted. */
   readAheadsCancelled = 0;
   pagesWritten = 0;
   /** Paging writes of any origin, and those of them that the lazy writer made. */

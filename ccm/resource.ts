@@ -62,14 +62,14 @@ export class Resource {
     return true;
   }
 
-  /** Disposing of the answer is one `release`. */
+  /** Disposing of the result is one `release`. */
   async acquireShared(owner: Owner, options?: SharedOptions): Promise<Disposable> {
     if (this.admitsShared(owner, options)) this.grant(owner, false, true);
     else await this.enqueue(owner, false);
     return { [Symbol.dispose]: () => this.release(owner) };
   }
 
-  /** Disposing of the answer is one `release`. */
+  /** Disposing of the result is one `release`. */
   async acquireExclusive(owner: Owner): Promise<Disposable> {
     if (this.admitsExclusive(owner)) this.grant(owner, true, true);
     else if (this.isHeld(owner)) throw misuse('a shared hold cannot become exclusive', 'EDEADLK');

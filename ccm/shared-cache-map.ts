@@ -143,7 +143,7 @@ export class SharedCacheMap {
   }
 
   /**
-   * Writes the range's dirty pages. Answers false if pinned ones had to be left. Throws if a write
+   * Writes the range's dirty pages. Returns false if pinned ones had to be left. Throws if a write
    * fails, or once for a lazy write that failed earlier; either way the data is still cached.
    */
   async flush(owner: Owner, offset = 0, length = Infinity): Promise<boolean> {
@@ -167,7 +167,7 @@ export class SharedCacheMap {
 
   /**
    * Discards every page that the range touches, dirty ones too, after waiting for transfers.
-   * Answers false, and discards nothing, if one is mapped or pinned. Needs MainResource exclusive.
+   * Returns false, and discards nothing, if one is mapped or pinned. Needs MainResource exclusive.
    */
   async purge(owner: Owner, offset = 0, length = Infinity): Promise<boolean> {
     for (;;) {

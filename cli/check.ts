@@ -6,7 +6,7 @@ import { printable, printWarning, reportFailure } from './messages.js';
 
 export type CheckFlags = Pick<CheckOptions, 'repair' | 'journal' | 'partition' | 'offset'>;
 
-/** As fsck has them. */
+/** The exit codes are fsck's. */
 const EXIT_CODES = { clean: 0, repaired: 1, faulty: 4, failed: 8, interrupted: 32 };
 
 export async function checkCommand(image: string, flags: CheckFlags): Promise<void> {

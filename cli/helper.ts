@@ -31,7 +31,7 @@ function mountingProgram(): Command {
   return program;
 }
 
-/** As arguments of `discfs mount`. */
+/** Turns mount(8)'s options into arguments of `discfs mount`. */
 function translate(options: string[], isSloppy: boolean): string[] {
   const flags = mountingProgram().commands[0].options.map(({ long }) => long);
   return options.flatMap((option) => {

@@ -46,7 +46,7 @@ export async function runLongTask<T>(
   } catch (error) {
     if (!controller.signal.aborted) throw error;
     reportFailure('interrupted', exitCode);
-    // It has cleaned up, but an open that was called off may still be waiting for a server.
+    // It has cleaned up, but an open that was cancelled may still be waiting for a server.
     process.exit();
   } finally {
     stopListening();

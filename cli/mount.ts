@@ -26,7 +26,7 @@ export async function mountCommand(
   }).catch((error: unknown) => {
     if (codeOf(error) !== 'ABORT_ERR') throw error;
     reportFailure('interrupted');
-    // The open that was called off may still be waiting for a server.
+    // The open that was cancelled may still be waiting for a server.
     process.exit();
   });
 }

@@ -15,7 +15,7 @@ const [SETUID, SETGID, GROUP_EXECUTE] = [0o4000, 0o2000, 0o10];
 
 export interface WantedAttributes extends AttributeChanges {
   size?: number;
-  /** As after a chown, or a change by somebody without the privilege to keep them. */
+  /** Clears setuid and setgid, as a chown or an unprivileged user's change does. */
   dropPrivileges?: boolean;
 }
 

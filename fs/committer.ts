@@ -22,7 +22,7 @@ export async function commitFile(fcb: Fcb, owner: Owner): Promise<void> {
 export class Committer {
   /** Each is retained. */
   private readonly changed = new Set<Fcb>();
-  /** Those of them that are small, and that their writers have closed. */
+  /** The waiting files that are small, and that their writers have closed. */
   private readonly finished = new Set<Fcb>();
   private cancelTimer: (() => void) | undefined = undefined;
   private round: Promise<void> | undefined = undefined;
@@ -52,7 +52,7 @@ export class Committer {
     await this.commitEach(others).catch(() => undefined);
   }
 
-  /** For a file that is recorded, or about to be freed. */
+  /** Forgets a file that has been committed, or is about to be freed. */
   drop(fcb: Fcb): void {
     this.finished.delete(fcb);
     if (this.changed.delete(fcb)) fcb[Symbol.dispose]();

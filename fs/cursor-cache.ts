@@ -55,7 +55,7 @@ export class CursorCache<T> {
     this.cancelSweep ??= this.clock.after(SWEEP_MS, () => this.sweep());
   }
 
-  /** For a directory that has changed: its cursors hold entries read before the change. */
+  /** Drops a changed directory's cursors, which hold entries read before the change. */
   invalidate(directory: NodeId): void {
     this.totals.cursors -= this.directories.get(directory)?.size ?? 0;
     this.directories.delete(directory);

@@ -71,7 +71,7 @@ export class FcbTable {
     if (fcb.size <= SMALL_FILE_BYTES && fcb.stream?.isAllLent) this.evictIfIdle(fcb);
   }
 
-  /** For a file that is being freed, whose id may come back as another's. */
+  /** Forgets a file that is being freed, whose id may come back as another's. */
   remove(fcb: Fcb): void {
     const slot = this.slotsById.get(fcb.id);
     if (slot === undefined || this.slots[slot] !== fcb) return;

@@ -110,7 +110,7 @@ export class FileSystem {
     return id === undefined ? undefined : await this.getAttributes(id);
   }
 
-  /** For an id from any time, whose file may be long gone. */
+  /** Takes an id from any time, whose file may be long gone. */
   findByHandle(id: NodeId): Promise<Attributes | undefined> {
     return (this.namespace?.findIfNamed(id) ?? this.getAttributes(id)).catch(noneIfDamage);
   }
@@ -144,7 +144,7 @@ export class FileSystem {
     return this.whileUnchanging(id, async () => this.volume.xattrs?.get(id, name));
   }
 
-  /** Dispose of the answer to close it. */
+  /** Dispose of the result to close it. */
   tryOpen(id: NodeId, write: boolean): Ccb | undefined {
     const fcb = this.fcbs.find(id);
     return fcb && this.createCcb(fcb, write);
@@ -155,7 +155,7 @@ export class FileSystem {
     return this.createCcb(fcb, write);
   }
 
-  /** The answer must be completed before anything else uses the cache. */
+  /** The result must be completed before anything else uses the cache. */
   tryRead(ccb: Ccb, offset: number, length: number, direct = false): ReadMdl | undefined {
     if (this.bypassesCache(direct) || length > this.cache.maxLockBytes) return undefined;
     if (!fastRead(ccb, offset, length, this.fastMdl)) return undefined;
@@ -196,7 +196,7 @@ export class FileSystem {
     return seek(ccb.fcb, offset, kind);
   }
 
-  /** For close: throws if a lazy write of the file has failed and nobody has heard of it. */
+  /** Throws at a close if a lazy write of the file has failed and nobody has been told. */
   reportWriteFailure(ccb: Ccb): void {
     if (ccb.options.write) ccb.fcb.stream?.throwWriteFailure();
   }

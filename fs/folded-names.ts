@@ -3,7 +3,7 @@
 import type { Warn } from '../base/warnings.js';
 
 export class FoldedNames {
-  /** By upper case, the first name of each that is not recorded that way. */
+  /** Maps an upper-case name to the first name that folds to it but is not recorded that way. */
   private readonly others = new Map<string, string>();
   private readonly shared = new Set<string>();
 

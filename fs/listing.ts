@@ -98,7 +98,7 @@ export class Lister {
     await this.load(slow);
   }
 
-  /** Describes those that need no waiting, and answers the others. */
+  /** Describes those that need no waiting, and returns the others. */
   private undescribed(entries: ListedEntry[]): ListedEntry[] {
     return entries.filter((entry) => !(entry.attributes ??= this.fcbs.describe(entry.id)));
   }

@@ -80,7 +80,7 @@ export class FilePaging implements CacheCallbacks {
     try {
       return (this.pace = this.node.tryExtentAt?.(offset)?.source?.pace?.() ?? this.pace);
     } catch {
-      // The extent is damaged, which is for its reader to hear.
+      // The extent is damaged, which its reader will be told.
       return this.pace;
     }
   }

@@ -10,7 +10,7 @@ export function clipToFile(fcb: Fcb, offset: number, length: number): number {
   return Math.max(0, Math.min(length, fcb.size - offset));
 }
 
-/** Answers the cache's own pages, or a copy where the cache is too small to lock them all. */
+/** Returns the cache's own pages, or a copy where the cache is too small to lock them all. */
 export async function cachedRead(
   ccb: Ccb,
   offset: number,

@@ -53,7 +53,7 @@ export async function resize(fcb: Fcb, owner: Owner, size: number): Promise<void
   }
 }
 
-/** For a write that has failed: takes back its growth, which no commit has seen. Needs no I/O. */
+/** Takes back a failed write's growth, which no commit has seen. It needs no I/O. */
 export async function undoGrowth(fcb: Fcb, owner: Owner, oldSize: number): Promise<void> {
   if (fcb.size > oldSize)
     await withoutPaging(fcb, owner, () => resizableWriterOf(fcb).resize(oldSize));

@@ -61,9 +61,9 @@ interface NodeOf<T extends NodeType> {
 export interface FileNode extends NodeOf<'file'> {
   /** The extent that holds byte `offset`, which is within the file. */
   extentAt(offset: number): Promise<Extent>;
-  /** The same, if it needs no waiting. */
+  /** Does what `extentAt` does, if that needs no waiting. */
   tryExtentAt?(offset: number): Extent | undefined;
-  /** For a driver that knows of holes inside its extents. Answers the size if there is none. */
+  /** Only a driver that knows of holes inside its extents has it. Returns the size if none is found. */
   seek?(offset: number, kind: 'data' | 'hole'): Promise<number>;
   /** Absent on a read-only volume. */
   readonly writer?: FileWriter;
@@ -76,7 +76,7 @@ export interface FileWriter {
    * it. False sends the write to `reserve`.
    */
   tryReserve(offset: number, length: number): boolean;
-  /** The same, with both resources held exclusive. Throws ENOSPC and changes nothing if it cannot. */
+  /** Does that with both resources held exclusive. If it throws ENOSPC, nothing has changed. */
   reserve(offset: number, length: number): Promise<void>;
   /**
    * Writes whole pages, or up to the end of the file. What is not reserved in the range is zeros,
@@ -135,7 +135,7 @@ export interface NewNode {
   uid: number;
   gid: number;
   device?: Attributes['device'];
-  /** Of a symbolic link. */
+  /** The target, if it is a symbolic link. */
   target?: string;
 }
 
@@ -165,10 +165,10 @@ export interface VolumeWriter {
     exchange: boolean,
   ): Promise<void>;
   setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void>;
-  /** With no value, removes it. */
+  /** Sets an extended attribute, or with no value removes it. */
   setXattr(node: VolumeNode, name: string, value: Buffer | undefined): Promise<void>;
   destroy(node: VolumeNode): Promise<void>;
-  /** For any number at all. */
+  /** Whether `id`, which may be any number at all, is a file that has a name. */
   hasName(id: NodeId): Promise<boolean>;
   /** Makes every freed block usable. */
   reclaim(): Promise<void>;
@@ -185,12 +185,12 @@ export interface Volume {
   load(id: NodeId): Promise<VolumeNode>;
   /** `load`, if it needs no waiting and nothing is wrong. */
   tryLoad?(id: NodeId): VolumeNode | undefined;
-  /** The same for the attributes alone, which is all that a listing needs. */
+  /** Returns only the attributes, which is all that a listing needs, if that takes no waiting. */
   tryDescribe?(id: NodeId): Attributes | undefined;
   usage(): VolumeUsage;
   /** Makes every finished write durable. */
   sync(): Promise<void>;
-  /** The same, and puts what a journal holds in its place, so that closing has little left to fail. */
+  /** Syncs, and puts what a journal holds in its place, so that closing has little left to fail. */
   checkpoint?(): Promise<void>;
   close(): Promise<void>;
 }

@@ -73,7 +73,7 @@ const SIGNATURES: Signature[] = [
   [0, 'MZ', 'a Windows program'],
 ];
 
-interface Likeness {
+interface FormatGuess {
   what: string;
   evidence?: string;
   advice?: string;
@@ -85,7 +85,7 @@ export async function foreignVolumeIn(image: Image): Promise<string | undefined>
   return VOLUME_SIGNATURES.find(([offset, magic]) => hasMagic(head, offset, magic))?.[2];
 }
 
-export async function likenessOf(image: Image): Promise<Likeness | undefined> {
+export async function guessFormat(image: Image): Promise<FormatGuess | undefined> {
   const head = await peek(image, 0, HEAD_BYTES);
   const tail = await peek(image, image.size - 512, 512);
   const match = SIGNATURES.find(([offset, magic]) =>

@@ -34,7 +34,7 @@ export interface ByteSource {
   write?(buffers: readonly Uint8Array[], offset: number): Promise<void>;
   /** Offers the bytes in place, already in memory. Undefined means: use `read`. */
   lend?(offset: number, length: number): Promise<Loan | undefined>;
-  /** The same at once, for bytes that `tryRead` has just found in memory. */
+  /** Lends at once the bytes that `tryRead` has just found in memory. */
   tryLend?(offset: number, length: number): Loan | undefined;
 }
 

@@ -122,7 +122,7 @@ export class JoinedImage implements Image {
     }
   }
 
-  /** Of the first piece that ends after `offset`. */
+  /** Returns the index of the first piece that ends after `offset`. */
   private indexOf(offset: number): number {
     let low = 0;
     for (let high = this.pieces.length; low < high;) {
@@ -157,7 +157,7 @@ export class JoinedImage implements Image {
   }
 }
 
-/** As much of the range as `image` holds. */
+/** Returns an image of as much of the range as `image` holds. */
 export function sliceOf(image: Image, offset: number, length = Infinity, name = image.name): Image {
   length = Math.max(0, Math.min(length, image.size - offset));
   return new JoinedImage(name, [{ start: 0, length, source: image, sourceOffset: offset }]);

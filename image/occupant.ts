@@ -5,17 +5,17 @@ import { readPartitionTable } from './container/partition-table.js';
 import { foreignVolumeIn } from './guess-format.js';
 import type { Image } from './image.js';
 import { sliceOf } from './joined-image.js';
-import { announced } from './signatures.js';
+import { readSignatures } from './signatures.js';
 
 export interface Occupant {
   what: string;
-  /** For ISO 9660, which is written whole: the bytes in which nothing older can survive. */
+  /** An ISO 9660 volume is written whole, so nothing older can survive in this many bytes. */
   isoBytes?: number;
 }
 
 /** What the image's start says that it holds in place of UDF, if anything. */
 export async function otherOccupant(image: Image): Promise<Occupant | undefined> {
-  const { udf, isoBytes } = await announced(image);
+  const { udf, isoBytes } = await readSignatures(image);
   if (isoBytes !== undefined)
     return udf ? undefined : { what: 'an ISO 9660 file system', isoBytes };
   const volume = await foreignVolumeIn(image);
@@ -26,7 +26,7 @@ export async function otherOccupant(image: Image): Promise<Occupant | undefined>
   if (partitions.some(({ offset }) => offset === 0)) return undefined;
   for (const { number, offset, size } of partitions) {
     const part = sliceOf(image, offset, size);
-    const marks = await announced(part);
+    const marks = await readSignatures(part);
     if (marks.udf || marks.isoBytes !== undefined || (await foreignVolumeIn(part)))
       return { what: `a volume in partition ${number}` };
   }

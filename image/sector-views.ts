@@ -8,7 +8,7 @@ export const PAYLOAD_BYTES = { form1: 2048, form2: 2324, mode2: 2336, audio: 235
 export type Payload = keyof typeof PAYLOAD_BYTES;
 
 export interface SectorViews {
-  /** Those bytes of every sector of the disc, end to end. A sector of another kind is an error. */
+  /** Returns that payload of every sector, end to end. A sector of another kind is an error. */
   view(payload: Payload): ByteSource;
   /** Undefined where the image holds no such sector. */
   payloadAt(sector: number): Promise<Payload | undefined>;

@@ -5,9 +5,9 @@ import type { Warning } from '../base/warnings.js';
 import type { Image } from './image.js';
 
 export interface SessionInfo {
-  /** From 1. */
+  /** Sessions are numbered from 1. */
   number: number;
-  /** In sectors; null where nothing marks it. */
+  /** Its first sector, or null where nothing marks that. */
   start: number | null;
   label: string;
 }

@@ -17,7 +17,7 @@ export async function probe(source: ByteSource, offset: number, length: number):
   return bytes;
 }
 
-/** As much of the range as there is; nothing if it is damaged. */
+/** Reads as much of the range as there is, or nothing if it is damaged. */
 export async function peek(
   source: ByteSource & Pick<Image, 'size'>,
   offset: number,
@@ -53,8 +53,8 @@ export function recognitionSequence(bytes: Buffer): string[] {
   return names;
 }
 
-/** What the recognition area of a volume at the image's start announces. */
-export async function announced(image: Image): Promise<{ udf: boolean; isoBytes?: number }> {
+/** Reads which volumes the recognition area at the image's start names. */
+export async function readSignatures(image: Image): Promise<{ udf: boolean; isoBytes?: number }> {
   const bytes = await peek(image, RECOGNITION_OFFSET, RECOGNITION_BYTES);
   const udf = recognitionSequence(bytes).some((name) => name.startsWith('NSR0'));
   const isIso = hasMagic(bytes, 0, '\x01CD001');

@@ -5,7 +5,7 @@ import type { Entry } from './hierarchy.js';
 import { SECTOR_BYTES } from './layouts.js';
 import { isDirectoryId, sharedInodeOf } from './node-ids.js';
 
-/** By the top bits of a POSIX mode. Whether it is a directory is the record's to say. */
+/** The types, by the top bits of a POSIX mode. Only the record says whether it is a directory. */
 const SPECIAL_TYPES: Partial<Record<number, NodeType>> = {
   0o01: 'fifo',
   0o02: 'character',

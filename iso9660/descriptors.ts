@@ -76,7 +76,7 @@ export async function sectorAt(image: Image, sector: number): Promise<Buffer | u
   return readBytes(image, sector * SECTOR_BYTES, SECTOR_BYTES).catch(noneIfDamage);
 }
 
-/** Those of the session that begins at sector `start`. */
+/** Reads the volume descriptors of the session that begins at sector `start`. */
 export async function readDescriptors(image: Image, start: number): Promise<Descriptor[]> {
   const descriptors: Descriptor[] = [];
   for (let index = 0, skipped = 0; index < MAX_VOLUME_DESCRIPTORS; index++) {

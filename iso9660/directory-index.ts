@@ -97,7 +97,7 @@ export class DirectoryIndex {
   }
 
   /**
-   * Answers whether it held any record. A failure that may pass, such as the network's, leaves the
+   * Returns whether it held any record. A failure that may pass, such as the network's, leaves the
    * sector to be scanned again.
    */
   private async scanSector(): Promise<boolean> {

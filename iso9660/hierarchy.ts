@@ -31,7 +31,7 @@ export interface HierarchyContext {
   readonly blocks: BlockCache;
   readonly decode: NameDecoder;
   readonly ignoresCase: boolean;
-  /** It may hear the same many times. */
+  /** It may be given the same warning many times. */
   readonly warn: Warn;
 }
 
@@ -95,7 +95,7 @@ export class Hierarchy {
     }
   }
 
-  /** From `position` to the end of its sector. */
+  /** Reads from `position` to the end of its sector. */
   readRestOfSector(position: number): Promise<Buffer> {
     return this.read(position, SECTOR_BYTES - (position % SECTOR_BYTES));
   }

@@ -42,7 +42,7 @@ const HIGH_SIERRA_DESCRIPTOR: typeof ISO_DESCRIPTOR = {
   createdOffset: 790,
   isHighSierra: true,
 };
-/** In this order, since the first's label may hold the second's identifier. */
+/** ISO 9660 is tried first, since its label may hold High Sierra's identifier. */
 export const DESCRIPTOR_LAYOUTS = [ISO_DESCRIPTOR, HIGH_SIERRA_DESCRIPTOR];
 export const LABEL_BYTES = 32;
 

@@ -27,7 +27,7 @@ function decodeBytes(bytes: Buffer): string {
 
 export type NameDecoder = (bytes: Buffer) => string;
 
-/** For names that are not Unicode. It warns where `charset`, or the lack of one, looks wrong. */
+/** Decodes names that are not Unicode, and warns where `charset`, or the lack of one, looks wrong. */
 export function nameDecoderFor(charset: string | undefined, warn: Warn): NameDecoder {
   if (charset !== undefined) {
     const decode = decoderFor(charset);

@@ -35,7 +35,7 @@ export interface IsoOptions extends SessionHints {
   /** From 1. By default the last. */
   session?: number;
   sectors?: SectorViews;
-  /** Of names that are not Unicode. */
+  /** The encoding of names that are not Unicode. */
   charset?: string;
   ignoreCase?: boolean;
 }

@@ -8,7 +8,7 @@ const HEADER_BYTES = 4;
 const MAX_TARGET_BYTES = 4095;
 /** Four times what any system allows. An index keeps every name, and records may share an area. */
 const MAX_NAME_BYTES = 1024;
-/** Of each entry that we read; one that is shorter is damage. */
+/** The least size of each entry that we read. A shorter one is damage. */
 const MIN_BYTES: Partial<Record<string, number>> = {
   CE: 28,
   PX: 36,
@@ -24,7 +24,7 @@ const MIN_BYTES: Partial<Record<string, number>> = {
 const ComponentFlag = { continues: 1, self: 2, parent: 4, root: 8 } as const;
 const NAME_IS_A_DOT = ComponentFlag.self | ComponentFlag.parent;
 const TIME_IS_LONG = 0x80;
-/** In the order of their flags. A writer with no change time puts it in the creation time. */
+/** The times, in their flags' order. A writer with no change time puts it in the creation time. */
 const TIMES = ['changeTime', 'modifyTime', 'accessTime', 'changeTime'] as const;
 
 interface Continuation {
@@ -35,7 +35,7 @@ interface Continuation {
 
 interface Compression {
   algorithm: string;
-  /** Of the file once it is expanded. */
+  /** The size of the file once it is expanded. */
   size: number;
 }
 
@@ -84,7 +84,7 @@ export class RockRidge {
     return target;
   }
 
-  /** Takes in one area, and answers where the entries go on. */
+  /** Takes in one area, and returns where the entries go on. */
   add(area: Buffer): Continuation | undefined {
     let next: Continuation | undefined;
     for (let at = 0; at + HEADER_BYTES <= area.length;) {

@@ -15,7 +15,7 @@ export interface BlockView {
 }
 
 interface Section extends Pick<DirectoryRecord, 'block' | 'unitBlocks' | 'gapBlocks'> {
-  /** Into the file. */
+  /** The section's offset into the file. */
   readonly offset: number;
   readonly length: number;
 }

@@ -30,7 +30,7 @@ export interface SessionHints {
   /** The sectors at which data tracks begin, where the image lists them. */
   trackStarts?: number[];
   /** Reading is slow, so look only across the gaps that recorders usually leave. */
-  isFrugal?: boolean;
+  seeksAreSlow?: boolean;
 }
 
 /** Oldest first. Empty if the image holds no ISO 9660. */
@@ -70,7 +70,7 @@ export async function secondLayerOf(image: Image): Promise<number | undefined> {
   return sector && parseDescriptor(sector)?.kind === 'primary' ? start * SECTOR_BYTES : undefined;
 }
 
-/** In sectors. Writers count a later session's size from its own start, or from the disc's. */
+/** Returns a session's end sector. Writers count its size from its own start, or from the disc's. */
 export function endOf({ start, descriptors: [{ blocks, blockSize, root }] }: Session): number {
   const bytes = blocks * blockSize;
   return Math.ceil(bytes / SECTOR_BYTES) + (bytes > root ? 0 : start);
@@ -79,12 +79,12 @@ export function endOf({ start, descriptors: [{ blocks, blockSize, root }] }: Ses
 async function sessionAfter(
   image: Image,
   session: Session,
-  { isFrugal }: SessionHints,
+  { seeksAreSlow }: SessionHints,
 ): Promise<Session | undefined> {
   const end = Math.max(endOf(session), session.start + FIRST_DESCRIPTOR);
   // A size that could be counted either way has two possible ends.
   for (const from of new Set([end, end + session.start])) {
-    for (const gap of isFrugal ? USUAL_GAPS : ALL_GAPS) {
+    for (const gap of seeksAreSlow ? USUAL_GAPS : ALL_GAPS) {
       const first = from + gap + FIRST_DESCRIPTOR;
       const count = Math.min(WINDOW_SECTORS, Math.floor(image.size / SECTOR_BYTES) - first);
       if (count <= 0) break;

@@ -18,7 +18,7 @@ interface HeaderLayout {
   bytes: 4 | 8;
 }
 
-/** By magic number. The second is zisofs2. */
+/** The header layouts, by magic number. The second is zisofs2. */
 const VERSIONS: Partial<Record<string, HeaderLayout>> = {
   '37e45396c9dbd607': { size: 8, words: 12, shift: 13, bytes: 4 },
   ef2255a1bc1b95a0: { size: 12, words: 9, shift: 11, bytes: 8 },
@@ -69,7 +69,7 @@ export class ZisofsFile implements FileNode, ByteSource {
     return this.stored.view.source.pace?.();
   }
 
-  /** A block may be shared with a reader that waits, so reading it is never called off. */
+  /** A block may be shared with a reader that waits, so reading it is never cancelled. */
   async read(buffers: readonly Uint8Array[], offset: number, hint?: ReadHint): Promise<void> {
     const { blockBytes } = (this.header ??= await this.readHeader());
     const first = Math.floor(offset / blockBytes);

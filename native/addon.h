@@ -1,4 +1,4 @@
-// Shared by the addon's files. Every export takes numbers, strings and buffers, and answers a
+// Shared by the addon's files. Every export takes numbers, strings and buffers, and returns a
 // number that is -errno on failure; addon.ts owns the types and turns failures into errors.
 // An address is a JavaScript number. It is only ever handed to the kernel, which checks it.
 #pragma once

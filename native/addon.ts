@@ -4,10 +4,10 @@ import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 
-/** Gets a message's length, or -errno; answers how many microseconds to poll for the next. */
+/** Gets a message's length, or -errno; returns how many microseconds to poll for the next. */
 export type MessageListener = (length: number, idleMicroseconds: number) => number;
 
-/** Every number answered is -errno on failure. */
+/** Every number returned is -errno on failure. */
 interface Binding {
   mount(source: string, target: string, type: string, data: string, flags: number): number;
   pageSize(): number;
@@ -47,7 +47,7 @@ const { EOPNOTSUPP } = constants.errno;
 const [MS_RDONLY, MS_NOEXEC, MS_NOSYMFOLLOW] = [1, 8, 256];
 const WHENCE = { end: 2, data: 3, hole: 4 };
 
-/** The error Node itself would throw for a call that answered `-errno`. */
+/** The error Node itself would throw for a call that returned `-errno`. */
 export function systemError(negativeErrno: number, syscall: string): NodeJS.ErrnoException {
   const [code, text] = getSystemErrorMap().get(negativeErrno) ?? ['EIO', 'unknown error'];
   const error = new Error(`${code}: ${text}, ${syscall}`);
@@ -88,7 +88,7 @@ export class Addon {
     return checked(this.binding.receiveDescriptor(socket), 'recvmsg');
   }
 
-  /** Reads each message into `buffer` and calls `listener`. Answers the function that stops it. */
+  /** Reads each message into `buffer` and calls `listener`. Returns the function that stops it. */
   watch(fd: number, buffer: Uint8Array, listener: MessageListener): () => void {
     const watcher = this.binding.watch(fd, buffer, listener);
     if (typeof watcher === 'number') throw systemError(watcher, 'poll');
@@ -105,7 +105,7 @@ export class Addon {
     this.binding.adviseHugePages(buffer);
   }
 
-  /** One writev of `count` (address, length) pairs. Answers the bytes written, or -errno. */
+  /** One writev of `count` (address, length) pairs. Returns the bytes written, or -errno. */
   writeSpans(fd: number, table: Float64Array, count: number): number {
     return this.binding.writeSpans(fd, table, count);
   }
@@ -119,7 +119,7 @@ export class Addon {
     return length === -EOPNOTSUPP ? undefined : length === target.length;
   }
 
-  /** Writes up to 128 (position, address, length) triples in turn. Answers how many went whole. */
+  /** Writes up to 128 (position, address, length) triples in turn. Returns how many went whole. */
   async writePieces(fd: number, table: Float64Array): Promise<number> {
     return Math.max(0, await this.binding.writePieces(fd, table));
   }
@@ -146,7 +146,7 @@ export class Addon {
     checked(await this.binding.punchHole(fd, offset, length), 'fallocate');
   }
 
-  /** Maps part of a file read-only and answers its address. */
+  /** Maps part of a file read-only and returns its address. */
   map(fd: number, position: number, length: number): number {
     return checked(this.binding.map(fd, position, length), 'mmap');
   }

@@ -1,7 +1,7 @@
 // Watches a descriptor on the event loop and hands each message to JavaScript.
 //
 // The listener gets the message's length (or -errno) and the microseconds since the previous one
-// was handled, and answers how long to poll for the next. Polling is an active idle handle: the
+// was handled, and returns how long to poll for the next. Polling is an active idle handle: the
 // loop keeps turning, so timers and finished reads are never held up by it.
 #include "addon.h"
 

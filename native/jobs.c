@@ -1,4 +1,4 @@
-// System calls that may block. Each runs on the thread pool and answers a promise.
+// System calls that may block. Each runs on the thread pool and returns a promise.
 #include "addon.h"
 
 #include <fcntl.h>

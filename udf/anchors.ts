@@ -58,7 +58,7 @@ async function anchorsAt(
   return anchors;
 }
 
-/** At block 256, or at 512 on a disc that is still open; for any block size. */
+/** Finds anchors of any block size at block 256, or at 512 on a disc that is still open. */
 export function headAnchors(image: Image, block: 256 | 512): Promise<Anchor[]> {
   return anchorsAt(
     image,
@@ -66,7 +66,7 @@ export function headAnchors(image: Image, block: 256 | 512): Promise<Anchor[]> {
   );
 }
 
-/** At the last block and 256 before it. */
+/** Finds anchors at the last block and 256 before it. */
 export function tailAnchors(image: Image, blockSizes = BLOCK_SIZES): Promise<Anchor[]> {
   const places = blockSizes.flatMap((blockSize) =>
     [1, 1 + ANCHOR_BLOCK].map((back): [number, number] => [

@@ -15,7 +15,7 @@ import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
 import { otherOccupant } from '../image/occupant.js';
 import { cutShortWarning, noSuchSession, type SessionInfo } from '../image/sessions.js';
-import { announced } from '../image/signatures.js';
+import { readSignatures } from '../image/signatures.js';
 import {
   headAnchors,
   lastAnchor,
@@ -70,7 +70,7 @@ export function findVolume(
 }
 
 interface UdfSession extends SessionInfo {
-  /** Of its partitions, in bytes. */
+  /** Where its partitions end, in bytes. */
   end: number;
 }
 
@@ -96,7 +96,7 @@ export async function loadStructure(
 class Search {
   /** By block size. */
   private readonly media = new Map<number, Medium>();
-  /** Those that end where a later session starts. */
+  /** The media that were cut to end where a later session starts. */
   private readonly shortened: Medium[] = [];
   private readonly tried = new Set<string>();
   /** The first thing that went wrong. */
@@ -124,7 +124,7 @@ class Search {
     }
     if (found) return found;
     const { failure: cause, unreadAnchor } = this;
-    if (unreadAnchor && (cause ?? (await announced(image)).udf)) throw unreadAnchor;
+    if (unreadAnchor && (cause ?? (await readSignatures(image)).udf)) throw unreadAnchor;
     if (!cause) return undefined;
     const message = `the UDF volume in ${image.name} is unusable: ${cause.message}`;
     throw cause instanceof DamageError
@@ -194,7 +194,8 @@ class Search {
       this.unreadAnchor ??= asError(error);
       return [];
     });
-    if (anchors.length === 0 || (where === 'head' && (await announced(image)).udf)) return anchors;
+    if (anchors.length === 0 || (where === 'head' && (await readSignatures(image)).udf))
+      return anchors;
     const occupant = await otherOccupant(image);
     if (!occupant) return anchors;
     const { what, isoBytes = 0 } = occupant;

@@ -9,7 +9,7 @@ import type { Partition, PhysicalRun } from './partitions/partition.js';
 
 export class LogicalVolume {
   readonly blockSize: number;
-  /** By map index. One that rests on another is added once that is there. */
+  /** The partitions, by map index. One that rests on another is added after it. */
   readonly partitions: (Partition | undefined)[] = [];
   private hasUsedMirror = false;
 

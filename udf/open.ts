@@ -20,7 +20,7 @@ interface UdfOptions extends SearchOptions {
   seeksJournal?: boolean;
   /** The command that would repair this volume, for advice. */
   repairCommand?: string;
-  /** Only for an image that is not writable. */
+  /** This applies only to an image that is not writable. */
   ignoreCase?: boolean;
 }
 

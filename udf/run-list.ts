@@ -98,7 +98,7 @@ export class RunList<T extends Run> {
     else this.insertAfterFound(run);
   }
 
-  /** Takes [start, end) out, and answers what was there. */
+  /** Takes [start, end) out, and returns what was there. */
   remove(start: number, end: number): T[] {
     const removed = this.within(start, end);
     for (const part of removed) {

@@ -63,12 +63,12 @@ export async function startOf(image: Image, { blockSize, main }: Anchor): Promis
   const from = Math.max(0, end - ANCHOR_BLOCK * blockSize);
   const bytes = await peek(image, from, end - from);
   const stride = Math.max(2048, blockSize);
-  const isAnnouncement = (at: number): boolean =>
+  const isSignature = (at: number): boolean =>
     at >= 0 && ['BEA01', 'CD001'].some((magic) => hasMagic(bytes, at + 1, magic));
   let at = bytes.length - blockSize;
-  while (at >= 0 && !isAnnouncement(at)) at -= blockSize;
+  while (at >= 0 && !isSignature(at)) at -= blockSize;
   if (at < 0) return null;
-  while (isAnnouncement(at - stride)) at -= stride;
+  while (isSignature(at - stride)) at -= stride;
   return Math.max(0, from + at - RECOGNITION_OFFSET) / blockSize;
 }
 
@@ -83,7 +83,7 @@ async function finalAnchor(
   return anchorOfLastRecording(medium, start, hasVat(first) ? start : partitionsEnd(first));
 }
 
-/** Of what was recorded last in blocks [floor, end). The first session's partition is at `start`. */
+/** Finds the last session's anchor in blocks [floor, end). The first one's partition is at `start`. */
 async function anchorOfLastRecording(
   { image, blockSize }: Medium,
   start: number,

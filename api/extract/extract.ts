@@ -168,7 +168,7 @@ class Extraction {
     }
   }
 
-  /** Answers where the last write ended. */
+  /** Returns where the last write ended. */
   private async copyData(file: Ccb, fd: number): Promise<number> {
     const { reader } = this;
     const { size } = file.fcb;

@@ -14,7 +14,7 @@ export function currentUmask(): number {
   return umask;
 }
 
-/** As text, since Node takes a negative number of seconds to mean now. */
+/** The times are text, since Node takes a negative number of seconds to mean now. */
 export function timesOf({ accessTime, modifyTime }: Attributes): [string, string] {
   // Half a microsecond more, for Node rounds down what floating point has made a little less.
   const seconds = (time: number): string => `${(time + (time % 1e6 === 0 ? 0 : 0.5)) / 1e6}`;
@@ -49,7 +49,7 @@ export async function replace(
   }
 }
 
-/** Answers where the last write ended, if there was one. */
+/** Returns where the last write ended, if there was one. */
 export function writeSparsely(fd: number, bytes: Buffer, offset: number): number | undefined {
   let written: number | undefined;
   for (const { start, end, isZero } of runsOf(bytes)) {

@@ -18,7 +18,7 @@ export interface Container {
   kind: 'plain' | 'split' | 'bin' | 'cue' | 'nrg';
   /** The bytes as stored: all parts or BIN files end to end, from the offset on. */
   stored: Image;
-  /** For an image of tracks. */
+  /** Present if the image is made of tracks. */
   disc?: CompactDisc;
 }
 
@@ -67,7 +67,7 @@ export async function unwrap(
   return tracks ? withSheetOr(tracks, plain, context) : plain;
 }
 
-/** For a plain file in which nothing was found: it may start with audio, or with a pregap. */
+/** Looks for a data track after audio or a pregap, in a plain file where nothing was found. */
 export async function lookFurtherIn(plain: Container, context: Unwrapping): Promise<Container> {
   return withSheetOr(await tracksFurtherIn(plain.stored), plain, context);
 }

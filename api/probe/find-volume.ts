@@ -8,7 +8,7 @@ import type { Folder } from '../../image/container/folder.js';
 import { readPartitionTable, type PartitionTable } from '../../image/container/partition-table.js';
 import { sliceOf } from '../../image/joined-image.js';
 import type { SessionInfo } from '../../image/sessions.js';
-import { announced } from '../../image/signatures.js';
+import { readSignatures } from '../../image/signatures.js';
 import type { IsoInfo } from '../../iso9660/open.js';
 import { RawVolume } from '../../raw/raw-volume.js';
 import type { UdfInfo } from '../../udf/info.js';
@@ -87,7 +87,7 @@ function withoutFileSystem(volume: Volume, type: 'raw' | 'audio'): InPlace {
   return { volume, info, listSessions: () => Promise.resolve([]) };
 }
 
-/** In the order to try them. */
+/** Returns the places where a volume may be, in the order to try them. */
 async function placesIn(
   { stored, disc }: Container,
   table: PartitionTable | undefined,
@@ -116,9 +116,9 @@ async function placesIn(
   if (parts.length === 0 || table?.partitions.some(({ offset }) => offset === 0))
     return [whole, ...parts];
   // Partitioning leaves the old volume's descriptors in the gap before the first partition.
-  const { udf, isoBytes = udf ? Infinity : 0 } = await announced(stored);
+  const { udf, isoBytes = udf ? Infinity : 0 } = await readSignatures(stored);
   for (const { image, offset } of parts)
-    if (offset < isoBytes && (await announced(image)).udf) return [...parts, whole];
+    if (offset < isoBytes && (await readSignatures(image)).udf) return [...parts, whole];
   return [whole, ...parts];
 }
 
@@ -150,7 +150,7 @@ async function firstVolume(places: Place[], context: SearchContext): Promise<InP
 async function noteOthers(shown: number, places: Place[], warn: Warn): Promise<void> {
   const others = [];
   for (const { image, partition } of places) {
-    const { udf, isoBytes } = await announced(image).catch(() => ({
+    const { udf, isoBytes } = await readSignatures(image).catch(() => ({
       udf: false,
       isoBytes: undefined,
     }));

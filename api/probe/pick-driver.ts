@@ -8,7 +8,7 @@ import type { Volume } from '../../fs/volume.js';
 import type { CompactDisc } from '../../image/container/cd/compact-disc.js';
 import type { Image } from '../../image/image.js';
 import { noSuchSession, type SessionInfo } from '../../image/sessions.js';
-import { announced } from '../../image/signatures.js';
+import { readSignatures } from '../../image/signatures.js';
 import type { IsoInfo, IsoOptions, IsoSession } from '../../iso9660/open.js';
 import { listUdfSessions } from '../../udf/discovery.js';
 import type { UdfInfo } from '../../udf/info.js';
@@ -20,7 +20,7 @@ export interface DriverContext {
   /** The image as the user named it. */
   location: string;
   selection: Selection;
-  /** Of a UDF volume that starts so many bytes into the stored image. */
+  /** Returns the journal of a UDF volume that starts so many bytes into the stored image. */
   journalAt(offset: number): JournalStore | undefined;
   /** No journal was named, so one under another name may be the volume's. */
   seeksJournal: boolean;
@@ -82,7 +82,7 @@ async function udfOrLater(place: Place, context: DriverContext): Promise<Picked 
   const mayHaveIso =
     !type &&
     !image.writable &&
-    (disc !== undefined || (await announced(image)).isoBytes !== undefined);
+    (disc !== undefined || (await readSignatures(image)).isoBytes !== undefined);
   if (!mayHaveIso) return udfAt(place, context);
 
   // An image with no UDF is spared the search, unless a session was asked for.
@@ -141,7 +141,7 @@ function isoOptionsOf({ image, disc }: Place, { selection }: DriverContext): Iso
     ignoreCase: selection.ignoreCase,
     sectors: disc,
     trackStarts: disc?.dataStarts,
-    isFrugal: image.pace !== undefined || disc !== undefined,
+    seeksAreSlow: image.pace !== undefined || disc !== undefined,
   };
 }
 
@@ -164,7 +164,7 @@ async function mixedSessions(
 ): Promise<MixedSessions | undefined> {
   const { image } = place;
   const all = await (await loadIso()).listIsoSessions(image, isoOptionsOf(place, context));
-  const isBridge = (await announced(image)).udf;
+  const isBridge = (await readSignatures(image)).udf;
   if (all.every(({ start }) => start === 0 && isBridge)) return undefined;
   const udf = await listUdfSessions(image, context.cache);
   const last = udf.at(-1);

@@ -5,9 +5,9 @@ import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../../image/container/
 import type { Folder } from '../../image/container/folder.js';
 import type { PartitionTable } from '../../image/container/partition-table.js';
 import { numberingOf } from '../../image/container/split-parts.js';
-import { likenessOf } from '../../image/guess-format.js';
+import { guessFormat } from '../../image/guess-format.js';
 import { readBytes, type Image } from '../../image/image.js';
-import { announced } from '../../image/signatures.js';
+import { readSignatures } from '../../image/signatures.js';
 import { imageOfPartition, type Selection } from './selection.js';
 
 const NAMES = { udf: 'UDF', iso9660: 'ISO 9660' };
@@ -22,7 +22,7 @@ export async function refusal(
 ): Promise<DiscfsError> {
   if (image.size === 0) return invalid(`${image.name} is empty`);
   const wanted = type ? NAMES[type] : 'UDF or ISO 9660';
-  const { udf, isoBytes } = await announced(image);
+  const { udf, isoBytes } = await readSignatures(image);
   if (type && (type === 'udf' ? isoBytes !== undefined : udf)) {
     const other = NAMES[type === 'udf' ? 'iso9660' : 'udf'];
     return invalid(`${image.name} holds ${other}, not ${wanted}; leave out --type`);
@@ -40,8 +40,8 @@ export async function describe(image: Image, table?: PartitionTable): Promise<st
     const contents = [];
     for (const partition of table.partitions.slice(0, MAX_DESCRIBED)) {
       const isHeld = partition.offset < image.size;
-      const likeness = await likenessOf(imageOfPartition(image, partition));
-      const what = isHeld ? (likeness?.what ?? 'unknown') : 'past the end';
+      const guess = await guessFormat(imageOfPartition(image, partition));
+      const what = isHeld ? (guess?.what ?? 'unknown') : 'past the end';
       contents.push(`${partition.number}: ${what}`);
     }
     return `it is a disk with ${table.scheme.toUpperCase()} partitions (${contents.join(', ')})`;
@@ -50,9 +50,9 @@ export async function describe(image: Image, table?: PartitionTable): Promise<st
     const read = await orDamage(readBytes(image, DESCRIPTOR_OFFSET, DATA_BYTES));
     if (read instanceof DamageError) return read.message;
   }
-  const likeness = await likenessOf(image);
-  if (!likeness) return undefined;
-  const { what, evidence, advice } = likeness;
+  const guess = await guessFormat(image);
+  if (!guess) return undefined;
+  const { what, evidence, advice } = guess;
   return `it looks like ${what}${evidence ? `, for ${evidence}` : ''}${advice ? ` (${advice})` : ''}`;
 }
 

@@ -20,7 +20,7 @@ export interface Selection {
   session?: number;
   /** Bytes to skip at the start of the image. */
   offset?: number;
-  /** Of plain ISO 9660 and Rock Ridge names: any that TextDecoder knows. By default UTF-8, or else Latin-1. */
+  /** The encoding of plain ISO 9660 and Rock Ridge names. By default UTF-8, or else Latin-1. */
   charset?: string;
   /** Find a name in any case, unless one matches exactly. It cannot be used to write. */
   ignoreCase?: boolean;

@@ -71,7 +71,7 @@ async function serve({ image, directory, options, lifetime }: MountOrder): Promi
   } catch (error) {
     const failure = failureOf(error);
     if (!(await report({ type: 'ended', failure }))) log(sentenceOf(failure));
-    // An open that was called off may still be waiting for a server.
+    // An open that was cancelled may still be waiting for a server.
     process.exit(1);
   }
 }

@@ -70,7 +70,7 @@ export async function serveMount(
   });
 }
 
-/** An open for writing is seen through, so that calling it off leaves the volume closed. */
+/** An open for writing is seen through, so that cancelling it leaves the volume closed. */
 function openToMount(image: string, options: ServeOptions, warn: Warn): Promise<Disc> {
   const { writable, signal, journal, discard = true } = options;
   // The server leaves its working directory before it removes the journal.

@@ -71,7 +71,7 @@ export class ServedMount {
     if (!this.hasEnded) this.#control?.listenAgainIfLost();
   }
 
-  /** Once the mount has ended, closing does this. */
+  /** Writes everything out. Once the mount has ended, closing does that instead. */
   async sync(): Promise<void> {
     if (!this.hasEnded) await this.#fs.sync();
   }

@@ -10,7 +10,7 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** npm and sudo pass on a Ctrl-C that the terminal has sent already. */
 const REPEAT_MS = 500;
 
-/** A signal before the mount is ready calls it off, with an AbortError. */
+/** A signal before the mount is ready cancels it, with an AbortError. */
 export async function serveUntilUnmounted(
   image: string,
   directory: string,

@@ -9,7 +9,7 @@ const NODE_20_FLAGS = [
   '--max-inlined-bytecode-size-cumulative=150',
 ];
 
-/** Only for a process that is ours alone. */
+/** Sets V8's flags for a server. Call it only in a process that is ours alone. */
 export async function tuneV8(): Promise<void> {
   const { setFlagsFromString } = await import('node:v8');
   const isNode20 = process.versions.node.startsWith('20.');

@@ -22,7 +22,7 @@ export interface BlockFailure {
   error: Error;
 }
 
-/** Hears of a transfer that failed every try. It may mend the cause and answer true for one more. */
+/** Is told of a transfer that failed every try. It may fix the cause and return true for one more. */
 export type BlockErrorHandler = (failure: BlockFailure) => boolean | Promise<boolean>;
 
 export class BlockCounters {
@@ -40,7 +40,7 @@ export class BlockCounters {
   errors = 0;
 }
 
-/** Asking again cannot change these answers. */
+/** Asking again cannot change these errors. */
 const PERMANENT = new Set(['ENOSPC', 'EDQUOT', 'EROFS', 'EFBIG', 'EINVAL', 'ECANCELED']);
 
 export class RetryingDevice {

@@ -12,7 +12,7 @@ import { admitStaged, stagingBuffer, tryStage, type Staged } from './small-miss.
 export class FastMdl extends ReadMdl {
   private staged: Staged | undefined = undefined;
 
-  /** Only for a read-only stream, whose cached pages cannot be newer than the staged ones. */
+  /** The stream must be read-only, so that no cached page can be newer than the staged bytes. */
   tryStage(map: SharedCacheMap, owner: Owner, offset: number, length: number): boolean {
     if (!map.mayBorrow || map.table.frameAt(pageAt(offset)) !== NONE) return false;
     this.staged = tryStage(map, owner, pageAt(offset), offset + length);

@@ -15,7 +15,7 @@ export class LockedPages {
   length = 0;
   count = 0;
   readonly frames: number[] = [NONE];
-  /** After `describe`: the range as runs of contiguous memory. */
+  /** How many runs of contiguous memory `describe` found in the range. */
   spanCount = 0;
   readonly memories: (Buffer | Mapping)[] = [NO_MEMORY];
   readonly starts: number[] = [0];

@@ -148,7 +148,7 @@ function zeroFreshPages(map: SharedCacheMap, pages: LockedPages, intent: Intent)
   }
 }
 
-/** Runs `attempt`, bringing in the range's pages as often as it answers undefined. */
+/** Runs `attempt`, bringing in the range's pages as often as it returns undefined. */
 export async function whenReady<T>(
   map: SharedCacheMap,
   owner: Owner,
@@ -183,7 +183,7 @@ export async function whenReady<T>(
 }
 
 /**
- * Starts reading the held pages that nobody is reading, and answers what to wait for, if anything.
+ * Starts reading the held pages that nobody is reading, and returns what to wait for, if anything.
  * Another request's failed read thus becomes a read of our own, of just our pages.
  */
 function nextArrival(
@@ -203,7 +203,7 @@ function nextArrival(
     else if (needsContents(map.validDataLength, held, intent, pool.pageOf(frame)))
       wanted.push(frame);
   }
-  if (isBlocked) map.core.readAhead.hurry(map, held.offset, held.offset + held.length);
+  if (isBlocked) map.core.readAhead.promote(map, held.offset, held.offset + held.length);
   if (wanted.length > 0) return readPages(map, owner, wanted, mayBorrow);
   return isBlocked ? map.transferEnded.wait() : undefined;
 }

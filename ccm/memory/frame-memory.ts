@@ -13,10 +13,10 @@ const SLAB_PAGES = 1 << SLAB_SHIFT;
  */
 export class FrameMemory {
   private readonly slabs: Buffer[] = [];
-  /** By frame: its slot plus one, or 0. */
+  /** Each frame's slot plus one, or 0. */
   private readonly slots: Int32Array;
   private slotsTaken = 0;
-  /** By frame: the id of the mapping that lends it, or 0. */
+  /** The id of the mapping that lends each frame, or 0. */
   private readonly lenderIds: Int32Array;
   private readonly loanStarts: Int32Array;
 

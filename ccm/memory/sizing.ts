@@ -8,7 +8,7 @@ const SMALLEST = 16 * 1024 * 1024;
 const LARGEST = 1024 * 1024 * 1024;
 
 /**
- * An eighth of what is free. `limitBytes` is the container's limit: Node answers 0 or nothing
+ * An eighth of what is free. `limitBytes` is the container's limit: Node returns 0 or nothing
  * where there is none, and the host's free memory says nothing of it.
  */
 export function automaticCacheSize(

@@ -12,7 +12,7 @@ type Created = TraceEvent<'createStream'>;
 
 interface Stream extends Created {
   fileSize: number;
-  /** By page: the newest LSN of its unwritten changes. */
+  /** The newest LSN of each page's unwritten changes. */
   lsns: Map<number, number>;
   flushedLsn: number;
   /** Its BCBs and MDLs. */

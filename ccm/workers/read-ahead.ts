@@ -1,7 +1,7 @@
 // The read-ahead workers. They never wait for a lock or a frame and never report an error.
 //
 // A few workers serve quick devices in turn. A slow device has a pace and orders its own work, so
-// its jobs all start at once, and each can be hurried or called off until it ends.
+// its jobs all start at once, and each can be promoted or cancelled until it ends.
 
 import { roundDown, roundUp } from '../../base/rounding.js';
 import { Signal } from '../../base/signal.js';
@@ -66,13 +66,13 @@ export class ReadAhead {
   }
 
   /** A reader is waiting for the pages of [start, end). */
-  hurry(stream: SharedCacheMap, start: number, end: number): void {
+  promote(stream: SharedCacheMap, start: number, end: number): void {
     for (const job of this.pacedJobs) {
       if (job.file.sharedCacheMap === stream && overlaps(job, start, end)) job.speculation?.need();
     }
   }
 
-  /** Calls off what was requested for one open within [start, end), unless a reader waits for it. */
+  /** Cancels what was requested for one open within [start, end), unless a reader waits for it. */
   cancel(file: PrivateCacheMap, start: number, end: number): void {
     if (this.pacedJobs.size === 0) return;
     for (const job of this.pacedJobs) {
@@ -83,7 +83,7 @@ export class ReadAhead {
     }
   }
 
-  /** Calls off what can be, and waits for the rest. */
+  /** Cancels what can be, and waits for the rest. */
   async idle(): Promise<void> {
     for (const job of this.pacedJobs) job.speculation?.cancel();
     while (this.workers > 0 || this.pacedJobs.size > 0) await this.workerEnded.wait();
@@ -122,7 +122,7 @@ export class ReadAhead {
   }
 }
 
-/** By whole pages, as the job reads them. */
+/** Compares whole pages, since those are what the job reads. */
 function overlaps(job: Job, start: number, end: number): boolean {
   return roundDown(job.start, PAGE_SIZE) < end && start < roundUp(job.end, PAGE_SIZE);
 }

@@ -5,7 +5,7 @@
 // only while its reads cover most of the ground it has crossed.
 //
 // On a slow device read-ahead is dear. Its window is earned by reading, up to the device's pace,
-// and is called off when the reader goes elsewhere.
+// and is cancelled when the reader goes elsewhere.
 
 import { roundUp } from '../../base/rounding.js';
 import type { Pace } from '../../image/image.js';
@@ -19,8 +19,8 @@ const WINDOW_EARNED_PER_BYTE = 2;
 /** A paced window is topped up in this many steps, so that the device never runs dry. */
 const STEPS_PER_WINDOW = 16;
 /** A stream counts as left after this many reads elsewhere in the file. */
-const FIRST_PATIENCE = 2;
-const MAX_PATIENCE = 512;
+const FIRST_IDLE_LIMIT = 2;
+const MAX_IDLE_LIMIT = 512;
 
 /** Where predictions go. */
 export interface ReadAheadSink {
@@ -47,7 +47,7 @@ class SequentialStream {
   /** The window is topped up when no more than this is left of it. */
   lowWaterBytes = 0;
   bytesReadAtRefill = 0;
-  /** Whether it has read-ahead on a slow device, or had until that was called off. */
+  /** Whether it has read-ahead on a slow device, or had until that was cancelled. */
   state: 'plain' | 'paced' | 'left' = 'plain';
 }
 
@@ -59,7 +59,8 @@ export class StreamDetector {
   private lastOffset = 0;
   private lastStride = 0;
   private isPaced = false;
-  private patience = FIRST_PATIENCE;
+  /** A stream is given up after this many reads elsewhere in the file. */
+  private idleLimit = FIRST_IDLE_LIMIT;
 
   constructor(
     private readonly sink: ReadAheadSink,
@@ -113,10 +114,10 @@ export class StreamDetector {
   private noticeSeeks(current: SequentialStream): void {
     if (current.state === 'left') {
       current.state = 'plain';
-      this.patience = Math.min(MAX_PATIENCE, 4 * this.patience);
+      this.idleLimit = Math.min(MAX_IDLE_LIMIT, 4 * this.idleLimit);
     }
     for (const stream of this.streams) {
-      if (stream.state === 'paced' && this.readCount - stream.lastUse >= this.patience) {
+      if (stream.state === 'paced' && this.readCount - stream.lastUse >= this.idleLimit) {
         this.leave(stream);
       }
     }

@@ -67,7 +67,7 @@ export async function tryLazyWrite(map: SharedCacheMap, frames: number[]): Promi
 
 /**
  * Writes what is unclean now in pages [firstPage, endPage). A failure does not stop the other
- * runs. Answers false if pinned pages had to be left.
+ * runs. Returns false if pinned pages had to be left.
  */
 export async function writeBack(
   map: SharedCacheMap,

@@ -35,7 +35,7 @@ export function addMakingCommands(program: Command): void {
       'look for faults in the UDF volume in IMAGE; exits with 0 if clean, 1 if repaired, 4 if faults are left',
     )
     .argument('<IMAGE>')
-    .option('--repair', 'mend what can be mended; files without a name go to /lost+found')
+    .option('--repair', 'repair the faults that it can; files without a name go to /lost+found')
     .option('--journal <PATH>', 'where the journal is (default: IMAGE.journal)')
     .option('--partition <N>', 'check this partition, of several that hold a volume', Number)
     .option('--offset <BYTES>', 'skip this much of the image, such as 1M', parseSize)

@@ -18,7 +18,7 @@ export function addMountingCommands(program: Command, server?: ChildProcess): vo
     .option('--rw', 'allow writing')
     .option('--write-through', 'make every write durable before it returns')
     .option('--journal <PATH>', 'where the journal of a UDF volume is (default: IMAGE.journal)')
-    .option('--cache-size <SIZE>', 'memory for cached pages, such as 256M', parseSize)
+    .option('--cache-size <SIZE>', 'memory for cached data, such as 256M', parseSize)
     .addOption(
       new Option('--cache-policy <POLICY>', 'which pages give way')
         .choices(['arc', 'lru'])

@@ -32,7 +32,7 @@ export class AdaptivePoll {
     private readonly countRunnable: () => number = runnableThreads,
   ) {}
 
-  /** Takes how long this request was waited for; answers how long to poll for the next. */
+  /** Takes how long this request was waited for; returns how long to poll for the next. */
   next(idleMicroseconds: number): number {
     if (++this.requests % REQUESTS_PER_LOAD_CHECK === 0) {
       this.crowdedSamples = this.countRunnable() > this.cores ? this.crowdedSamples + 1 : 0;

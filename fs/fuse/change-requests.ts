@@ -34,12 +34,12 @@ function create(
   });
 }
 
-function answerWithEntry(exchange: Exchange, work: Promise<Attributes>): void {
-  exchange.answerChange(work, (attributes) => sendEntry(exchange, attributes));
+function replyWithEntry(exchange: Exchange, work: Promise<Attributes>): void {
+  exchange.replyToChange(work, (attributes) => sendEntry(exchange, attributes));
 }
 
-function answerDone(exchange: Exchange, work: Promise<void>): void {
-  exchange.answerChange(work, () => exchange.reply.empty());
+function replyDone(exchange: Exchange, work: Promise<void>): void {
+  exchange.replyToChange(work, () => exchange.reply.empty());
 }
 
 function rename(exchange: Exchange, nameOffset: number, flags: number): void {
@@ -50,7 +50,7 @@ function rename(exchange: Exchange, nameOffset: number, flags: number): void {
     nameAt(request, nameOffset),
     nameAt(request, request.stringEnd(nameOffset)),
   ];
-  answerDone(
+  replyDone(
     exchange,
     fs.changes.rename(node, name, exchange.nodeOf(request.u64(0)), newName, mode),
   );
@@ -79,40 +79,40 @@ export const changeRequests: Handlers = {
     const opened = create(exchange, 16, request.u32(4)).then(({ id }) =>
       fs.open(id, wantsToWrite(flags)),
     );
-    exchange.answerChange(opened, (ccb) => {
+    exchange.replyToChange(opened, (ccb) => {
       fs.lifetimes.remember(ccb.fcb.id);
       reply.created(ccb.fcb.node.attributes, exchange.addFile(ccb, flags, pid), openFlagsOf(ccb));
     });
   },
 
   [Opcode.MKNOD]: (exchange) =>
-    answerWithEntry(
+    replyWithEntry(
       exchange,
       create(exchange, 16, exchange.request.u32(0), exchange.request.u32(4)),
     ),
   [Opcode.MKDIR]: (exchange) =>
-    answerWithEntry(exchange, create(exchange, 8, exchange.request.u32(0) | constants.S_IFDIR)),
+    replyWithEntry(exchange, create(exchange, 8, exchange.request.u32(0) | constants.S_IFDIR)),
 
   [Opcode.SYMLINK](exchange) {
     const target = nameAt(exchange.request, exchange.request.stringEnd(0));
-    answerWithEntry(exchange, create(exchange, 0, constants.S_IFLNK | 0o777, 0, { target }));
+    replyWithEntry(exchange, create(exchange, 0, constants.S_IFLNK | 0o777, 0, { target }));
   },
 
   [Opcode.LINK](exchange) {
     const { fs, node, request } = exchange;
-    answerWithEntry(
+    replyWithEntry(
       exchange,
       fs.changes.link(exchange.nodeOf(request.u64(0)), node, nameAt(request, 8)),
     );
   },
 
   [Opcode.UNLINK]: (exchange) =>
-    answerDone(
+    replyDone(
       exchange,
       exchange.fs.changes.remove(exchange.node, nameAt(exchange.request, 0), false),
     ),
   [Opcode.RMDIR]: (exchange) =>
-    answerDone(
+    replyDone(
       exchange,
       exchange.fs.changes.remove(exchange.node, nameAt(exchange.request, 0), true),
     ),
@@ -124,7 +124,7 @@ export const changeRequests: Handlers = {
     const wanted = wantedAttributes(request);
     const set = (): Promise<Attributes> => fs.changes.setAttributes(node, wanted);
     const setsTime = wanted.modifyTime !== undefined && !(request.u32(0) & SetAttribute.MTIME_NOW);
-    exchange.answerChange(
+    exchange.replyToChange(
       setsTime ? mappings.beforeSettingTime(node, request.pid).then(set) : set(),
       (attributes) => reply.attributes(attributes),
     );
@@ -141,7 +141,7 @@ export const changeRequests: Handlers = {
       punch: (mode & (PUNCH_HOLE | ZERO_RANGE)) !== 0,
       allocate: !(mode & PUNCH_HOLE),
     };
-    answerDone(
+    replyDone(
       exchange,
       fs.changes.allocate(file, { offset: request.u64(8), length: request.u64(16), ...kind }),
     );

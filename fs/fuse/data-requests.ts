@@ -10,7 +10,7 @@ import type { Exchange, Handlers } from './exchange.js';
 import { Opcode, OpenFlag, SEEK_DATA, SEEK_HOLE, WriteFlag } from './protocol.js';
 
 const { O_WRONLY, O_RDWR, O_DIRECT, O_DSYNC } = constants;
-/** To OPEN and FLUSH, this makes the kernel stop asking. */
+/** This reply to OPEN or FLUSH makes the kernel stop sending them. */
 const { ENOSYS } = systemConstants.errno;
 const WRITE_ARGUMENTS_SIZE = 40;
 
@@ -37,7 +37,7 @@ function sendData({ reply }: Exchange, data: ReadMdl | Buffer): void {
 
 function fsync(exchange: Exchange): void {
   exchange.mappings.noteAllWritten(exchange.node);
-  exchange.answerChange(exchange.fs.fsync(exchange.node), () => exchange.reply.empty());
+  exchange.replyToChange(exchange.fs.fsync(exchange.node), () => exchange.reply.empty());
 }
 
 export const dataRequests: Handlers = {
@@ -56,7 +56,7 @@ export const dataRequests: Handlers = {
       sendOpened(ccb);
     } else {
       const close = (opened: Ccb): void => opened[Symbol.dispose]();
-      exchange.answerQuery(fs.open(node, write), sendOpened, close);
+      exchange.replyToQuery(fs.open(node, write), sendOpened, close);
     }
   },
 
@@ -69,7 +69,7 @@ export const dataRequests: Handlers = {
     const mdl = file && fs.tryRead(file, offset, length, direct);
     if (mdl) sendData(exchange, mdl);
     else
-      exchange.answerQuery(
+      exchange.replyToQuery(
         exchange.withReadable((ccb) => fs.read(ccb, offset, length, direct)),
         (data) => sendData(exchange, data),
         release,
@@ -104,7 +104,7 @@ export const dataRequests: Handlers = {
       await fs.write(file, offset, copy, direct, isWriteBack);
       if (mustSync) await fs.fsync(id);
     };
-    exchange.answerChange(write(), () => reply.size(copy.length));
+    exchange.replyToChange(write(), () => reply.size(copy.length));
   },
 
   [Opcode.LSEEK](exchange) {
@@ -114,7 +114,7 @@ export const dataRequests: Handlers = {
     const found = exchange.withReadable((ccb) =>
       fs.seek(ccb, from, whence === SEEK_DATA ? 'data' : 'hole'),
     );
-    exchange.answerQuery(found, (offset) => reply.offset(offset));
+    exchange.replyToQuery(found, (offset) => reply.offset(offset));
   },
 
   [Opcode.FLUSH](exchange) {

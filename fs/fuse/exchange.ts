@@ -97,11 +97,15 @@ export class Exchange {
   }
 
   /** Replies when a query ends. If its caller is gone by then, `discard` gets the result. */
-  answerQuery<T>(work: Promise<T>, send: (result: T) => void, discard?: (result: T) => void): void {
+  replyToQuery<T>(
+    work: Promise<T>,
+    send: (result: T) => void,
+    discard?: (result: T) => void,
+  ): void {
     this.track(work, true, send, discard);
   }
 
-  answerChange<T>(work: Promise<T>, send: (result: T) => void): void {
+  replyToChange<T>(work: Promise<T>, send: (result: T) => void): void {
     this.track(work, false, send, undefined);
   }
 

@@ -10,7 +10,7 @@ import { ListingOrder } from './listing-order.js';
 const MAX_OPENS = 256;
 
 export class ImplicitOpens {
-  /** In the order of opening, from `next` on. */
+  /** The open files, oldest first from the index `next`. */
   private readonly ring: Ccb[] = [];
   private readonly places = new Map<NodeId, number>();
   private next = 0;
@@ -37,7 +37,7 @@ export class ImplicitOpens {
     if (type === 'file' && size > 0) this.order.noteListed(id);
   }
 
-  /** For the time that a reader spends on the start of one file: gets the next one ready. */
+  /** Gets the next file ready while a reader is busy with the start of this one. */
   openNext(id: NodeId): void {
     const next = this.order.follow(id);
     const ccb = next === undefined ? undefined : this.find(next);

@@ -13,7 +13,7 @@ import { canonicalMountPoint, FILE_SYSTEM_TYPE, mountAt, type MountEntry } from 
 const DEVICE = '/dev/fuse';
 const ANSWER_MS = 2000;
 
-/** Answers the canonical path of a directory that can be mounted on. It clears a dead mount of ours. */
+/** Returns the canonical path of a directory that can be mounted on. It clears a dead mount of ours. */
 export async function checkMountPoint(path: string, onCleared: () => void): Promise<string> {
   try {
     const directory = await canonicalMountPoint(path);

@@ -1,7 +1,7 @@
 import type { NodeId } from '../volume.js';
 
 const MAX_FILES = 2 ** 20;
-/** On average, an open that is out of order costs a search through no more than this many. */
+/** An open that is out of order costs a search through at most this many names, on average. */
 const SEARCH_PER_OPEN = 1024;
 
 /** The files that were listed last, in order. Whoever copies a directory reads them in that order. */
@@ -17,7 +17,7 @@ export class ListingOrder {
     this.position = -1;
   }
 
-  /** Takes the file being opened. Answers the next, if the opens are following a listing. */
+  /** Takes the file being opened. Returns the next, if the opens are following a listing. */
   follow(id: NodeId): NodeId | undefined {
     const { files } = this;
     this.searchDebt = Math.max(0, this.searchDebt - SEARCH_PER_OPEN);

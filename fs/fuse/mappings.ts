@@ -19,7 +19,7 @@ interface Mappable {
 export class Mappings {
   private readonly files = new Map<NodeId, Mappable>();
 
-  /** For an open with O_RDWR. */
+  /** Notes an open with O_RDWR, which may be followed by a shared mapping. */
   noteOpen(ccb: Ccb, threadId: number): void {
     const { fcb } = ccb;
     const file = this.files.get(fcb.id) ?? { fcb, openers: new Map(), isWritingBack: false };

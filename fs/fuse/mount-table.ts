@@ -16,7 +16,7 @@ export interface MountEntry {
   /** Who mounted it, for FUSE. */
   userId: number | undefined;
   groupId: number | undefined;
-  /** Of the file system, whatever this one mount of it allows. */
+  /** Whether the file system is writable, whatever this one mount of it allows. */
   isWritable: boolean;
 }
 

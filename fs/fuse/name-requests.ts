@@ -24,14 +24,14 @@ function lookUp({ fs, node }: Exchange, name: string): Promise<Attributes | unde
 function withAttributes(exchange: Exchange, send: (attributes: Attributes) => void): void {
   const attributes = exchange.fs.tryGetAttributes(exchange.node);
   if (attributes) send(attributes);
-  else exchange.answerQuery(exchange.fs.getAttributes(exchange.node), send);
+  else exchange.replyToQuery(exchange.fs.getAttributes(exchange.node), send);
 }
 
 function list(exchange: Exchange, plus: boolean): void {
   const { fs, request, reply } = exchange;
   let room = Math.min(request.u32(16), MAX_PAYLOAD_BYTES);
   const fits = (name: string): boolean => (room -= listedEntrySize(name, plus)) >= 0;
-  exchange.answerQuery(fs.list(exchange.node, request.u64(8), fits), (entries) => {
+  exchange.replyToQuery(fs.list(exchange.node, request.u64(8), fits), (entries) => {
     reply.listing(entries, plus);
     for (const { attributes } of plus ? entries : []) {
       if (!attributes) continue;
@@ -45,7 +45,7 @@ export const nameRequests: Handlers = {
   [Opcode.LOOKUP](exchange) {
     const name = exchange.request.string(0);
     if (name === undefined) exchange.reply.entry(undefined);
-    else exchange.answerQuery(lookUp(exchange, name), (found) => sendEntry(exchange, found));
+    else exchange.replyToQuery(lookUp(exchange, name), (found) => sendEntry(exchange, found));
   },
 
   [Opcode.FORGET](exchange) {
@@ -73,7 +73,7 @@ export const nameRequests: Handlers = {
   },
 
   [Opcode.READLINK](exchange) {
-    exchange.answerQuery(exchange.fs.readLink(exchange.node), (target) =>
+    exchange.replyToQuery(exchange.fs.readLink(exchange.node), (target) =>
       exchange.reply.data(Buffer.from(target)),
     );
   },

@@ -29,7 +29,7 @@ export async function connectNative(
   };
 }
 
-/** Mounts, and answers the connection's descriptor. Without the privilege, asks fusermount3. */
+/** Mounts, and returns the connection's descriptor. Without the privilege, asks fusermount3. */
 export async function attach(
   addon: Addon,
   directory: string,

@@ -94,7 +94,7 @@ export class Reply {
     this.u64(node).u64(-1).u64(0).send();
   }
 
-  /** The answer to a write, and to asking for an extended attribute's size. */
+  /** The reply to a write, and to asking for an extended attribute's size. */
   size(bytes: number): void {
     this.u32(bytes).u32(0).send();
   }

@@ -39,11 +39,11 @@ function named(offset: number, handler: (exchange: Exchange, name: string) => vo
   };
 }
 
-/** A caller with no room asks only how long the answer is. */
-function answerSized(exchange: Exchange, work: Promise<Buffer | undefined>): void {
+/** A caller with no room asks only how long the value is. */
+function replySized(exchange: Exchange, work: Promise<Buffer | undefined>): void {
   const { request, reply } = exchange;
   const room = request.u32(0);
-  exchange.answerQuery(work, (bytes) => {
+  exchange.replyToQuery(work, (bytes) => {
     if (!bytes) reply.error(ENODATA);
     else if (room === 0) reply.size(bytes.length);
     else if (bytes.length > room) reply.error(ERANGE);
@@ -53,24 +53,24 @@ function answerSized(exchange: Exchange, work: Promise<Buffer | undefined>): voi
 
 export const xattrRequests: Handlers = {
   [Opcode.GETXATTR]: named(8, (exchange, name) =>
-    answerSized(exchange, exchange.fs.getXattr(exchange.node, name)),
+    replySized(exchange, exchange.fs.getXattr(exchange.node, name)),
   ),
 
   [Opcode.LISTXATTR](exchange) {
     const { fs, node, reply } = exchange;
     if (!fs.volume.xattrs) reply.error(ENOSYS);
-    else answerSized(exchange, fs.listXattrs(node).then(joinXattrNames));
+    else replySized(exchange, fs.listXattrs(node).then(joinXattrNames));
   },
 
   [Opcode.SETXATTR]: named(8, (exchange, name) => {
     const { fs, node, request, reply } = exchange;
     const mode = xattrModeOf(request.u32(4));
     const value = Buffer.from(request.bytes(request.stringEnd(8), request.u32(0)));
-    exchange.answerChange(fs.changes.setXattr(node, name, value, mode), () => reply.empty());
+    exchange.replyToChange(fs.changes.setXattr(node, name, value, mode), () => reply.empty());
   }),
 
   [Opcode.REMOVEXATTR]: named(0, (exchange, name) => {
-    exchange.answerChange(
+    exchange.replyToChange(
       exchange.fs.changes.setXattr(exchange.node, name, undefined, 'replace'),
       () => exchange.reply.empty(),
     );

@@ -35,7 +35,7 @@ export type Header = ValuesOf<typeof HEADER>;
 /** How far the log was known to be durable. A log that ends sooner has been damaged. */
 export const MARK = { epoch: u32(8), durableBytes: u32(12) };
 
-/** After the checksum. The changes to blocks follow, then the orphans. */
+/** These fields follow the checksum. Then come the changes to blocks, and then the orphans. */
 const RECORD = {
   length: u32(8),
   epoch: u32(12),
@@ -98,7 +98,7 @@ export function regionOffset(regionBytes: number, epoch: number): number {
   return REGIONS_OFFSET + (epoch % 2) * regionBytes;
 }
 
-/** Everything starts with the checksum of its other bytes. Answers that checksum. */
+/** Everything starts with the checksum of its other bytes. Returns that checksum. */
 export function seal(hash: Hash, bytes: Buffer, seed?: bigint): bigint {
   const checksum = hash(bytes.subarray(CHECKSUM_BYTES), seed);
   bytes.writeBigUInt64LE(checksum);
@@ -116,7 +116,7 @@ export function recordLength({ patches, orphans }: LogRecord): number {
   return length;
 }
 
-/** Not yet sealed. */
+/** The record that it returns has no checksum yet. */
 export function encodeRecord(record: LogRecord, epoch: number): Buffer {
   const bytes = Buffer.allocUnsafe(recordLength(record));
   writeFields(RECORD, bytes, {

@@ -34,7 +34,7 @@ export interface Recovery {
   /** The header's checksum. */
   seed: bigint;
   epoch: number;
-  /** By block of the image, oldest first. */
+  /** The changes to each block of the image, oldest first. */
   patches: Map<number, Patch[]>;
   counts: Counts;
   orphans: Set<number>;

@@ -21,7 +21,7 @@ import {
 } from './format.js';
 
 export class Journal {
-  /** Of the last record appended, and the last that is durable. */
+  /** The LSNs of the last record appended, and of the last that is durable. */
   lastLsn = 0;
   durableLsn = 0;
   /** How much of each region the host has set aside. An epoch tries to stay within it. */
@@ -64,7 +64,7 @@ export class Journal {
     return this.appendedBytes + recordLength(record) <= this.regionBytes;
   }
 
-  /** Answers the record's LSN. */
+  /** Returns the record's LSN. */
   append(record: LogRecord): number {
     const bytes = this.encode(record, this.epoch, this.appendedBytes);
     this.checksum = seal(this.hash, bytes, this.checksum);

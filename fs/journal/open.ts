@@ -19,7 +19,7 @@ import { Journal } from './journal.js';
 import type { JournalStore } from './store.js';
 
 const REGION_BYTES = 16 * 1024 * 1024;
-/** Of the host's free space, for each region. */
+/** The share of the host's free space that each region of the log may reserve. */
 const RESERVED_SHARE = 1 / 64;
 const MIN_RESERVED_BYTES = 128 * 1024;
 

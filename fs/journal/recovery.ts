@@ -38,7 +38,7 @@ class Overlay extends ReadOnlyImage {
   }
 }
 
-/** For reading: returns the image as its journal will recover it, if that can be used. */
+/** Returns a read-only view of the image as its journal will recover it, if that can be used. */
 export async function withJournalApplied(
   image: Image,
   store: JournalStore | undefined,

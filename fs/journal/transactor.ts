@@ -58,7 +58,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   /** `counts` is the transaction's own copy. */
   protected abstract begin(counts: Counts): Change;
 
-  /** For work that frees blocks. On a full host it may use the rest of the log, being the way out. */
+  /** Runs work that frees blocks. That is the way out of a full host, so it may use all of the log. */
   runFreeing<T>(work: (transaction: Change) => Promise<T>): Promise<T> {
     return this.run(work, true);
   }

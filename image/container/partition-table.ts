@@ -4,7 +4,7 @@ import { readFields, text, u32, u64, u8 } from '../../base/layout.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../image.js';
 import { sliceOf } from '../joined-image.js';
-import { announced, hasMagic, peek } from '../signatures.js';
+import { readSignatures, hasMagic, peek } from '../signatures.js';
 import { reflectedCrc32 } from './crc32.js';
 
 const MAX_PARTITIONS = 256;
@@ -79,7 +79,7 @@ export async function readPartitionTable(
 
 type MbrEntry = Record<keyof typeof MBR_ENTRY, number>;
 
-/** None unless the sector is a partition table. A FAT or NTFS boot sector ends in the same mark. */
+/** Returns none unless the sector is a partition table. A FAT or NTFS boot sector has the same mark. */
 function mbrEntries(sector: Buffer): MbrEntry[] {
   if (!hasMagic(sector, 510, '\x55\xaa')) return [];
   const entries = [0, 1, 2, 3].map((index) =>
@@ -95,7 +95,7 @@ async function mbrSectorSize(image: Image, entries: MbrEntry[]): Promise<number>
   const fitting = SECTOR_SIZES.filter((size) => end * size <= image.size);
   for (const size of fitting.length > 1 ? fitting : []) {
     for (const { first } of used) {
-      const { udf, isoBytes } = await announced(sliceOf(image, first * size));
+      const { udf, isoBytes } = await readSignatures(sliceOf(image, first * size));
       if (udf || isoBytes !== undefined) return size;
     }
   }

@@ -4,7 +4,7 @@ import { damaged, ForbiddenError } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../image.js';
 import { concatenate, JoinedImage } from '../joined-image.js';
-import { announced } from '../signatures.js';
+import { readSignatures } from '../signatures.js';
 import type { Folder } from './folder.js';
 
 /** Each part holds a file descriptor. */
@@ -60,7 +60,7 @@ export async function joinParts(
   return { image: assemble(first.name, parts, numbering, warn), parts: parts.length };
 }
 
-/** In order, with undefined for one that is missing. The last is there. */
+/** Returns the parts in order, with undefined for a missing one. The last is never missing. */
 async function openParts(
   first: Image,
   folder: Folder,
@@ -134,7 +134,7 @@ function assemble(
 /** The discs of a set are numbered too. */
 async function areBothDiscs(first: Image, second: Image): Promise<boolean> {
   for (const image of [second, first]) {
-    const { udf, isoBytes } = await announced(image);
+    const { udf, isoBytes } = await readSignatures(image);
     if (!udf && (isoBytes ?? Infinity) > image.size) return false;
   }
   return true;

@@ -1,7 +1,7 @@
 // The second cache tier: cache pages that are a mapping of the image itself.
 //
 // Mapped memory is never a Buffer, so no JavaScript can touch it and raise SIGBUS. Only system
-// calls read it, and they answer a shrunken or failing file with an error. A page is lent only once the
+// calls read it, and they return a shrunken or failing file with an error. A page is lent only once the
 // host has it in memory, so nothing waits for the disk on the event loop.
 
 import { readSync } from 'node:fs';
@@ -91,7 +91,7 @@ export class MmapTier {
     private readonly knowsResidency: boolean,
   ) {}
 
-  /** For a host that cannot be told to read without waiting. */
+  /** Serves a host that cannot be told to read without waiting. */
   tryRead(target: Uint8Array, offset: number): boolean {
     const loan = this.knowsResidency ? this.tryLend(offset, target.length) : undefined;
     if (!loan) return false;

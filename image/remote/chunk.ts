@@ -5,16 +5,16 @@ import type { ChunkCache } from './chunk-cache.js';
 
 /** An interest in some chunks. */
 export interface Claim {
-  /** Hurried is speculation that a reader has caught up with. */
-  kind: 'demand' | 'speculation' | 'hurried';
+  /** A promoted claim is speculation that a reader has caught up with. */
+  kind: 'demand' | 'speculation' | 'promoted';
   /** `bytes` is good only during the call. */
   arrived(index: number, bytes: Uint8Array): void;
   /** The claim then withdraws from its other chunks, unless they are of use by themselves. */
   failed(error: Error): void;
 }
 
-export function calledOff(): DiscfsError {
-  return new DiscfsError('ECANCELED', 'the read-ahead was called off');
+export function cancellation(): DiscfsError {
+  return new DiscfsError('ECANCELED', 'the read-ahead was cancelled');
 }
 
 export class Chunk {
@@ -28,7 +28,7 @@ export class Chunk {
 
   constructor(
     readonly index: number,
-    /** Into the image, in bytes. */
+    /** The chunk's offset into the image, in bytes. */
     readonly offset: number,
     readonly length: number,
     private readonly memory: ChunkCache,

@@ -60,7 +60,7 @@ export class FileOrigin implements Origin {
     return this.file.seek(offset, kind);
   }
 
-  /** A read of a file cannot be called off, and the descriptor closes only after it. */
+  /** A read of a file cannot be cancelled, and the descriptor closes only after it. */
   async close(): Promise<void> {
     const closed = this.file.close();
     if (this.reading === 0) await closed;

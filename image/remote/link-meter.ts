@@ -25,9 +25,9 @@ interface Timing {
 
 export class LinkMeter implements Pace {
   bytesReceived = 0;
-  /** From a request to its first byte. Undefined until one has come. */
+  /** The time from a request to its first byte. It is undefined until one has come. */
   latencyMs: number | undefined = undefined;
-  /** Of all requests together. */
+  /** The rate of all requests together. */
   bytesPerMs = FIRST_WINDOW_BYTES / BASE_HORIZON_MS;
 
   constructor(private readonly connections: number) {}

@@ -21,7 +21,7 @@ export class Neighbourhood {
     private readonly isAtHand: (index: number) => boolean,
   ) {}
 
-  /** Notes a use of a chunk, and answers the chunks to fetch for it, in disc order. */
+  /** Notes a use of a chunk, and returns the chunks to fetch for it, in disc order. */
   visit(index: number, maxReach: number): number[] {
     if (this.used.has(index)) return [];
     let [below, above] = [0, 0];

@@ -8,7 +8,7 @@
 //  4. With a disk tier, speculation reaches the origin only after demand has had to.
 
 import { asError, DiscfsError } from '../../base/errors.js';
-import { calledOff, Chunk, Request, type Claim } from './chunk.js';
+import { cancellation, Chunk, Request, type Claim } from './chunk.js';
 import type { ChunkCache } from './chunk-cache.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { LinkMeter } from './link-meter.js';
@@ -49,7 +49,7 @@ export class Scheduler {
     private readonly memory: ChunkCache,
     private readonly disk: DiskTier | undefined,
     private readonly retries: number,
-    /** Hears of each chunk before its claims do. */
+    /** Is told of each chunk before its claims do. */
     private readonly onArrival: (index: number, bytes: Uint8Array) => void,
   ) {
     this.meter = new LinkMeter(origin.maxSpeculativeRequests);
@@ -67,7 +67,7 @@ export class Scheduler {
     return this.chunks.has(index);
   }
 
-  /** `indexes` ascend. The claim hears of each chunk, or of a failure. */
+  /** `indexes` ascend. The claim is told of each chunk, or of a failure. */
   want(indexes: readonly number[], claim: Claim): void {
     const failure =
       this.failure ?? indexes.map((index) => this.recentFailures.get(index)).find(Boolean);
@@ -144,7 +144,7 @@ export class Scheduler {
 
   private pump(): void {
     clearTimeout(this.timer);
-    if (!this.maySpeculate) this.refuseHurried();
+    if (!this.maySpeculate) this.refusePromoted();
     const now = performance.now();
     const demand: Chunk[] = [];
     const speculation: Chunk[] = [];
@@ -178,9 +178,9 @@ export class Scheduler {
   }
 
   /** The disk tier may hold all that the reader wants of a read-ahead, so it must ask for itself. */
-  private refuseHurried(): void {
+  private refusePromoted(): void {
     for (const chunk of this.queue) {
-      for (const claim of chunk.claims) if (claim.kind === 'hurried') claim.failed(calledOff());
+      for (const claim of chunk.claims) if (claim.kind === 'promoted') claim.failed(cancellation());
     }
   }
 

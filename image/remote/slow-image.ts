@@ -11,7 +11,7 @@ import {
   type ReadHint,
 } from '../image.js';
 import type { ChunkCache, ChunkOwner } from './chunk-cache.js';
-import { calledOff, type Claim } from './chunk.js';
+import { cancellation, type Claim } from './chunk.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { Neighbourhood } from './neighbourhood.js';
 import { chunksOf, type Origin } from './origin.js';
@@ -132,7 +132,7 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
     await this.origin.close();
   }
 
-  /** Gives `take` each chunk. Once the answer settles, `take` is not called again. */
+  /** Gives `take` each chunk. Once the result settles, `take` is not called again. */
   private gather(
     indexes: number[],
     { speculation }: ReadHint,
@@ -164,8 +164,8 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
       };
       const onDecision = (): void => {
         if (remaining === 0) return;
-        if (speculation?.state === 'cancelled') return claim.failed(calledOff());
-        claim.kind = 'hurried';
+        if (speculation?.state === 'cancelled') return claim.failed(cancellation());
+        claim.kind = 'promoted';
         scheduler.reconsider();
       };
       scheduler.want(absent, claim);
@@ -215,7 +215,7 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   }
 }
 
-/** Copies what a chunk has of bytes [offset, end) into their buffers, and answers how many. */
+/** Copies what a chunk has of bytes [offset, end) into their buffers, and returns how many. */
 function copyPart(
   chunkOffset: number,
   bytes: Uint8Array,

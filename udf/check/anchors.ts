@@ -34,7 +34,7 @@ function isSpare(context: Context, start: number, end = start + 1): boolean {
   return occupiedRanges(context).every(([from, to]) => end <= from || to <= start);
 }
 
-/** Answers where the sound anchors are. */
+/** Returns where the sound anchors are. */
 export async function checkAnchors(context: Context): Promise<number[]> {
   const {
     volume: { medium },

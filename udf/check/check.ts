@@ -1,4 +1,4 @@
-// Checks a UDF volume, and mends it on request.
+// Checks a UDF volume, and repairs it on request.
 
 import type { Warn } from '../../base/warnings.js';
 import { readOnly, type Image } from '../../image/image.js';
@@ -14,7 +14,7 @@ export type { Fault, FaultKind } from './findings.js';
 export interface VolumeCheckOptions extends Controls {
   /** The image must then be writable. */
   repair?: boolean;
-  /** Hears why a repair was not made. */
+  /** Is told why a repair was not made. */
   warn?: Warn;
 }
 
@@ -45,8 +45,8 @@ export async function checkVolume(
 
   const keyOf = ({ kind, path = '' }: Fault): string => `${kind} ${path}`;
   const left = new Set(last.faults.map(keyOf));
-  const mended = last.isPartial ? [] : first.faults.filter((fault) => !left.has(keyOf(fault)));
-  return [...mended.map((fault) => ({ ...fault, repaired: true })), ...last.faults];
+  const repaired = last.isPartial ? [] : first.faults.filter((fault) => !left.has(keyOf(fault)));
+  return [...repaired.map((fault) => ({ ...fault, repaired: true })), ...last.faults];
 }
 
 function pass(

@@ -4,7 +4,7 @@ import type { Structure } from '../discovery.js';
 import type { Dialect } from '../format/encode.js';
 import { dialectOf, kindOf, type VolumeKind } from '../structures/writability.js';
 import { Findings, type Finding } from './findings.js';
-import { Usage, type Hindsight } from './usage.js';
+import { Usage, type FirstPass } from './usage.js';
 
 export interface Controls {
   readonly signal?: AbortSignal;
@@ -21,7 +21,7 @@ export interface Context extends Structure, Controls {
 
 export async function contextOf(
   structure: Structure,
-  hindsight: Hindsight | undefined,
+  firstPass: FirstPass | undefined,
   { signal, onProgress }: Controls,
 ): Promise<Context> {
   return {
@@ -29,14 +29,14 @@ export async function contextOf(
     dialect: await dialectOf(structure),
     volumeKind: kindOf(structure),
     findings: new Findings(),
-    usage: new Usage(hindsight),
+    usage: new Usage(firstPass),
     signal,
     onProgress,
   };
 }
 
 /**
- * Reports a fault in the tree of files. Only on a writable volume is it mended: without a record of
+ * Reports a fault in the tree of files. Only on a writable volume is it repaired: without a record of
  * free space, what a repair cut off could never be found again.
  */
 export function reportInTree({ findings, volumeKind }: Context, finding: Finding): void {

@@ -89,7 +89,7 @@ export async function dropIdentifier(
   await deleteIdentifier(repair, file, identifier);
 }
 
-/** The sound names of a directory, with `change` applied; it answers undefined to leave one out. */
+/** The sound names of a directory, with `change` applied; it returns undefined to leave one out. */
 export async function readNames(
   volume: LogicalVolume,
   directory: Address,

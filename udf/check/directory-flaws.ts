@@ -28,7 +28,7 @@ interface Drop {
 
 export class DirectoryFlaws {
   private readonly names = new Set<string>();
-  /** By position: the identifiers that must go. */
+  /** The identifiers that must go, by position. */
   private readonly drops = new Map<number, Drop>();
   /** The positions of those that are wrong about naming a directory. */
   private readonly mistyped = new Set<number>();
@@ -64,7 +64,7 @@ export class DirectoryFlaws {
     this.drops.set(identifier.position, { identifier, path, flaw });
   }
 
-  /** Once all of it has been read. Answers whether it is to be written anew. */
+  /** Call it once the directory has been read. Returns whether it must be written anew. */
   report(extentFlaws: readonly Flaw[]): boolean {
     const { context, directory } = this;
     const stage = 'directories';

@@ -20,11 +20,11 @@ import { isWithin, listsOf, rangeOf, runsOf } from './spans.js';
 
 interface ContentCheck {
   content: Content;
-  /** As much of the file as its extents reach. */
+  /** How many of the file's bytes its extents reach. */
   size: number;
-  /** `mend` puts all of them right. */
+  /** `repair` puts all of them right. */
   flaws: Flaw[];
-  mend: Fix;
+  fix: Fix;
 }
 
 export async function checkContent(
@@ -77,23 +77,23 @@ export async function checkContent(
       message: 'it shares blocks with something else, so its bytes may not be its own',
     });
 
-  const mend: Fix = async (repair) => {
+  const fix: Fix = async (repair) => {
     // The other file moves; this one has nothing to do.
     if (flaws.every(({ kind }) => kind === 'cross-link') && yielding.size === 0) return;
     const { address } = entry;
     const block = await repair.editEntry(address);
     if (isEmbedded) return storeEmbedded(block, entry.descriptors);
-    const mended: FileRun[][] = [];
+    const kept: FileRun[][] = [];
     // Whatever lies past the end is dropped, and so is a run that cannot be kept, which leaves a hole.
     const end = volume.medium.blocksFor(size);
     for (const whole of runs.filter((run) => run.start < end && !lost.has(run))) {
       const run = { ...whole, count: Math.min(whole.count, end - whole.start) };
-      if (!yielding.has(whole)) mended.push([run]);
-      else if (run.type === ExtentType.recorded) mended.push(await moveSharedBlocks(repair, run));
+      if (!yielding.has(whole)) kept.push([run]);
+      else if (run.type === ExtentType.recorded) kept.push(await moveSharedBlocks(repair, run));
     }
-    storeExtents(repair, block, { address, size, runs: mended.flat(), continuations: [] });
+    storeExtents(repair, block, { address, size, runs: kept.flat(), continuations: [] });
   };
-  return { content, size, flaws, mend };
+  return { content, size, flaws, fix };
 }
 
 /**

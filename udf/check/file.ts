@@ -13,9 +13,9 @@ import { changeEntry, once, plural } from './findings.js';
 import { runsOf } from './spans.js';
 
 export async function checkFile(context: Context, entry: FileEntry, path: string): Promise<void> {
-  const { content, flaws, mend } = await checkContent(context, entry);
+  const { content, flaws, fix: fixAll } = await checkContent(context, entry);
   if (flaws.length > 0) {
-    const fix = once(mend);
+    const fix = once(fixAll);
     for (const flaw of flaws) reportInTree(context, { ...flaw, path, stage: 'extents', fix });
     return;
   }

@@ -1,4 +1,4 @@
-// What a survey found wrong, and how each thing is mended.
+// What a survey found wrong, and how each thing is repaired.
 
 import type { Address } from '../format/common.js';
 import type { RepairTransaction } from './repair-transaction.js';
@@ -18,7 +18,7 @@ export type FaultKind =
 
 export interface Fault {
   kind: FaultKind;
-  /** Of the file concerned, if there is one. */
+  /** The path of the file concerned, if there is one. */
   path?: string;
   /** One sentence, which includes the path. */
   message: string;
@@ -54,10 +54,10 @@ export interface Finding {
   fix?: Fix;
 }
 
-/** What is wrong, before it is known where it is reported and how it is mended. */
+/** What is wrong, before it is known where it is reported and how it is repaired. */
 export type Flaw = Pick<Finding, 'kind' | 'message'>;
 
-/** For a fix that several findings share: only the first to be mended runs it. */
+/** Wraps a fix that several findings share, so that it runs only once. */
 export function once(fix: Fix): Fix {
   let hasRun = false;
   return async (repair) => {

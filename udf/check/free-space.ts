@@ -29,7 +29,7 @@ export class PartitionSpace {
     return this.records.length > 0;
   }
 
-  /** As they should be recorded. */
+  /** The count of free blocks that the volume should record. */
   get freeBlocks(): number {
     return sizeOf(this.unused());
   }
@@ -39,7 +39,7 @@ export class PartitionSpace {
     return this.isRecorded ? without(this.unused(), this.records) : [];
   }
 
-  /** Once all that is in use is known. */
+  /** Call it once every block in use is known. */
   report(): void {
     const { findings, descriptors } = this.context;
     const where = `partition ${this.partition}`;

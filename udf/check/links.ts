@@ -16,7 +16,7 @@ interface Tally {
   names: number;
 }
 
-/** As recorded, with any link from a stream directory. */
+/** Returns the link count as it is recorded, with any link from a stream directory. */
 export function recordedLinks(volume: LogicalVolume, entry: FileEntry): Promise<number> | number {
   return entry.streams
     ? volume.readDescriptor('file entry', entry.address, FILE_ENTRY_TAGS, (block) =>
@@ -44,14 +44,14 @@ export class LinkCounts {
     this.judge(entry.address, { ...(await this.tallyOf(entry, path)), names: 1 + subdirectories });
   }
 
-  /** Once every name has been seen. */
+  /** Checks the files' link counts. Call it once every name has been seen. */
   settleFiles(): void {
     const { usage } = this.context;
     for (const [key, tally] of this.open) {
       this.judge(addressOf(key), tally);
       if (tally.names <= Math.max(1, tally.recorded)) continue;
       usage.overNamed.add(key);
-      usage.needsHindsight = true;
+      usage.needsSecondPass = true;
     }
   }
 

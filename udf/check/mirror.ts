@@ -18,7 +18,7 @@ const WHOLE_BLOCK_TAGS = Object.values(TagId).filter((id) => id !== TagId.fileId
 
 export class MirrorComparison {
   private readonly differing = new BlockSet();
-  /** By copy: the blocks of directories that are whole in it. They cannot be judged one by one. */
+  /** The blocks of directories that are whole in each copy. They cannot be judged one by one. */
   private readonly goodIn = [new BlockSet(), new BlockSet()];
 
   constructor(private readonly context: Context) {}
@@ -59,7 +59,7 @@ export class MirrorComparison {
     return false;
   }
 
-  /** Once all that is in use is known. */
+  /** Call it once every block in use is known. */
   report(partition: number): void {
     const { volume, usage, findings } = this.context;
     const keys = keysOf(volume, partition);

@@ -87,7 +87,7 @@ function watchReads(source: Image): { image: Image; checkReads: () => void } {
   return { image, checkReads };
 }
 
-/** Only where there is no doubt which volume is meant. */
+/** Loads a volume whose root is damaged, if there is no doubt which volume is meant. */
 async function loadWithoutRoot(
   image: Image,
   cache: CacheManager,

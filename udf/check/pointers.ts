@@ -28,7 +28,7 @@ const NAMED_TYPES = new Set<number>([
   FileType.realTime,
 ]);
 
-/** As against an attribute file, a stream directory or a file of the volume's own. */
+/** False for an attribute file, a stream directory or a file of the volume's own. */
 export function hasNamedType({ fileType }: FileEntry): boolean {
   return NAMED_TYPES.has(fileType);
 }
@@ -94,7 +94,7 @@ function isStale(
   { uniqueId }: FileIdentifier,
   entry: FileEntry,
 ): boolean {
-  if (dialect.revision < 0x200 || !usage.hindsight?.overNamed.has(keyOf(entry.address)))
+  if (dialect.revision < 0x200 || !usage.firstPass?.overNamed.has(keyOf(entry.address)))
     return false;
   return uniqueId > 0 && uniqueId < entry.uniqueId && entry.uniqueId < 2 ** 32;
 }

@@ -10,7 +10,7 @@ import { setClosed } from './integrity.js';
 import { growMetadataFile } from './metadata-files.js';
 import { RepairTransaction } from './repair-transaction.js';
 
-/** After these, the survey still holds. */
+/** A repair in these stages leaves the survey's other findings true. */
 const HARMLESS = new Set<Stage>(['reserve', 'counts', 'release', 'close']);
 /** Orphans are named, space is freed and the volume is closed only once all before is right. */
 const NEED_SOUND = new Set<Stage>(['orphans', 'release', 'close']);

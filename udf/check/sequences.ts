@@ -16,7 +16,7 @@ interface Sequence {
   extent: VolumeExtent;
   /** What it says of the volume. The primary descriptors of sound discs differ. */
   meaning: object | DamageError;
-  /** Of its first extent, with the terminator. */
+  /** The descriptors in its first extent, with the terminator. */
   descriptors: Buffer[];
 }
 

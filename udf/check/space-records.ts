@@ -21,7 +21,7 @@ import { isWithin, runsOf } from './spans.js';
 
 export interface SpaceRecord {
   readonly name: string;
-  /** By block of the partition. What could not be read counts as in use. */
+  /** The partition's blocks that are marked free. What could not be read counts as in use. */
   readonly free: BlockSet;
   /** What is wrong with its form. */
   fault?: string;

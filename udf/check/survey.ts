@@ -1,4 +1,4 @@
-// One pass over a whole volume. It reads only; what it finds comes with the means to mend it.
+// One pass over a whole volume. It reads only; what it finds comes with the means to repair it.
 
 import type { Structure } from '../discovery.js';
 import { checkAnchors, checkRecognition, sequenceRanges } from './anchors.js';
@@ -16,8 +16,8 @@ import { Tree } from './tree.js';
 
 export async function survey(structure: Structure, controls: Controls): Promise<Context> {
   const first = await examine(await contextOf(structure, undefined, controls));
-  const { needsHindsight, fixed, shared, overNamed } = first.usage;
-  if (!needsHindsight || first.volumeKind !== 'writable') return first;
+  const { needsSecondPass, fixed, shared, overNamed } = first.usage;
+  if (!needsSecondPass || first.volumeKind !== 'writable') return first;
   return examine(await contextOf(structure, { fixed, shared, overNamed }, controls));
 }
 

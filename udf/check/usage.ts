@@ -5,8 +5,8 @@ import type { Span } from '../structures/block-store.js';
 import { BlockSet, keyOf } from './block-set.js';
 import { rangeOf } from './spans.js';
 
-/** What one walk learns too late to act on. A second walk starts out knowing it. */
-export interface Hindsight {
+/** What the first pass learns too late to act on. A second pass starts out knowing it. */
+export interface FirstPass {
   /** Blocks that cannot move: the volume's structures, and file entries. */
   readonly fixed: BlockSet;
   /** Blocks that were claimed twice. */
@@ -15,14 +15,14 @@ export interface Hindsight {
   readonly overNamed: BlockSet;
 }
 
-export class Usage implements Hindsight {
+export class Usage implements FirstPass {
   readonly used = new BlockSet();
   readonly fixed = new BlockSet();
   readonly shared = new BlockSet();
   readonly overNamed = new BlockSet();
-  needsHindsight = false;
+  needsSecondPass = false;
 
-  constructor(readonly hindsight: Hindsight | undefined) {}
+  constructor(readonly firstPass: FirstPass | undefined) {}
 
   claimFixed(address: Address, count = 1): void {
     const start = keyOf(address);
@@ -30,11 +30,11 @@ export class Usage implements Hindsight {
     this.fixed.add(start, start + count);
   }
 
-  /** Answers whether the blocks are another's too, and if so whether this claim must give way. */
+  /** Returns whether the blocks are another's too, and if so whether this claim must give way. */
   claimMovable(span: Span): 'alone' | 'keeps' | 'yields' {
     const [start, end] = rangeOf(span);
-    if (this.claim(start, end) || this.hindsight?.fixed.hasAny(start, end)) return 'yields';
-    return this.hindsight?.shared.hasAny(start, end) ? 'keeps' : 'alone';
+    if (this.claim(start, end) || this.firstPass?.fixed.hasAny(start, end)) return 'yields';
+    return this.firstPass?.shared.hasAny(start, end) ? 'keeps' : 'alone';
   }
 
   /** On a pressed disc, files may share blocks. */
@@ -47,7 +47,7 @@ export class Usage implements Hindsight {
     let isShared = false;
     for (const [from, to] of this.used.ranges(start, end)) {
       this.shared.add(from, to);
-      this.needsHindsight = isShared = true;
+      this.needsSecondPass = isShared = true;
     }
     this.used.add(start, end);
     return isShared;

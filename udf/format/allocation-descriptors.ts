@@ -89,7 +89,7 @@ export function addExtent(
   }
 }
 
-/** As short or long descriptors. */
+/** Encodes short or long allocation descriptors. */
 function encodeDescriptors(descriptors: readonly AllocationDescriptor[], adType: number): Buffer {
   const size = DESCRIPTOR_SIZES[adType];
   const bytes = Buffer.alloc(descriptors.length * size);

@@ -42,7 +42,7 @@ export const Identifier = {
   oldVatExtension: '*UDF VAT LVExtension',
 } as const;
 
-/** In a block number, owner or count: there is none. */
+/** A block number, owner or count with this value is absent. */
 export const UNSET = 0xffffffff;
 
 /** 0x0250 as "2.50". */

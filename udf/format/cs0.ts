@@ -2,7 +2,7 @@
 
 import type { Field } from '../../base/layout.js';
 
-/** Undefined for an unknown compression. The answer may hold lone surrogates. */
+/** Undefined for an unknown compression. The result may hold lone surrogates. */
 export function decodeCs0(bytes: Buffer, start: number, end: number): string | undefined {
   if (end <= start) return '';
   if (bytes[start] === 8) return bytes.toString('latin1', start + 1, end);

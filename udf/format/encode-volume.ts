@@ -1,4 +1,4 @@
-// Writing the descriptors outside the partitions that both a new and a mended volume need.
+// Writing the descriptors outside the partitions that both a new and a repaired volume need.
 
 import { writeFields, type ValuesOf } from '../../base/layout.js';
 import { sealTag, type Dialect } from './encode.js';

@@ -26,7 +26,7 @@ export interface EntryHeader {
   readonly adType: number;
   readonly uid: number;
   readonly gid: number;
-  /** As POSIX has it. */
+  /** The permissions, as POSIX bits. */
   readonly mode: number;
   readonly links: number;
   readonly size: number;
@@ -48,7 +48,7 @@ export interface FileEntry extends EntryHeader {
   readonly descriptors: Buffer;
 }
 
-/** Of the pointer to the stream directory, without making the whole pointer. */
+/** The length field of the pointer to the stream directory, to read without the rest of it. */
 const STREAMS_LENGTH = u32(152);
 const NO_BYTES = Buffer.alloc(0);
 

@@ -110,7 +110,7 @@ export const FIRST_UNIQUE_ID = 16;
 
 export const MAX_LINKS = 0xffff;
 
-/** In place of a pointer to a stream directory or an attribute file. */
+/** Stands where a file has no stream directory or no attribute file. */
 export const NO_POINTER = { length: 0, block: 0, partition: 0, flags: 0, uniqueId: 0 };
 
 /** 4/14.7 */

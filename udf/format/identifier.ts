@@ -105,7 +105,7 @@ export function recordedNameOf(bytes: Buffer): Buffer {
   return bytes.subarray(start, start + FILE_IDENTIFIER.nameBytes.get(bytes));
 }
 
-/** As against the parent's identifier, or a deleted one. */
+/** Whether an identifier is neither the parent's nor a deleted one. */
 export function isName({ flags }: { flags: number }): boolean {
   return (flags & (IdentifierFlag.deleted | IdentifierFlag.parent)) === 0;
 }

@@ -67,7 +67,7 @@ export function tagFault(
   return headerFault(bytes, ids, location, base) ?? crcFault(bytes, base);
 }
 
-/** The same, for the tag's own sixteen bytes. */
+/** Checks the tag's own sixteen bytes, and not the CRC of what follows. */
 export function headerFault(
   bytes: Buffer,
   ids: readonly number[],

@@ -4,7 +4,7 @@ const LOCAL_TIME = 1;
 const MAX_ZONE_MINUTES = 1440;
 const EARLIEST = new Date('0001-01-01T00:00:00Z').getTime();
 const LATEST = new Date('9999-12-31T23:59:59Z').getTime();
-/** From 1 March of the year 0 to 1970. */
+/** The days from 1 March of the year 0 to 1970. */
 const EPOCH_DAYS = 719468;
 
 /** Days since 1970. Years are counted from March, which puts the leap day last. */

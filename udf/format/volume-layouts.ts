@@ -80,7 +80,7 @@ export const METADATA_MAP = {
   flags: u8(58),
 };
 
-/** In its flags: the mirror has blocks of its own. */
+/** The metadata map's flag for a mirror that has blocks of its own. */
 export const DUPLICATE_METADATA = 1;
 
 /** UDF 2.2.12 */
@@ -142,7 +142,7 @@ export const ENTITY_OFFSETS = {
   logicalImplementation: 272,
   mapKind: 4,
 } as const;
-/** Of most volume descriptors, and of the file set's. */
+/** The size of most volume descriptors, and of the file set descriptor. */
 export const VOLUME_DESCRIPTOR_SIZE = 512;
 /** 3/10.8, with no extents. */
 export const UNALLOCATED_SPACE_SIZE = 24;

@@ -31,7 +31,7 @@ export function bootRecord({ geometry: { blockCount }, uuid }: Plan): Buffer {
   return bytes;
 }
 
-/** As head, sector and cylinder; the last such place for a sector beyond them. */
+/** Returns head, sector and cylinder, or the highest of each for a sector that they cannot reach. */
 function placeOf(sector: number): number[] {
   const reachable = Math.min(sector, CYLINDERS * HEADS * SECTORS - 1);
   const track = Math.floor(reachable / SECTORS);

@@ -24,7 +24,7 @@ import type { SourceFile } from './source-tree.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
-/** In the order of their blocks; each piece starts a new one. */
+/** Yields the entries and directories in the order of their blocks. Each piece starts a block. */
 export function* entryArea(plan: Plan): Generator<Buffer> {
   yield fileSet(plan);
   yield encodeTerminator(plan.settings, inEntryArea(plan, 1).block);

@@ -22,11 +22,11 @@ export const PARTITION_START = ANCHOR_BLOCK + UNIT_BLOCKS;
 const INTEGRITY_BYTES = 8192;
 const MAX_BLOCKS = 2 ** 32 - 1;
 
-/** In blocks of the partition. */
+/** These places and sizes are in blocks of the partition. */
 interface MetadataGeometry {
   readonly fileEntry: number;
   readonly mirrorEntry: number;
-  /** Of a writable volume. The bitmap follows its entry. */
+  /** Only a writable volume has a metadata bitmap, which follows its entry. */
   readonly bitmapEntry: number | undefined;
   readonly start: number;
   readonly mirrorStart: number;
@@ -51,7 +51,7 @@ export interface Geometry {
   readonly metadata: MetadataGeometry | undefined;
 }
 
-/** For an image of `size` bytes; without one, as small as fits. */
+/** Lays out an image of `size` bytes, or without a size the smallest that fits. */
 export function geometryOf(
   dialect: Dialect,
   placement: Placement,

@@ -15,7 +15,7 @@ import type { SourceFile } from './source-tree.js';
 
 export interface PlacedFile {
   readonly source: SourceFile;
-  /** Of its content, in bytes. */
+  /** The size of its content, in bytes. */
   readonly size: number;
   /** Blocks into the entry area. The lists of further descriptors follow the entry. */
   readonly entryBlock: number;

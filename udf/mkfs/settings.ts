@@ -32,7 +32,7 @@ export interface VolumeOptions {
 export interface Settings extends Dialect {
   readonly label: string;
   readonly drive: boolean;
-  /** In microseconds; undefined where the clock says. */
+  /** The time to record, in microseconds. If it is undefined, the clock's is recorded. */
   readonly fixedTime: number | undefined;
 }
 

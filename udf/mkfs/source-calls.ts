@@ -18,7 +18,7 @@ const OPEN_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBL
 export interface HostFile {
   /** Tells the file from any other on the host. */
   identity: string;
-  /** With the bits of the type. */
+  /** The permissions and the bits of the file type. */
   mode: number;
   uid: number;
   gid: number;

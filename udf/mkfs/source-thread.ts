@@ -8,18 +8,18 @@ import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { DiscfsError, failedTo } from '../../base/errors.js';
 import type { SOURCE_CALLS } from './source-calls.js';
-import type { Answer, Call } from './source-worker.js';
+import type { Outcome, Call } from './source-worker.js';
 
 type Calls = typeof SOURCE_CALLS;
 
 export class SourceThread implements AsyncDisposable {
   /** The options that Node was started with may be only for the main script, as --eval is. */
   private readonly worker = new Worker(workerPath(), { execArgv: [] });
-  private readonly waiting: ((answer: Answer) => void)[] = [];
+  private readonly waiting: ((outcome: Outcome) => void)[] = [];
   private failure: DiscfsError | undefined = undefined;
 
   constructor() {
-    this.worker.on('message', (answer: Answer) => this.waiting.shift()?.(answer));
+    this.worker.on('message', (outcome: Outcome) => this.waiting.shift()?.(outcome));
     this.worker.on('error', (error) => {
       this.failure = failedTo('read the source tree', error);
       for (const settle of this.waiting.splice(0)) settle(this.failure);
@@ -32,9 +32,9 @@ export class SourceThread implements AsyncDisposable {
   ): Promise<ReturnType<Calls[Name]>> {
     if (this.failure) throw this.failure;
     this.worker.postMessage({ name, args } satisfies Call);
-    const answer = await new Promise<Answer>((resolve) => this.waiting.push(resolve));
-    if ('code' in answer) throw new DiscfsError(answer.code, answer.message);
-    return answer.value as ReturnType<Calls[Name]>;
+    const outcome = await new Promise<Outcome>((resolve) => this.waiting.push(resolve));
+    if ('code' in outcome) throw new DiscfsError(outcome.code, outcome.message);
+    return outcome.value as ReturnType<Calls[Name]>;
   }
 
   /** A call that is still unanswered never settles. */
@@ -43,7 +43,7 @@ export class SourceThread implements AsyncDisposable {
   }
 }
 
-/** From the package's root, since the commands have this module bundled into another folder. */
+/** The path starts at the package's root, since the commands bundle this module elsewhere. */
 function workerPath(): string {
   const manifest = createRequire(import.meta.url).resolve('discfs/package.json');
   return join(manifest, '../dist/udf/mkfs/source-worker.js');

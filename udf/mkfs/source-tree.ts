@@ -20,7 +20,7 @@ export interface SourceFile {
   readonly mode: number;
   readonly uid: number;
   readonly gid: number;
-  /** Of a regular file. */
+  /** The size, if it is a regular file. */
   readonly size: number;
   /** In microseconds. */
   readonly accessTime: number;
@@ -115,7 +115,7 @@ function addLink(file: SourceFile): void {
   throw new DiscfsError('EMLINK', `${file.path} has more ${what} than UDF can count`);
 }
 
-/** In the order of the names' bytes. Each batch is examined while the one before it is used. */
+/** Lists a folder by the names' bytes. Each batch is examined while the one before it is used. */
 async function* list(thread: SourceThread, directory: string): AsyncGenerator<Listed[]> {
   // As Latin-1, each byte is a character, so the default order is that of the bytes.
   const names = (await reading(directory, readdir(directory, 'latin1'))).sort();

@@ -10,9 +10,9 @@ export interface Call {
 }
 
 /** An error would lose its code on the way, so it goes as plain data. */
-export type Answer = { value: unknown } | { code: ErrorCode; message: string };
+export type Outcome = { value: unknown } | { code: ErrorCode; message: string };
 
-function answer({ name, args }: Call): Answer {
+function perform({ name, args }: Call): Outcome {
   try {
     return { value: Reflect.apply(SOURCE_CALLS[name], undefined, args) };
   } catch (error) {
@@ -21,4 +21,4 @@ function answer({ name, args }: Call): Answer {
   }
 }
 
-parentPort?.on('message', (call: Call) => parentPort?.postMessage(answer(call)));
+parentPort?.on('message', (call: Call) => parentPort?.postMessage(perform(call)));

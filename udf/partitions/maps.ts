@@ -20,7 +20,7 @@ export type MetadataMap = { kind: 'metadata'; number: number } & ValuesOf<typeof
 export type PartitionMap =
   { kind: 'physical' | 'virtual'; number: number } | SparableMap | MetadataMap;
 
-/** By type. */
+/** The size of a partition map, by its type. */
 const MAP_SIZES: Partial<Record<number, number>> = { 1: 6, 2: 64 };
 const MAX_SPARING_TABLES = 4;
 

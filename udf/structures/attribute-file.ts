@@ -17,7 +17,7 @@ import { readFileEntry } from './icb.js';
 
 const PIECE_IDENTIFIER = '*discfs xattr';
 const PIECE_VERSION = 1;
-/** After the application-use header. The name and then the piece of the value follow. */
+/** These fields follow the application-use header. Then come the name and a piece of the value. */
 const PIECE = {
   headerChecksum: u16(48),
   version: u8(50),

@@ -61,7 +61,7 @@ export class BlockFile<C extends Blocks = Blocks> {
       done += bytes.copy(await this.edit(store, offset + done), 0, done);
   }
 
-  /** Adds zeros. Answers the old bytes if they had to leave the entry. A full volume changes nothing. */
+  /** Adds zeros. Returns the old bytes if they had to leave the entry. A full volume changes nothing. */
   async grow(store: BlockStore, size: number): Promise<Buffer | undefined> {
     const { content } = this;
     const { embedded, address } = content;

@@ -19,7 +19,7 @@ export interface Unit {
   alignment: number;
 }
 
-/** Only `unit` is binding. */
+/** An allocator must honour `unit`, and may ignore the rest. */
 export interface AllocationHints {
   /** The block to start at, if it is free. */
   goal?: number;

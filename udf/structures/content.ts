@@ -26,7 +26,7 @@ export class Content {
   /** The length of the extents that start before the file's end. It should be the file's size. */
   bodyBytes = 0;
 
-  /** Of the file's entry. */
+  /** Where the file's entry is. */
   readonly address: Address;
   /** The next block of descriptors, until all are read. */
   private unread: Address | undefined = undefined;

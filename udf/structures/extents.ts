@@ -53,7 +53,7 @@ export const FILE_RUN_RULES: RunRules<FileRun> = {
 export interface FileLayout {
   readonly address: Address;
   readonly size: number;
-  /** In order. Where there is none, there is a hole. */
+  /** The runs are in order. A gap between them is a hole. */
   readonly runs: Iterable<FileRun>;
   /** The extent lists that it has now, to be used again. */
   readonly continuations: readonly Address[];

@@ -17,7 +17,7 @@ export class FreeSpace {
   count = 0;
   /** Blocks set aside, by number only, for the extent lists of files that are not yet recorded. */
   promised = 0;
-  /** To be changed only through this class. */
+  /** The free runs. Only this class may change them. */
   readonly runs = new RunList(PLAIN_RUNS);
   private rotor = 0;
   /** Where the rotor was before it last skipped slack. */

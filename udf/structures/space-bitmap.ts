@@ -23,7 +23,7 @@ export interface SpaceChange extends Run {
 type BitmapFile = BlockFile<Content>;
 
 export class SpaceBitmap {
-  /** Of the partition's blocks, how many have a bit. */
+  /** How many of the partition's blocks have a bit. */
   readonly knownBlocks: number;
   /** What is wrong with its counts, if anything. */
   readonly fault: string | undefined;
@@ -121,7 +121,7 @@ export class SpaceBitmap {
     }
   }
 
-  /** For the metadata bitmap file. New bits are clear. */
+  /** Resizes the metadata bitmap file. New bits are clear. */
   async resize(store: BlockStore, bitCount: number): Promise<void> {
     const file = await this.fileIn(store);
     const size = bitmapBytes(bitCount);
@@ -136,7 +136,7 @@ export class SpaceBitmap {
   }
 }
 
-/** With the header. */
+/** Returns the size of a bitmap, with its header. */
 export function bitmapBytes(bitCount: number): number {
   return HEADER_SIZE + Math.ceil(bitCount / 8);
 }

@@ -18,7 +18,7 @@ export interface SpaceSet extends Span {
   readonly isFreed: boolean;
 }
 
-/** Those of the partition under the map at `partition`. The one that a writer uses comes first. */
+/** Returns the space sets of a map's partition. The one that a writer uses comes first. */
 export function spaceSetsOf({ descriptors, volume }: Structure, partition: number): SpaceSet[] {
   const descriptor = descriptors.partitions.get(descriptors.maps[partition].number);
   return SETS.flatMap(({ field, ...set }) => {

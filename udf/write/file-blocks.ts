@@ -1,7 +1,7 @@
 // The blocks of a regular file that is open for change.
 //
 // A block is taken when write() asks for it, so a full volume fails that call. It is pending until
-// its data is on the image, and reads as zeros; only then is it recorded. The volume hears of none
+// its data is on the image, and reads as zeros; only then is it recorded. The volume is told of none
 // of this until `store`.
 
 import type { Extent } from '../../fs/volume.js';
@@ -136,7 +136,7 @@ export class FileBlocks {
     transaction.onCommit(() => (this.continuations = lists));
   }
 
-  /** For a file that is being freed, or that has no blocks any more. */
+  /** Frees every block, when the file is deleted or needs none any more. */
   releaseAll(transaction: UdfTransaction): void {
     this.settle(transaction);
     transaction.releaseRuns(this.runs.from(0), false);

@@ -16,6 +16,6 @@ export interface WriteHost extends NodeContext {
   reclaim(): Promise<void>;
   /** A directory or stream directory, ready to be changed. */
   directoryOf(id: NodeId): Promise<WritableDirectory>;
-  /** For a directory that is freed: its number may be used again. */
+  /** Forgets the index of a freed directory, whose number may be used again. */
   dropIndex(id: NodeId): void;
 }

@@ -239,7 +239,7 @@ export class Namespace implements VolumeWriter {
     });
   }
 
-  /** Sets the change time too, and answers the entry. */
+  /** Sets the change time too, and returns the entry. */
   private async changeLinks(
     transaction: UdfTransaction,
     node: VolumeNode,

@@ -24,7 +24,7 @@ export function refuseDamaged({ name, repairCommand }: VolumeName, reason: strin
   return new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
 }
 
-/** For a volume that a writer left open, and whose journal we do not have. */
+/** Refuses a volume that a writer left open, and whose journal we do not have. */
 export function refuseUnrecovered(
   { name, repairCommand }: VolumeName,
   reason: string,
@@ -68,7 +68,7 @@ export async function checkWritable(
   }
 }
 
-/** For a volume that may be changed, but not by this writer. */
+/** Returns why this writer cannot change a volume that another could. */
 async function whyUnsupported(structure: Structure): Promise<string | undefined> {
   const { descriptors, fileSet, volume } = structure;
   if (!isRewritable(structure)) return 'it is mastered read-only, like a pressed disc';

@@ -25,7 +25,7 @@ const SHORTEST_LIMIT = 127;
 export class WritableDirectory extends DirectoryIndex {
   /** The positions of deleted identifiers, by where they end. */
   private readonly deleted = new Map<number, number>();
-  /** The same by length, among some that have since been cut off. */
+  /** The deleted identifiers' positions by their length. Some may have been cut off since. */
   private readonly freePlaces = new Map<number, number[]>();
   /** Called if a transaction aborts after it changed this object, which is then of no use. */
   onSpoiled: (() => void) | undefined = undefined;
@@ -102,7 +102,7 @@ export class WritableDirectory extends DirectoryIndex {
     return undefined;
   }
 
-  /** Only where that frees a block. */
+  /** Cuts deleted identifiers off the directory's end, if that frees a block. */
   private async cutDeletedEnd(transaction: UdfTransaction): Promise<void> {
     const { medium } = this.volume;
     const ends: number[] = [];

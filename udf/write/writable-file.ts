@@ -71,7 +71,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     };
   }
 
-  /** Only for embedded data. */
+  /** Reads data that is embedded in the entry. */
   async read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     scatter(await this.embeddedData(offset + totalLength(buffers)), offset, buffers);
   }

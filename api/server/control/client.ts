@@ -21,10 +21,10 @@ import {
   type Message,
 } from './protocol.js';
 
-/** A server hears of its unmount at once, unless a copy of the mount keeps it alive. */
+/** A server is told of its unmount at once, unless a copy of the mount keeps it alive. */
 const RELEASE_TIMEOUT_MS = 3000;
 /** How often a wait looks at the server, and how long it may last before it is explained. */
-const [LOOK_MS, PATIENCE_MS] = [250, 10_000];
+const [POLL_MS, NOTICE_AFTER_MS] = [250, 10_000];
 const [EXIT_POLL_MS, MAX_EXIT_POLLS] = [2, 2500];
 
 export async function findMount(path: string): Promise<MountEntry> {
@@ -45,7 +45,7 @@ export class ControlClient implements Disposable {
     private readonly socket: Socket,
     readonly pid: number,
     private readonly directory: string,
-    /** Hears what a long wait is for. */
+    /** Is told what a long wait is for. */
     private readonly warn: Warn,
   ) {
     this.lines = linesOf(socket);
@@ -136,14 +136,14 @@ export class ControlClient implements Disposable {
     const start = performance.now();
     const watch = setInterval(() => {
       const { isStopped, pid } = this;
-      if (!isStopped && performance.now() - start < PATIENCE_MS) return;
+      if (!isStopped && performance.now() - start < NOTICE_AFTER_MS) return;
       const cause = isStopped ? `; it is stopped: resume it with kill -CONT ${pid}` : '';
       this.warn({
         kind: 'host',
         problem: `waiting for the server of ${this.directory} (process ${pid}) to ${awaited}${cause}`,
       });
       clearInterval(watch);
-    }, LOOK_MS);
+    }, POLL_MS);
     const line = await this.lines.next().catch(() => undefined);
     clearInterval(watch);
     return !line || line.done ? undefined : (JSON.parse(line.value) as Message);

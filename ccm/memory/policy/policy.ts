@@ -25,7 +25,7 @@ export interface ArcStatistics {
 export interface ReplacementPolicy {
   /**
    * Takes in a page that missed. It goes into `freeFrame`, or if that is NONE into the frame of a
-   * victim, which is answered. The caller has made sure that some frame is unlocked.
+   * victim, which is returned. The caller has made sure that some frame is unlocked.
    */
   admit(stream: number, page: number, freeFrame: number): number;
   /** The page was asked for again. */

@@ -1,4 +1,4 @@
-// The fuse-native package, with its faults mended. This leans on the insides of version 2.2.6,
+// The fuse-native package, with its faults patched. This leans on the insides of version 2.2.6,
 // which package.json pins.
 
 import { createRequire } from 'node:module';
@@ -6,7 +6,7 @@ import { constants } from 'node:os';
 import { DiscfsError, reasonOf } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import { buildAdvice } from '../../../native/addon.js';
-import { mendUtimens, type Insides } from './utimens.js';
+import { patchUtimens, type Insides } from './utimens.js';
 
 /** Takes a result or -errno, and for some operations a value. */
 export type Reply = (result: number, value?: unknown) => void;
@@ -62,7 +62,7 @@ function load(): Package {
 }
 
 /**
- * Mounts, and answers the function that lets the process end once it is unmounted. `getxattr` and
+ * Mounts, and returns the function that lets the process end once it is unmounted. `getxattr` and
  * `listxattr` get a path, and the first a name too, and reply with the bytes.
  */
 export async function mountBinding(
@@ -83,7 +83,7 @@ export async function mountBinding(
     (...all: unknown[]) => void
   >;
   const init = (reply: Reply): void => {
-    if (!finishMending() && options.includes('rw'))
+    if (!finishPatch() && options.includes('rw'))
       warn({
         kind: 'host',
         problem: 'with this fuse-native, setting only one of the times of a file has no effect',
@@ -93,7 +93,7 @@ export async function mountBinding(
   const releasedir = (_path: string, _handle: number, reply: Reply): void => reply(0);
   const fuse = new Fuse(directory, { ...operations, init, releasedir }, { timeout: false });
   fuse._fuseOptions = () => `-o${options.join()}`;
-  const finishMending = mendUtimens(fuse, directory);
+  const finishPatch = patchUtimens(fuse, directory);
   fuse._op_utimens = (reply, ...parameters) => utimens(...parameters, reply);
   fuse._op_getxattr = (signal, path, name, target) =>
     getxattr(path, name, replyInto(target, signal));

@@ -1,4 +1,4 @@
-// libfuse's calls by path, as calls of the FileSystem. Each answers the result and a value.
+// libfuse's calls by path, as calls of the FileSystem. Each returns the result and a value.
 
 import { constants } from 'node:fs';
 import { posix } from 'node:path';
@@ -12,8 +12,8 @@ import { wantsToWrite } from '../data-requests.js';
 import { joinXattrNames, userXattrName, xattrModeOf } from '../xattr-requests.js';
 import type { Time } from './utimens.js';
 
-export type Answer = [result: number, value?: unknown] | undefined;
-export type PathOperation = (...parameters: never[]) => Promise<Answer> | Answer;
+export type Outcome = [result: number, value?: unknown] | undefined;
+export type PathOperation = (...parameters: never[]) => Promise<Outcome> | Outcome;
 
 const UNCHANGED_OWNER = 2 ** 32 - 1;
 const LISTING_PIECE = 512;
@@ -55,7 +55,7 @@ export function pathOperations(
     return ccb;
   }
 
-  async function open(id: NodeId, write: boolean): Promise<Answer> {
+  async function open(id: NodeId, write: boolean): Promise<Outcome> {
     const ccb = await fs.open(id, write);
     do lastHandle = (lastHandle % 2 ** 30) + 1;
     while (files.has(lastHandle));
@@ -80,8 +80,8 @@ export function pathOperations(
     ).id;
   }
 
-  const done = (work: Promise<unknown>): Promise<Answer> => work.then(() => undefined);
-  const set = async (path: string, wanted: WantedAttributes): Promise<Answer> =>
+  const done = (work: Promise<unknown>): Promise<Outcome> => work.then(() => undefined);
+  const set = async (path: string, wanted: WantedAttributes): Promise<Outcome> =>
     done(changes.setAttributes((await find(path)).id, wanted));
 
   return {

@@ -51,7 +51,7 @@ export async function connectBinding(
       working++;
       void (async () => operation(...parameters))()
         .then(
-          (answer) => reply(...(answer ?? [0])),
+          (outcome) => reply(...(outcome ?? [0])),
           (error: unknown) => reply(-errnoOf(error, options.warn)),
         )
         .finally(() => {

@@ -1,4 +1,4 @@
-// Mends the setting of times in fuse-native 2.2.6.
+// Patches the setting of times in fuse-native 2.2.6.
 //
 // It does not tell libfuse that it takes one time without the other, so libfuse drops such a call
 // and reports success. And it rounds the times, which makes "now" and "leave it" the same. Neither
@@ -21,13 +21,13 @@ export interface Insides {
 
 /** The binding's numbers for its handlers. */
 const [UTIMENS, RELEASEDIR] = [12, 26];
-/** In the record of a call. */
+/** Offsets into the binding's record of a call. */
 const [FILE_INFO, ACCESS_MILLISECONDS] = [48, 104];
-/** In the record of the mount, this far before its path. */
+/** The binding's record of the mount has its `struct fuse` pointer this far before its path. */
 const FUSE_BEFORE_PATH = 16;
 /** In `struct fuse`: how far the pointer to `struct fuse_fs` may be, and the flag after that. */
 const [MAX_FS_OFFSET, OMIT_OK_AFTER_FS] = [512, 12];
-/** In `struct fuse_fs`. */
+/** Offsets into `struct fuse_fs`. */
 const [OP_RELEASEDIR, OP_UTIMENS, USER_DATA] = [216, 288, 368];
 const [UTIME_NOW, UTIME_OMIT] = [2 ** 30 - 1, 2 ** 30 - 2];
 
@@ -57,12 +57,12 @@ class OwnMemory {
 /**
  * Has `_op_utimens` called with a path and two `Time`s, on a mount that has a `releasedir`. Call it
  * before mounting, and the function that it returns before INIT is answered. That returns false if
- * only calls that set both times could be mended.
+ * only calls that set both times could be repaired.
  */
-export function mendUtimens(binding: Insides, directory: string): () => boolean {
+export function patchUtimens(binding: Insides, directory: string): () => boolean {
   const { _handlers: handlers } = binding;
   const [utimens, releasedir] = [handlers[UTIMENS], handlers[RELEASEDIR]];
-  /** Once the handler is changed. It stays open for as long as the process serves. */
+  /** This is set once the handler is changed, and stays open for as long as the process serves. */
   let redirected: OwnMemory | undefined;
   // It passes the access time twice, but the call's record has both.
   handlers[UTIMENS] = (call, _, path) => {

@@ -44,7 +44,7 @@ export async function tracksByHead(file: Image): Promise<Track[] | undefined> {
   return sectorBytes === MODE2_BYTES ? [track] : undefined;
 }
 
-/** For a disc whose data comes after its audio, or after a pregap that is not data. */
+/** Finds the tracks of a disc whose data comes after its audio, or after a pregap that is not data. */
 export async function tracksFurtherIn(file: Image): Promise<Track[] | undefined> {
   for (const size of [DATA_BYTES, MODE2_BYTES, ...RAW_SIZES]) {
     const track = wholeTrack(file, size);

@@ -65,14 +65,14 @@ export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueT
   return tracks;
 }
 
-/** Each method answers what is wrong with its line, if anything is. */
+/** Each method returns what is wrong with its line, if anything is. */
 class Parser {
   readonly tracks: Draft[] = [];
   private file: CueFile | undefined = undefined;
   private session = 1;
   private lastPlace: CuePlace | undefined = undefined;
 
-  /** `note` hears of mistakes whose meaning is clear. */
+  /** `note` is told of mistakes whose meaning is clear. */
   constructor(private readonly note: Note) {}
 
   take(line: string): string | undefined {

@@ -65,7 +65,7 @@ export async function startByVolume(track: Track, address?: number): Promise<num
   return address !== undefined && root > address ? address : undefined;
 }
 
-/** For a file that may be one track of a disc, saved alone: its first sector, if that is not 0. */
+/** Returns the first sector of a file that is one track saved alone, unless that is 0. */
 export async function startOfLoneTrack(track: Track): Promise<number | undefined> {
   const root = await rootOf(track);
   // No second track can start this early, so most images are spared a look at their root.

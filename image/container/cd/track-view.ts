@@ -13,7 +13,7 @@ const IF_PATCHED = '; if the image was patched, --no-verify reads it as it is';
 /** What a track's first sectors show it to keep true, and so what a later one must match. */
 export interface TrackChecks {
   checksums: boolean;
-  /** In the header of its first sector. */
+  /** The address in the header of its first sector. */
   address: number | undefined;
 }
 

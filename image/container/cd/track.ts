@@ -8,7 +8,7 @@ export const MODE2_BYTES = 2336;
 export const RAW_BYTES = 2352;
 /** A raw sector followed by its subchannels. */
 export const SUBCHANNEL_BYTES = 2448;
-/** Of a data track: where its volume's first descriptor is. */
+/** The sector of a data track that holds its volume's first descriptor. */
 export const DESCRIPTOR_SECTOR = 16;
 /** Two seconds: the usual gap before a track, and the time at which sector 0 lies. */
 export const PREGAP_SECTORS = 150;
@@ -19,7 +19,7 @@ export interface Track {
   /** The file that holds it, and the offset there of its first sector after any pregap. */
   file: Image;
   offset: number;
-  /** As stored. */
+  /** The size of a sector as the file stores it. */
   sectorBytes: number;
   sectorCount: number;
   /** The disc's number for its first sector. */

@@ -52,7 +52,7 @@ export class CacheDirectory {
     this.grantBytes -= bytes;
   }
 
-  /** After a failed write: the folder may be gone. */
+  /** Call it after a failed write, since the folder may be gone. */
   distrust(): void {
     this.grantBytes = 0;
   }

@@ -72,12 +72,12 @@ export class DiskTier {
     return new DiskTier(directory, new SlotFormat(await xxhash(), options.identity), options, warn);
   }
 
-  /** Fetching should wait. With no backlog of its own, it would never hear of progress. */
+  /** Fetching should wait. With no backlog of its own, it would never be told of progress. */
   get isSwamped(): boolean {
     return this.backlog.size > 0 && this.options.memory.isBacklogFull;
   }
 
-  /** Those of the chunks that it has. `indexes` ascend. */
+  /** Returns whichever of the chunks it has. `indexes` ascend. */
   async load(indexes: readonly number[]): Promise<Map<number, Uint8Array>> {
     const found = new Map<number, Uint8Array>();
     for (const index of indexes) {

@@ -30,12 +30,12 @@ export function parseUrl(location: string): URL {
   throw invalid(`cannot read ${url.protocol} URLs; give a path, or http(s)`);
 }
 
-/** Without the user, the password and the query, any of which may be a credential. */
+/** Leaves out the user, the password and the query, any of which may be a credential. */
 export function shownUrl(url: URL): string {
   return url.origin + url.pathname;
 }
 
-/** What names the object, so that a URL signed anew gives the same answer. */
+/** What names the object, so that a URL signed anew gives the same result. */
 export function unsignedUrl(url: URL): string {
   const query = url.search
     .slice(1)

@@ -18,18 +18,18 @@ const MAX_DISCARDED_BYTES = 16 * 1024;
 export interface ResponseHead {
   status: number;
   headers: Partial<Headers>;
-  /** After redirects. */
+  /** The URL after redirects. */
   url: URL;
 }
 
-/** Judges a response: it throws, or answers what takes the body. */
+/** Judges a response: it throws, or returns what takes the body. */
 export type Receiver = (head: ResponseHead) => (bytes: Buffer) => void;
 
 export class HttpClient {
   private readonly dispatcher: Dispatcher;
   /** Where the redirects last led to a good answer. Requests go straight there. */
   private target: URL;
-  /** After a failure there, the next request starts from the URL itself, and then the other way. */
+  /** After the target fails, requests try the original URL and the target by turns. */
   private isTargetInDoubt = false;
 
   constructor(
@@ -71,7 +71,7 @@ export class HttpClient {
     await this.dispatcher.destroy();
   }
 
-  /** Answers where the redirects led. */
+  /** Returns where the redirects led. */
   private async exchange(
     url: URL,
     headers: Headers,

@@ -40,7 +40,7 @@ export function dispatcherFor(url: URL, timeoutMs: number): Dispatcher {
  * quickly, but also past the only live one to a distant host. So after that, each gets its time.
  */
 function connectorFor(timeout: number): buildConnector.connector {
-  const patient = buildConnector({
+  const slowConnect = buildConnector({
     timeout,
     autoSelectFamilyAttemptTimeout: Math.max(250, Math.floor(timeout / 3)),
   });
@@ -48,8 +48,8 @@ function connectorFor(timeout: number): buildConnector.connector {
   return (options, callback) => {
     const used = connect;
     used(options, (...outcome) => {
-      if (used === patient || !hasTimedOut(outcome[0])) callback(...outcome);
-      else (connect = patient)(options, callback);
+      if (used === slowConnect || !hasTimedOut(outcome[0])) callback(...outcome);
+      else (connect = slowConnect)(options, callback);
     });
   };
 }

@@ -3,7 +3,7 @@
 import { unescape } from 'node:querystring';
 import { invalid } from '../../../base/errors.js';
 
-/** By lower-case name. */
+/** The names are in lower case. */
 export type Headers = Record<string, string>;
 
 /** RFC 9110 5.1 and 5.5. */
