@@ -4,10 +4,13 @@
 import { mkdtemp, rmdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { discfs, shell } from './process.js';
+import { discfs, run, shell } from './process.js';
+
+/** Work that wants to time the unmount may do it itself. */
+type Work<T> = (directory: string, unmount: () => Promise<unknown>) => Promise<T>;
 
 /** Runs `work` on a fresh mount, and takes the mount down again. */
-export type Contender = <T>(work: (directory: string) => Promise<T>) => Promise<T>;
+export type Contender = <T>(work: Work<T>) => Promise<T>;
 
 export interface Metric {
   name: string;
@@ -20,7 +23,7 @@ export interface Metric {
 /** One run, which may give several figures. */
 export interface Workload {
   metrics: Metric[];
-  measure(directory: string): Promise<number[]>;
+  measure: Work<number[]>;
 }
 
 export interface Row extends Metric {
@@ -46,11 +49,9 @@ export function mounted(
     const directory = await mkdtemp(join(tmpdir(), 'discfs-bench-'));
     try {
       await mount(directory);
-      try {
-        return await work(directory);
-      } finally {
-        await unmount(directory);
-      }
+      let unmounted: Promise<unknown> | undefined;
+      const unmountOnce = (): Promise<unknown> => (unmounted ??= unmount(directory));
+      return await work(directory, unmountOnce).finally(unmountOnce);
     } finally {
       await rmdir(directory);
     }
@@ -62,6 +63,11 @@ export function discfsMount(image: string, ...options: string[]): Contender {
     (directory) => discfs('mount', ...options, image, directory),
     (directory) => discfs('unmount', directory),
   );
+}
+
+/** Works in a directory of the host, where syncing stands for the unmount. */
+export function inDirectory<T>(directory: string, work: Work<T>): Promise<T> {
+  return work(directory, () => run('sync', '-f', directory));
 }
 
 /** Reads the image first: a host may drop cached pages between runs. */
@@ -88,7 +94,7 @@ export async function compare(
     }));
     for (let round = 0; round <= rounds; round++) {
       for (const name of round % 2 === 0 ? names : names.toReversed()) {
-        const figures = await contenders[name]((directory) => workload.measure(directory));
+        const figures = await contenders[name](workload.measure);
         if (round > 0)
           figures.forEach((figure, index) => results[index].samples[name].push(figure));
       }

@@ -2,6 +2,8 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFile, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { mounted, type Contender } from './compare.js';
 import { run } from './process.js';
@@ -9,14 +11,42 @@ import { serverOf } from './usage.js';
 
 const START_TIMEOUT_MS = 10_000;
 
-/** `command IMAGE DIR`, as FUSE servers take it. Waits for the server to let go of the image. */
+/** Waits for the server to let go of its image. */
+async function unmountAndWait(mountPoint: string): Promise<void> {
+  const server = serverOf(mountPoint);
+  await run('fusermount3', '-u', mountPoint);
+  if (server) await waitForExit(server);
+}
+
+async function waitForExit(pid: number): Promise<void> {
+  await run('tail', `--pid=${pid}`, '--sleep-interval=0.01', '-f', '/dev/null');
+}
+
+/** `command IMAGE DIR`, as FUSE servers take it. */
 export function otherMount(image: string, command: string, ...options: string[]): Contender {
+  return mounted((directory) => run(command, ...options, image, directory), unmountAndWait);
+}
+
+/** QEMU's FUSE export of an image, as DIR/image.raw. */
+export function qemuExport(image: string, writable: boolean): Contender {
+  const [readOnly, mayWrite] = writable ? ['off', 'on'] : ['on', 'off'];
   return mounted(
-    (directory) => run(command, ...options, image, directory),
     async (directory) => {
-      const server = serverOf(directory);
-      await run('fusermount3', '-u', directory);
-      if (server) await run('tail', `--pid=${server}`, '--sleep-interval=0.02', '-f', '/dev/null');
+      const file = join(directory, 'image.raw');
+      await writeFile(file, '');
+      await run(
+        'qemu-storage-daemon',
+        ...['--daemonize', '--pidfile', join(directory, 'pid')],
+        ...['--blockdev', `driver=file,node-name=disk,filename=${image},read-only=${readOnly}`],
+        '--export',
+        `type=fuse,id=out,node-name=disk,writable=${mayWrite},allow-other=off,mountpoint=${file}`,
+      );
+    },
+    async (directory) => {
+      const server = Number(await readFile(join(directory, 'pid'), 'utf8'));
+      process.kill(server);
+      await waitForExit(server);
+      for (const name of ['image.raw', 'pid']) await rm(join(directory, name), { force: true });
     },
   );
 }

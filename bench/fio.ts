@@ -29,7 +29,7 @@ export async function fio(
   if (busy.io_bytes === 0) throw new Error(`fio moved nothing through ${file}`);
   return {
     megabytesPerSecond: busy.bw_bytes / 1e6,
-    iops: busy.iops,
+    iops: read.iops + write.iops,
     p99Microseconds: (busy.clat_ns.percentile?.['99.000000'] ?? NaN) / 1000,
   };
 }

@@ -7,8 +7,10 @@ import { Argument, Command } from 'commander';
 import { drawChart } from './chart.js';
 import type { Table } from './compare.js';
 import { costSuite } from './cost.js';
+import { fastLinkSuite } from './fast-link.js';
 import { Fixtures } from './fixtures.js';
 import { policySuite } from './policy.js';
+import { rawSuite } from './raw.js';
 import { readSuite, variantsSuite } from './read.js';
 import { remoteSuite } from './remote.js';
 import { describeMachine, formatTable } from './report.js';
@@ -18,6 +20,8 @@ import { writeSuite } from './write.js';
 const SUITES: Record<string, (fixtures: Fixtures, rounds: number) => Promise<Table[]>> = {
   read: readSuite,
   write: writeSuite,
+  raw: rawSuite,
+  nginx: fastLinkSuite,
   variants: variantsSuite,
   tools: toolsSuite,
   cost: costSuite,

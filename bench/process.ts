@@ -4,11 +4,11 @@ import { promisify } from 'node:util';
 
 const DISCFS = fileURLToPath(new URL('../bin/main.cjs', import.meta.url));
 const TIMEOUT_MS = 300_000;
+export const ENVIRONMENT = { ...process.env, PATH: `${process.env.PATH ?? ''}:/usr/sbin:/sbin` };
 
 /** Returns the command's standard output, and throws if it fails. */
 export async function run(command: string, ...args: string[]): Promise<string> {
-  const env = { ...process.env, PATH: `${process.env.PATH ?? ''}:/usr/sbin:/sbin` };
-  const options = { env, timeout: TIMEOUT_MS, maxBuffer: 2 ** 28 };
+  const options = { env: ENVIRONMENT, timeout: TIMEOUT_MS, maxBuffer: 2 ** 28 };
   return (await promisify(execFile)(command, args, options)).stdout;
 }
 

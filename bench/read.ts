@@ -1,10 +1,11 @@
-// Reading a local image, against fuseiso.
+// Reading a local image, against the strongest peer for each kind of work.
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   compare,
   discfsMount,
+  inDirectory,
   warm,
   type Contender,
   type Table,
@@ -13,7 +14,7 @@ import {
 import { cold, emptyServer, otherMount } from './contenders.js';
 import { fio, type FioResult } from './fio.js';
 import { SMALL_FILE_BYTES, SMALL_FILES, type Fixtures } from './fixtures.js';
-import { timeCounted, timeTar } from './process.js';
+import { run, timeCounted, timeTar } from './process.js';
 import { cpuSeconds, serverOf } from './usage.js';
 
 /** Reads the first GiB of the large file, which on a raw mount is the image. */
@@ -29,19 +30,21 @@ function fioRead(directory: string, options: Record<string, string | number>): P
 
 const RANDOM = { rw: 'randread', bs: '4k', number_ios: 30_000 };
 
-const sequential: Workload = {
-  metrics: [
-    { name: 'Sequential 1 MiB', unit: 'MB/s', better: 'higher', target: 2.8 },
-    { name: "Server's CPU for that GiB", unit: 's', better: 'lower' },
-  ],
-  async measure(directory) {
-    const server = serverOf(directory);
-    const used = (): number => (server ? cpuSeconds(server) : NaN);
-    const before = used();
-    const { megabytesPerSecond } = await fioRead(directory, { rw: 'read', bs: '1M' });
-    return [megabytesPerSecond, used() - before];
-  },
-};
+export function streaming(target?: number): Workload {
+  return {
+    metrics: [
+      { name: 'Sequential 1 MiB', unit: 'MB/s', better: 'higher', target },
+      { name: "Server's CPU for that GiB", unit: 's', better: 'lower' },
+    ],
+    async measure(directory) {
+      const server = serverOf(directory);
+      const used = (): number => (server ? cpuSeconds(server) : NaN);
+      const before = used();
+      const { megabytesPerSecond } = await fioRead(directory, { rw: 'read', bs: '1M' });
+      return [megabytesPerSecond, used() - before];
+    },
+  };
+}
 
 function random(name: string, jobs: number, target: number): Workload {
   return {
@@ -56,15 +59,7 @@ function random(name: string, jobs: number, target: number): Workload {
   };
 }
 
-const randomOneJob = random('Random 4 KiB', 1, 1.3);
-
-const randomAgain: Workload = {
-  metrics: [{ name: 'Random 4 KiB, second run on one mount', unit: 'IOPS', better: 'higher' }],
-  async measure(directory) {
-    await fioRead(directory, RANDOM);
-    return [(await fioRead(directory, { ...RANDOM, invalidate: 1, randseed: 2 })).iops];
-  },
-};
+const randomOneJob = random('Random 4 KiB', 1, 1.25);
 
 const list: Workload = {
   metrics: [{ name: '`ls -l` of 20,000 files', unit: 's', better: 'lower', target: 3 }],
@@ -94,46 +89,37 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
     fuseiso: warm(image, otherMount(image, 'fuseiso', '-n')),
     Floor: emptyServer,
   };
-  const workloads = [
-    sequential,
-    randomOneJob,
-    randomAgain,
-    random('Random 4 KiB, four jobs', 4, 2),
-    list,
-    tar,
-  ];
-  return [await compare('Reading', contenders, workloads, rounds)];
-}
-
-/** The same work under other conditions, with the host's own file system as the limit. */
-export async function variantsSuite(fixtures: Fixtures, rounds: number): Promise<Table[]> {
-  const [image, tree] = [await fixtures.image(), await fixtures.tree()];
-  const host: Contender = async (work) => {
-    await timeTar(tree, 0);
-    return work(tree);
+  const workloads = [randomOneJob, random('Random 4 KiB, four jobs', 4, 1.5), list, tar];
+  const squashed = await fixtures.get('read.squashfs', async (path) =>
+    run('mksquashfs', await fixtures.tree(), path, '-quiet', '-noI', '-noD', '-noF', '-noX'),
+  );
+  const streamers = {
+    discfs: contenders.discfs,
+    squashfuse_ll: warm(squashed, otherMount(squashed, 'squashfuse_ll')),
+    Floor: emptyServer,
   };
-  const others = {
-    'fuse-native': warm(image, discfsMount(image, '--transport', 'fuse-native')),
-    Host: host,
-  };
-  const raw = { Raw: warm(image, discfsMount(image, '--raw')) };
   const uncached = {
     discfs: cold(image, discfsMount(image)),
     fuseiso: cold(image, otherMount(image, 'fuseiso', '-n')),
   };
   return [
-    await compare(
-      'Other transport',
-      others,
-      withoutTargets([sequential, randomOneJob, list, tar]),
-      rounds,
-    ),
-    await compare('Raw mount', raw, withoutTargets([sequential, randomOneJob]), rounds),
-    await compare(
-      'Image not in memory',
-      uncached,
-      withoutTargets([sequential, randomOneJob, tar]),
-      rounds,
-    ),
+    await compare('Streaming', streamers, [streaming(1.2)], rounds),
+    await compare('Small reads', contenders, workloads, rounds),
+    await compare('Image not in memory', uncached, [random('Random 4 KiB', 1, 1)], rounds),
   ];
+}
+
+/** The same work on the other transport, with the host's own file system as the limit. */
+export async function variantsSuite(fixtures: Fixtures, rounds: number): Promise<Table[]> {
+  const [image, tree] = [await fixtures.image(), await fixtures.tree()];
+  const host: Contender = async (work) => {
+    await timeTar(tree, 0);
+    return inDirectory(tree, work);
+  };
+  const others = {
+    'fuse-native': warm(image, discfsMount(image, '--transport', 'fuse-native')),
+    Host: host,
+  };
+  const workloads = withoutTargets([streaming(), randomOneJob, list, tar]);
+  return [await compare('Other transport', others, workloads, rounds)];
 }

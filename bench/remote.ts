@@ -65,8 +65,17 @@ async function trialsOf(fixtures: Fixtures): Promise<Trial[]> {
       const output = await shell(script, directory);
       if (output !== expected.get(script)) throw new Error(`"${script}" printed ${output}`);
     });
+  const withCacheDir = async <T>(work: (cache: string) => Promise<T>): Promise<T> => {
+    const cache = await mkdtemp(join(fixtures.directory, 'cache-'));
+    return work(cache).finally(() => rm(cache, { recursive: true }));
+  };
   const fromCold = (server: SlowServer, script: string): Promise<number> =>
-    warm(image, discfsMount(server.url))((directory) => timed(script, directory));
+    withCacheDir((cache) =>
+      warm(
+        image,
+        discfsMount(server.url, '--cache-dir', cache),
+      )((directory) => timed(script, directory)),
+    );
   const lower = { better: 'lower', target: 1 } as const;
 
   return [
@@ -108,26 +117,22 @@ async function trialsOf(fixtures: Fixtures): Promise<Trial[]> {
       metrics: [
         { name: 'Fetched again with the same --cache-dir', unit: '%', ...lower, yardstick: 1 },
       ],
-      async measure(server) {
-        const cache = await mkdtemp(join(fixtures.directory, 'cache-'));
-        const fetchAll = async (): Promise<number> => {
-          const before = server.bytesSent;
-          await discfsMount(
-            server.url,
-            '--cache-dir',
-            cache,
-          )(async (directory) => {
-            for (const script of [SMALL, STREAM]) await timed(script, directory);
-          });
-          return server.bytesSent - before;
-        };
-        try {
+      measure: (server) =>
+        withCacheDir(async (cache) => {
+          const fetchAll = async (): Promise<number> => {
+            const before = server.bytesSent;
+            await discfsMount(
+              server.url,
+              '--cache-dir',
+              cache,
+            )(async (directory) => {
+              for (const script of [SMALL, STREAM]) await timed(script, directory);
+            });
+            return server.bytesSent - before;
+          };
           const first = await fetchAll();
           return [Number(((100 * (await fetchAll())) / first).toFixed(3))];
-        } finally {
-          await rm(cache, { recursive: true });
-        }
-      },
+        }),
     },
   ];
 }

@@ -3,14 +3,14 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { MIB } from './fixtures.js';
 
-/** The process that holds /dev/fuse and has `directory` among its arguments. */
+/** The process that holds /dev/fuse and has `directory`, or a file in it, among its arguments. */
 export function serverOf(directory: string): number | undefined {
   return readdirSync('/proc')
     .map(Number)
     .find((pid) => {
       try {
         return (
-          readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(`${directory}\0`) &&
+          readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes(directory) &&
           readdirSync(`/proc/${pid}/fd`).some(
             (fd) => readlinkSync(`/proc/${pid}/fd/${fd}`) === '/dev/fuse',
           )

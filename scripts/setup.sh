@@ -20,7 +20,11 @@ case $job in
       tools="$tools systemctl:systemd tc:iproute2"
     fi
     ;;
-  bench) tools="$tools fio:fio fuseiso:fuseiso genisoimage:genisoimage fuse2fs:fuse2fs mke2fs:e2fsprogs 7z:p7zip-full" ;;
+  bench)
+    tools="$tools fio:fio genisoimage:genisoimage mke2fs:e2fsprogs mksquashfs:squashfs-tools"
+    tools="$tools fuseiso:fuseiso fuse2fs:fuse2fs squashfuse_ll:squashfuse 7z:p7zip-full"
+    tools="$tools rclone:rclone nginx:nginx-light qemu-storage-daemon:qemu-system-common"
+    ;;
   stress) tools="$tools fio:fio stress-ng:stress-ng" ;;
 esac
 
