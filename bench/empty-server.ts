@@ -1,26 +1,52 @@
-// `node empty-server.js DIR`: the floor of the native transport. It shows the names and sizes of the
-// benchmark's tree and answers every read with the same bytes, with no image, driver or cache.
+// `node empty-server.js DIR [rw]`: the floor of the native transport. It shows the names and sizes of
+// the benchmark's tree and answers every read with the same bytes, with no image, driver or cache.
+// With `rw` it also says yes to every new file and every write, and keeps nothing of them.
 
 import { constants } from 'node:os';
 import { DeviceChannel } from '../fs/fuse/channel.js';
 import { attach } from '../fs/fuse/native-transport.js';
-import { MAX_PAYLOAD_BYTES, Opcode, ROOT_NODE, WANTED_FLAGS } from '../fs/fuse/protocol.js';
+import {
+  MAX_PAYLOAD_BYTES,
+  Opcode,
+  OpenFlag,
+  ROOT_NODE,
+  WANTED_FLAGS,
+} from '../fs/fuse/protocol.js';
 import { listedEntrySize, Reply } from '../fs/fuse/reply.js';
 import { Request } from '../fs/fuse/request.js';
 import type { ListedEntry } from '../fs/listing.js';
 import { Presentation } from '../fs/presentation.js';
-import type { Attributes } from '../fs/volume.js';
+import type { Attributes, NodeType } from '../fs/volume.js';
 import { findAddon } from '../native/addon.js';
 import { MIB, SMALL_FILE_BYTES, SMALL_FILES, smallFileName } from './fixtures.js';
 
+const { ENOSYS, ENOTSUP } = constants.errno;
 const [BIG, SMALL, FIRST_FILE] = [2, 3, 4];
+const FIRST_MADE = FIRST_FILE + SMALL_FILES;
+const isWritable = process.argv[3] === 'rw';
+const made: Attributes[] = [];
 const BYTES = Buffer.alloc(MAX_PAYLOAD_BYTES, 1);
 
-function attributesOf(id: number): Attributes {
-  const type = id === ROOT_NODE || id === SMALL ? 'directory' : 'file';
-  const size = id === BIG ? 1024 * MIB : SMALL_FILE_BYTES;
+function attributesOf(id: number, madeAs?: NodeType): Attributes {
+  if (id >= FIRST_MADE && !madeAs) return made[id - FIRST_MADE];
+  const type = madeAs ?? (id === ROOT_NODE || id === SMALL ? 'directory' : 'file');
+  const size = madeAs ? 0 : id === BIG ? 1024 * MIB : SMALL_FILE_BYTES;
   const times = { accessTime: 0, modifyTime: 0, changeTime: 0 };
-  return { id, type, mode: 0o555, uid: 0, gid: 0, links: 1, size, allocatedBytes: size, ...times };
+  return {
+    id,
+    type,
+    mode: 0o755,
+    uid: undefined,
+    gid: undefined,
+    links: 1,
+    size,
+    allocatedBytes: size,
+    ...times,
+  };
+}
+
+function make(type: NodeType): Attributes {
+  return made[made.push(attributesOf(FIRST_MADE + made.length, type)) - 1];
 }
 
 const entries = Array.from({ length: SMALL_FILES }, (_, index): ListedEntry => {
@@ -33,11 +59,11 @@ if (!addon) throw new Error('the addon is not built');
 const warn = console.error;
 const fd = await attach(addon, process.argv[2], {
   source: 'empty',
-  readOnly: true,
+  readOnly: !isWritable,
   noExec: false,
   noSymFollow: false,
   allowOther: false,
-  checkPermissions: false,
+  checkPermissions: isWritable,
   warn,
   onDisconnect: () => undefined,
 });
@@ -45,7 +71,7 @@ const channel = new DeviceChannel(addon, fd, warn);
 const request = new Request(channel.buffer);
 const reply = new Reply(channel, new Presentation({}, true), ROOT_NODE);
 
-function answer(): void {
+function respond(): void {
   reply.begin(request.unique);
   switch (request.opcode) {
     case Opcode.READ:
@@ -61,6 +87,21 @@ function answer(): void {
       const id = ['big.bin', 'small'].indexOf(request.string(0) ?? '');
       return reply.entry(id < 0 ? undefined : attributesOf(BIG + id));
     }
+    case Opcode.CREATE:
+      return reply.created(make('file'), 1, OpenFlag.KEEP_CACHE);
+    case Opcode.MKDIR:
+      return reply.entry(make('directory'));
+    case Opcode.SYMLINK:
+      return reply.entry(make('symlink'));
+    case Opcode.WRITE:
+      return reply.size(request.u32(16));
+    case Opcode.GETXATTR:
+    case Opcode.SETXATTR:
+      return reply.error(isWritable ? ENOTSUP : ENOSYS);
+    case Opcode.FLUSH:
+    case Opcode.RELEASE:
+      return isWritable ? reply.empty() : reply.error(ENOSYS);
+    case Opcode.SETATTR:
     case Opcode.GETATTR:
       return reply.attributes(attributesOf(request.node));
     case Opcode.INIT:
@@ -70,8 +111,8 @@ function answer(): void {
     case Opcode.BATCH_FORGET:
       return;
     default:
-      reply.error(constants.errno.ENOSYS);
+      reply.error(ENOSYS);
   }
 }
 
-channel.listen(answer, () => undefined);
+channel.listen(respond, () => undefined);

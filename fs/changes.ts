@@ -62,10 +62,26 @@ export class Changes {
     return this.changeNames((names) => names.rename(directory, name, newDirectory, newName, mode));
   }
 
-  async setAttributes(
-    id: NodeId,
-    { size, dropPrivileges, ...changes }: WantedAttributes,
-  ): Promise<Attributes> {
+  /** Returns undefined, having changed nothing, if it would have to wait. */
+  trySetAttributes(id: NodeId, wanted: WantedAttributes): Attributes | undefined {
+    const { volume, fcbs, committer, writeThrough } = this.parts;
+    if (wanted.size !== undefined || writeThrough || committer.isFull) return undefined;
+    const fcb = fcbs.find(id);
+    const owner = newOwner();
+    if (!fcb?.mainResource.tryAcquireExclusive(owner)) return undefined;
+    try {
+      const { node } = fcb;
+      if (!volume.writer?.trySetAttributes?.(node, changesOf(wanted, node.attributes)))
+        return undefined;
+      committer.note(fcb);
+      return node.attributes;
+    } finally {
+      fcb.mainResource.release(owner);
+    }
+  }
+
+  async setAttributes(id: NodeId, wanted: WantedAttributes): Promise<Attributes> {
+    const { size } = wanted;
     const { writer } = this.parts.volume;
     await this.parts.committer.throttle();
     return this.changeFile(id, async (fcb, owner) => {
@@ -74,15 +90,13 @@ export class Changes {
         // As on a block device, O_TRUNC and new times are taken and change nothing.
         if (
           (size && size !== attributes.size) ||
-          (changes.mode ?? changes.uid ?? changes.gid) !== undefined
+          (wanted.mode ?? wanted.uid ?? wanted.gid) !== undefined
         )
           throw fixed();
         return attributes;
       }
       if (size !== undefined) await resize(fcb, owner, size);
-      if (dropPrivileges && attributes.type !== 'directory')
-        changes.mode = withoutPrivileges(changes.mode ?? attributes.mode);
-      await writer.setAttributes(fcb.node, changes);
+      await writer.setAttributes(fcb.node, changesOf(wanted, attributes));
       return attributes;
     });
   }
@@ -142,6 +156,13 @@ export class Changes {
       return result;
     });
   }
+}
+
+function changesOf(wanted: WantedAttributes, old: Attributes): AttributeChanges {
+  const { mode = old.mode, uid = old.uid, gid = old.gid, dropPrivileges } = wanted;
+  const { accessTime = old.accessTime, modifyTime = old.modifyTime } = wanted;
+  const drops = dropPrivileges && old.type !== 'directory';
+  return { mode: drops ? withoutPrivileges(mode) : mode, uid, gid, accessTime, modifyTime };
 }
 
 function fixed(): DiscfsError {

@@ -4,14 +4,14 @@ import { asError } from '../base/errors.js';
 import { inParallel } from '../base/settle.js';
 import type { Clock } from '../ccm/clock.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
+import { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
 
 const PERIOD_MS = 5000;
 /** Changed files stay in memory. From the first number on they are recorded at once, and from the second new ones wait. */
-const MANY_FILES = 2048;
+const MANY_FILES = 256;
 const MAX_FILES = 8192;
 const CONCURRENT_FILES = 64;
-const SMALL_FILE_BYTES = 64 * 1024;
 
 /** Needs MainResource, which keeps writers out. */
 export async function commitFile(fcb: Fcb, owner: Owner): Promise<void> {
@@ -28,17 +28,20 @@ export class Committer {
   private round: Promise<void> | undefined = undefined;
   private isStopped = false;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly clock: Clock,
+    private readonly fcbs: FcbTable,
+  ) {}
 
   note(fcb: Fcb): void {
     if (this.changed.has(fcb) || fcb.node.type !== 'file' || !fcb.node.writer?.commit) return;
     this.changed.add(fcb.retain());
-    if (this.changed.size === MANY_FILES) this.startRound();
+    if (this.changed.size >= MANY_FILES) this.startRound();
     else this.schedule();
   }
 
   noteClosed(fcb: Fcb): void {
-    if (this.changed.has(fcb) && fcb.size <= SMALL_FILE_BYTES) this.finished.add(fcb);
+    if (this.changed.has(fcb) && fcb.isSmall) this.finished.add(fcb);
   }
 
   /**
@@ -47,7 +50,7 @@ export class Committer {
    */
   async commitAlongWith(fcb: Fcb): Promise<void> {
     if (!this.finished.has(fcb)) return;
-    const others = [...this.finished].filter(({ size }) => size <= SMALL_FILE_BYTES);
+    const others = [...this.finished].filter(({ isSmall }) => isSmall);
     this.finished.clear();
     await this.commitEach(others).catch(() => undefined);
   }
@@ -58,9 +61,13 @@ export class Committer {
     if (this.changed.delete(fcb)) fcb[Symbol.dispose]();
   }
 
+  get isFull(): boolean {
+    return this.changed.size >= MAX_FILES;
+  }
+
   /** Holds back whoever would change yet more files. */
   async throttle(): Promise<void> {
-    if (this.changed.size >= MAX_FILES) await (this.round ?? this.commitAll());
+    if (this.isFull) await (this.round ?? this.commitAll());
   }
 
   commitAll(): Promise<void> {
@@ -75,7 +82,7 @@ export class Committer {
 
   /** Goes on past a failure, and throws the first. */
   private async commitEach(fcbs: Fcb[]): Promise<void> {
-    const queue = fcbs.reverse();
+    const queue = fcbs.toReversed();
     let failure: Error | undefined;
     await inParallel(Math.min(CONCURRENT_FILES, queue.length), async () => {
       for (let fcb = queue.pop(); fcb; fcb = queue.pop()) {
@@ -113,9 +120,14 @@ export class Committer {
   private startRound(): void {
     this.cancelTimer?.();
     this.cancelTimer = undefined;
-    this.round ??= this.commitAll()
+    if (this.round || this.isStopped) return;
+    const fcbs = [...this.changed];
+    // Whoever writes many files does not come back to them, so the next ones get their memory.
+    const written = fcbs.length >= MANY_FILES ? fcbs : [];
+    this.round = this.commitEach(fcbs)
       .catch(() => undefined)
       .finally(() => {
+        for (const fcb of written) this.fcbs.evictIfIdle(fcb);
         this.round = undefined;
         this.schedule();
       });

@@ -9,7 +9,6 @@ import type { Attributes, NodeId, Volume, VolumeNode } from './volume.js';
 
 /** How many FCBs one insertion looks at before it lets the table grow. */
 const MAX_EVICTION_STEPS = 16;
-const SMALL_FILE_BYTES = 64 * 1024;
 
 export class FcbTable {
   /** A Map's outgrown copies would keep short-lived FCBs from being collected young, so it holds indexes. */
@@ -68,7 +67,7 @@ export class FcbTable {
 
   /** A small file whose pages are only lent costs less to load again than to keep. */
   noteClosed(fcb: Fcb): void {
-    if (fcb.size <= SMALL_FILE_BYTES && fcb.stream?.isAllLent) this.evictIfIdle(fcb);
+    if (fcb.isSmall && fcb.stream?.isAllLent) this.evictIfIdle(fcb);
   }
 
   /** Forgets a file that is being freed, whose id may come back as another's. */
@@ -113,7 +112,8 @@ export class FcbTable {
     }
   }
 
-  private evictIfIdle(fcb: Fcb): void {
+  /** Drops an FCB and its pages, unless it is in use or has something to write or report. */
+  evictIfIdle(fcb: Fcb): void {
     const { stream } = fcb;
     if (fcb.references > 0 || stream?.isDirty || stream?.hasWriteFailure) return;
     stream?.dropCleanPages();

@@ -11,6 +11,8 @@ import type { SharedCacheMap } from '../ccm/shared-cache-map.js';
 import { FilePaging, WritableFilePaging } from './paging-io.js';
 import type { DirectoryNode, FileNode, NodeId, VolumeNode } from './volume.js';
 
+const SMALL_FILE_BYTES = 64 * 1024;
+
 /** Questionable: each request must pass `checkIfPossible`. */
 export type FastIoState = 'possible' | 'questionable' | 'impossible';
 
@@ -44,6 +46,11 @@ export class Fcb implements Disposable {
 
   get size(): number {
     return this.node.attributes.size;
+  }
+
+  /** What such a file costs is mostly not its bytes, so many are best handled together. */
+  get isSmall(): boolean {
+    return this.node.attributes.allocatedBytes <= SMALL_FILE_BYTES && this.size <= SMALL_FILE_BYTES;
   }
 
   /** It has lost its last name, and lives only while it is in use. */

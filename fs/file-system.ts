@@ -24,7 +24,7 @@ import { checkNameLength, Namespace } from './namespace.js';
 import { Presentation, type OwnershipOptions } from './presentation.js';
 import { cachedRead, uncachedRead } from './read.js';
 import { seek, type SeekKind } from './seek.js';
-import type { Attributes, NodeId, Volume } from './volume.js';
+import type { Attributes, NodeId, Volume, VolumeUsage } from './volume.js';
 import { cachedWrite, uncachedWrite } from './write.js';
 
 /** Idle FCBs: one per page of the cache, since each cached small file needs one, within these. */
@@ -79,8 +79,8 @@ export class FileSystem {
     this.cursors = new CursorCache(clock);
     this.lister = new Lister(this.fcbs, this.cursors, !volume.writable);
     this.fastMdl = cache.createFastMdl();
-    this.committer = new Committer(clock);
-    this.lifetimes = new Lifetimes(volume, this.fcbs, this.committer);
+    this.committer = new Committer(clock, this.fcbs);
+    this.lifetimes = new Lifetimes(volume, this.fcbs, this.committer, clock);
     const { fcbs, committer, lifetimes } = this;
     const namespace =
       volume.writer &&
@@ -99,6 +99,20 @@ export class FileSystem {
   async getAttributes(id: NodeId): Promise<Attributes> {
     using fcb = await this.fcbs.acquire(id);
     return fcb.node.attributes;
+  }
+
+  /** Returns null if the directory has no such name. */
+  tryLookup(directory: NodeId, name: string): Attributes | null | undefined {
+    checkNameLength(name);
+    const fcb = this.fcbs.find(directory);
+    const owner = newOwner();
+    if (!fcb?.mainResource.tryAcquireShared(owner)) return undefined;
+    try {
+      const id = fcb.directory.tryLookup?.(name);
+      return typeof id === 'number' ? this.fcbs.find(id)?.node.attributes : id;
+    } finally {
+      fcb.mainResource.release(owner);
+    }
   }
 
   /** Undefined if the directory has no such name. */
@@ -203,6 +217,7 @@ export class FileSystem {
 
   async fsync(id: NodeId): Promise<void> {
     using fcb = await this.fcbs.acquire(id);
+    this.lifetimes.destroyUnused();
     await this.committer.commitAlongWith(fcb);
     await this.commit(fcb, true);
     await this.volume.sync();
@@ -222,6 +237,12 @@ export class FileSystem {
     } finally {
       await (this.volume.checkpoint?.() ?? this.volume.sync());
     }
+  }
+
+  /** Counts the space of deleted files as free. */
+  async usage(): Promise<VolumeUsage> {
+    await this.lifetimes.idle();
+    return this.volume.usage();
   }
 
   statistics(): FileSystemStatistics {

@@ -34,7 +34,7 @@ class Scope implements Disposable {
   }
 
   async fcb(id: NodeId): Promise<Fcb> {
-    const fcb = await this.fcbs.acquire(id);
+    const fcb = this.fcbs.find(id)?.retain() ?? (await this.fcbs.acquire(id));
     this.held.push(fcb);
     if (fcb.node.type === 'directory') {
       await this.hold(fcb.mainResource);
@@ -53,8 +53,9 @@ class Scope implements Disposable {
 
   async child({ directory }: Fcb, name: string): Promise<Fcb | undefined> {
     checkNameLength(name);
-    const id = await directory.lookup(name);
-    return id === undefined ? undefined : this.fcb(id);
+    let id = directory.tryLookup?.(name);
+    if (id === undefined) id = await directory.lookup(name);
+    return typeof id === 'number' ? await this.fcb(id) : undefined;
   }
 
   async existing(parent: Fcb, name: string): Promise<Fcb> {

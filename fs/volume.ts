@@ -100,6 +100,8 @@ export interface ResizableWriter extends FileWriter {
 
 export interface DirectoryNode extends NodeOf<'directory'> {
   lookup(name: string): Promise<NodeId | undefined>;
+  /** Does the same if that needs no waiting and nothing is wrong. Returns null for no such name. */
+  tryLookup?(name: string): NodeId | null | undefined;
   /** Lists from just after the entry that gave `cookie`, or from the start for 0. */
   list(cookie: number): DirectoryCursor;
   parent(): Promise<NodeId>;
@@ -164,6 +166,8 @@ export interface VolumeWriter {
     other: VolumeNode | undefined,
     exchange: boolean,
   ): Promise<void>;
+  /** Does what `setAttributes` does, if that needs no waiting. */
+  trySetAttributes?(node: VolumeNode, changes: AttributeChanges): boolean;
   setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void>;
   /** Sets an extended attribute, or with no value removes it. */
   setXattr(node: VolumeNode, name: string, value: Buffer | undefined): Promise<void>;

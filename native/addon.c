@@ -2,6 +2,7 @@
 #include "addon.h"
 
 #include <limits.h>
+#include <malloc.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/mman.h>
@@ -120,6 +121,17 @@ static napi_value is_resident(napi_env env, napi_callback_info info) {
   return number(env, count == 0);
 }
 
+// keepFreedMemory(): glibc would hand it back at once, and fault it in again for the next buffer.
+static napi_value keep_freed_memory(napi_env env, napi_callback_info info) {
+  (void)env, (void)info;
+#ifdef M_TRIM_THRESHOLD
+  mallopt(M_MMAP_THRESHOLD, 4 << 20);
+  mallopt(M_TOP_PAD, 4 << 20);
+  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+#endif
+  return NULL;
+}
+
 // pageSize()
 static napi_value page_size(napi_env env, napi_callback_info info) {
   (void)info;
@@ -143,6 +155,7 @@ NAPI_MODULE_INIT() {
       EXPORT("watch", channel_watch),
       EXPORT("stop", channel_stop),
       EXPORT("pageSize", page_size),
+      EXPORT("keepFreedMemory", keep_freed_memory),
       EXPORT("allocate", job_allocate),
       EXPORT("punchHole", job_punch_hole),
       EXPORT("populate", job_populate),

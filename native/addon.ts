@@ -11,6 +11,7 @@ export type MessageListener = (length: number, idleMicroseconds: number) => numb
 interface Binding {
   mount(source: string, target: string, type: string, data: string, flags: number): number;
   pageSize(): number;
+  keepFreedMemory(): void;
   socketPair(ends: Int32Array): number;
   receiveDescriptor(socket: number): number;
   addressOf(buffer: Uint8Array): number;
@@ -72,6 +73,11 @@ export class Addon {
   /** The kernel's, in bytes. */
   pageSize(): number {
     return this.binding.pageSize();
+  }
+
+  /** Has malloc keep up to 32 MiB for use again. It affects the whole process. */
+  keepFreedMemory(): void {
+    this.binding.keepFreedMemory();
   }
 
   async unmount(path: string, detach: boolean): Promise<void> {

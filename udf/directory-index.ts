@@ -5,7 +5,7 @@
 
 import { damaged } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
-import { scanDirectory, type Piece } from './directory-scanner.js';
+import { scanDirectory, tryReadIdentifier, type Piece } from './directory-scanner.js';
 import { describeAddress } from './format/common.js';
 import { IdentifierFlag } from './format/file-layouts.js';
 import { isName, type FileIdentifier } from './format/identifier.js';
@@ -56,6 +56,14 @@ export class DirectoryIndex {
     if (this.isDamaged)
       throw damaged(`${this.describe()} is damaged, and a name may be among its lost entries`);
     return undefined;
+  }
+
+  /** Does what `find` does, if that needs no waiting and nothing is wrong. Null means absent. */
+  tryFind(name: string, ignoresCase = false): FileIdentifier | null | undefined {
+    const position = this.positions.get(name);
+    if (position !== undefined)
+      return tryReadIdentifier(this.volume, this.content, this.size, position);
+    return this.indexedBytes < this.size || this.isDamaged || ignoresCase ? undefined : null;
   }
 
   /** The first entry should be the parent's. */
@@ -120,7 +128,10 @@ export class DirectoryIndex {
   }
 
   private async identifierAt(position: number): Promise<FileIdentifier | undefined> {
-    return (await this.scan(position, 1)).identifiers.at(0);
+    return (
+      tryReadIdentifier(this.volume, this.content, this.size, position) ??
+      (await this.scan(position, 1)).identifiers.at(0)
+    );
   }
 
   private scan(position: number, length?: number): Promise<Piece> {

@@ -2,6 +2,7 @@
 
 import { asError, damaged, isUnusable } from '../base/errors.js';
 import { roundDown } from '../base/rounding.js';
+import { ExtentType } from './format/allocation-descriptors.js';
 import { describeAddress } from './format/common.js';
 import { parseIdentifier, type FileIdentifier } from './format/identifier.js';
 import { TagId } from './format/tag.js';
@@ -78,6 +79,24 @@ export async function scanDirectory(
   }
   piece.end = position + at;
   return piece;
+}
+
+/** Returns the identifier at `position` if it is sound, lies within one block and is cached. */
+export function tryReadIdentifier(
+  volume: LogicalVolume,
+  { embedded, runs }: Content,
+  size: number,
+  position: number,
+): FileIdentifier | undefined {
+  if (embedded) return parseIdentifier(embedded, position, position);
+  const block = Math.floor(position / volume.blockSize);
+  const start = block * volume.blockSize;
+  const run = runs.at(block);
+  if (run?.type !== ExtentType.recorded) return undefined;
+  const address = { partition: run.partition, block: run.block + block - run.start };
+  return volume.tryRead(address, (bytes) =>
+    parseIdentifier(bytes.subarray(0, size - start), position - start, position),
+  );
 }
 
 /** The first place in [at, end) that could start an identifier, or else about `end`. */

@@ -43,10 +43,14 @@ export class LogicalVolume {
   }
 
   /** Returns a copy of one block. */
-  async copyOf(address: Address): Promise<Buffer> {
+  async copyOf(
+    address: Address,
+    target: Buffer = Buffer.allocUnsafe(this.blockSize),
+  ): Promise<Buffer> {
     const { block } = this.locate(address);
     using mapped = this.medium.blocks.tryMap(block) ?? (await this.medium.blocks.map(block));
-    return Buffer.from(mapped.bytes);
+    target.set(mapped.bytes);
+    return target;
   }
 
   /**
@@ -82,12 +86,17 @@ export class LogicalVolume {
     tags: readonly number[],
     parse: (block: Buffer, address: Address) => T,
   ): T | undefined {
+    return this.tryRead(address, (block) =>
+      tagFault(block, tags, address.block) ? undefined : parse(block, address),
+    );
+  }
+
+  /** Parses a block in the cache's own memory. Returns undefined rather than wait or throw. */
+  tryRead<T>(address: Address, parse: (block: Buffer) => T): T | undefined {
     let mapped: MappedBlock | undefined;
     try {
       mapped = this.medium.blocks.tryMap(this.locate(address).block);
-      return !mapped || tagFault(mapped.bytes, tags, address.block)
-        ? undefined
-        : parse(mapped.bytes, address);
+      return mapped && parse(mapped.bytes);
     } catch {
       return undefined;
     } finally {

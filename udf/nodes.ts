@@ -3,6 +3,7 @@
 import { scatter } from '../base/buffers.js';
 import { damaged, noneIfDamage } from '../base/errors.js';
 import { readFields } from '../base/layout.js';
+import { IndexCache } from '../fs/index-cache.js';
 import type {
   Attributes,
   DirectoryCursor,
@@ -50,6 +51,7 @@ export interface NodeContext {
   readonly logical: LogicalVolume;
   readonly ids: NodeIds;
   readonly ignoresCase: boolean;
+  readonly indexes: IndexCache<DirectoryIndex>;
   indexOf(directory: NodeId): Promise<DirectoryIndex>;
 }
 
@@ -181,6 +183,12 @@ export class UdfDirectory implements DirectoryNode {
     const index = await this.context.indexOf(this.attributes.id);
     const found = await index.find(name, this.context.ignoresCase);
     return found && this.context.ids.idOf(found);
+  }
+
+  tryLookup(name: string): NodeId | null | undefined {
+    const { indexes, ids, ignoresCase } = this.context;
+    const found = indexes.get(this.attributes.id)?.tryFind(name, ignoresCase);
+    return found && ids.idOf(found);
   }
 
   async parent(): Promise<NodeId> {

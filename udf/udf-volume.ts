@@ -33,7 +33,7 @@ export class UdfVolume implements Volume, NodeContext {
   readonly ids: NodeIds;
   readonly rootId: NodeId;
   readonly xattrs: XattrReader | undefined;
-  protected readonly indexes = new IndexCache<DirectoryIndex>();
+  readonly indexes = new IndexCache<DirectoryIndex>();
 
   constructor(
     readonly structure: Structure,

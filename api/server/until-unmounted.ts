@@ -2,6 +2,7 @@
 
 import { reasonOf } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
+import { findAddon } from '../../native/addon.js';
 import { serveMount, type ServeOptions } from './serve-mount.js';
 import type { ServedMount } from './served-mount.js';
 import { tuneV8 } from './v8-flags.js';
@@ -37,6 +38,7 @@ export async function serveUntilUnmounted(
   const mounted = await mounting;
   isMounted = true;
   onReady(mounted);
+  findAddon()?.keepFreedMemory();
   await tuneV8();
   await mounted.closed;
 }

@@ -124,8 +124,11 @@ export const changeRequests: Handlers = {
     const wanted = wantedAttributes(request);
     const set = (): Promise<Attributes> => fs.changes.setAttributes(node, wanted);
     const setsTime = wanted.modifyTime !== undefined && !(request.u32(0) & SetAttribute.MTIME_NOW);
+    const mayBeMapped = setsTime && mappings.has(node);
+    const changed = mayBeMapped ? undefined : fs.changes.trySetAttributes(node, wanted);
+    if (changed) return reply.attributes(changed);
     exchange.replyToChange(
-      setsTime ? mappings.beforeSettingTime(node, request.pid).then(set) : set(),
+      mayBeMapped ? mappings.beforeSettingTime(node, request.pid).then(set) : set(),
       (attributes) => reply.attributes(attributes),
     );
   },

@@ -27,6 +27,10 @@ export class Mappings {
     this.files.set(fcb.id, file);
   }
 
+  has(id: NodeId): boolean {
+    return this.files.has(id);
+  }
+
   noteRelease(ccb: Ccb): void {
     const { id } = ccb.fcb;
     const openers = this.files.get(id)?.openers;

@@ -63,7 +63,8 @@ export class Request {
 
   /** Undefined unless it is UTF-8: decoding anything else could make it name another file. */
   string(offset: number): string | undefined {
-    const bytes = this.bytes(offset, this.stringEnd(offset) - offset - 1);
-    return isUtf8(bytes) ? bytes.toString() : undefined;
+    const [start, end] = [IN_HEADER_SIZE + offset, IN_HEADER_SIZE + this.stringEnd(offset) - 1];
+    const text = this.buffer.toString('utf8', start, end);
+    return text.includes('\ufffd') && !isUtf8(this.buffer.subarray(start, end)) ? undefined : text;
   }
 }

@@ -49,7 +49,7 @@ export function serve(
     },
     [Opcode.STATFS]() {
       onStatfs?.();
-      reply.usage(fs.volume.usage());
+      exchange.replyToQuery(fs.usage(), (usage) => reply.usage(usage));
     },
     [Opcode.INTERRUPT]: () => exchange.interrupt(request.u64(0)),
     [Opcode.DESTROY]: () => reply.empty(),

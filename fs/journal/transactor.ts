@@ -6,6 +6,7 @@
 import { asError, DiscfsError, isOutOfSpace, reasonOf } from '../../base/errors.js';
 import type { BlockCache } from '../../ccm/blocks/block-cache.js';
 import { newOwner, type Resource } from '../../ccm/resource.js';
+import { DraftPool } from './draft-pool.js';
 import type { Counts, LogRecord } from './format.js';
 import type { Recovery } from './inspect.js';
 import type { Journal } from './journal.js';
@@ -37,10 +38,20 @@ export interface FreedBlocks {
   noteCheckpoint(): void;
 }
 
+interface Batch<Change> {
+  readonly works: ((transaction: Change) => Promise<void>)[];
+  readonly done: Promise<void>;
+}
+
+const MAX_BATCH = 64;
+
 export abstract class Transactor<Change extends LoggedTransaction> {
   counts: Counts;
   /** Files with no name left, by inode number. */
   readonly orphans: Set<number>;
+  protected readonly draftPool: DraftPool;
+  /** The batches that have not begun: one of work that frees blocks, and one of other work. */
+  private readonly gathering = new Map<boolean, Batch<Change>>();
   /** Set when the cache has missed part of what the log has. Only recovery can go on from there. */
   private failure: Error | undefined = undefined;
 
@@ -53,6 +64,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     { counts, orphans }: Pick<Recovery, 'counts' | 'orphans'>,
   ) {
     [this.counts, this.orphans] = [counts, orphans];
+    this.draftPool = new DraftPool(blocks.blockSize);
   }
 
   /** `counts` is the transaction's own copy. */
@@ -61,6 +73,26 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   /** Runs work that frees blocks. That is the way out of a full host, so it may use all of the log. */
   runFreeing<T>(work: (transaction: Change) => Promise<T>): Promise<T> {
     return this.run(work, true);
+  }
+
+  /**
+   * Runs work in one transaction with whatever else is waiting to, none of which may depend on it.
+   * If that fails, each is tried alone, so that it meets only its own failure.
+   */
+  async runWithOthers(
+    work: (transaction: Change) => Promise<void>,
+    isFreeing: boolean,
+  ): Promise<void> {
+    let batch = this.gathering.get(isFreeing);
+    if (!batch || batch.works.length >= MAX_BATCH)
+      this.gathering.set(isFreeing, (batch = this.newBatch(isFreeing)));
+    batch.works.push(work);
+    try {
+      await batch.done;
+    } catch (error) {
+      if (batch.works.length === 1) throw error;
+      await this.run(work, isFreeing);
+    }
   }
 
   async run<T>(work: (transaction: Change) => Promise<T>, isFreeing = false): Promise<T> {
@@ -87,12 +119,14 @@ export abstract class Transactor<Change extends LoggedTransaction> {
       }
     } catch (error) {
       transaction.aborted();
+      this.draftPool.noteEnd(false);
       throw error;
     }
     await this.apply(writes, lsn);
     this.counts = transaction.counts;
     for (const [id, isOrphan] of transaction.orphans) this.orphans[isOrphan ? 'add' : 'delete'](id);
     transaction.noteLogged(lsn);
+    this.draftPool.noteEnd(true);
     return result;
   }
 
@@ -124,6 +158,18 @@ export abstract class Transactor<Change extends LoggedTransaction> {
 
   checkSound(): void {
     if (this.failure) throw this.failure;
+  }
+
+  private newBatch(isFreeing: boolean): Batch<Change> {
+    const close = (): void => {
+      if (this.gathering.get(isFreeing) === batch) this.gathering.delete(isFreeing);
+    };
+    const runAll = async (transaction: Change): Promise<void> => {
+      close();
+      for (const work of batch.works) await work(transaction);
+    };
+    const batch: Batch<Change> = { works: [], done: this.run(runAll, isFreeing).finally(close) };
+    return batch;
   }
 
   private async emptyLog(): Promise<void> {

@@ -20,21 +20,22 @@ import { TAG, TagId } from './tag.js';
 const MODE_FLAGS = IcbFlag.setuid | IcbFlag.setgid | IcbFlag.sticky;
 
 /** A block for a new file entry, extended from UDF 2.00 on. `sealEntry` finishes it. */
-export function newEntry(dialect: Dialect, fields: Partial<ValuesOf<typeof FILE_ENTRY>>): Buffer {
-  const block = Buffer.alloc(dialect.blockSize);
+export function newEntry(
+  dialect: Dialect,
+  fields: Partial<ValuesOf<typeof FILE_ENTRY>>,
+  block: Buffer = Buffer.allocUnsafe(dialect.blockSize),
+): Buffer {
+  block.fill(0);
   const isExtended = dialect.revision >= 0x200;
   TAG.id.set(block, isExtended ? TagId.extendedFileEntry : TagId.fileEntry);
-  writeFields(entryLayoutOf(block), block, {
-    strategy: PLAIN_STRATEGY,
-    maxEntries: 1,
-    checkpoint: 1,
-    ...fields,
-  });
+  const layout = entryLayoutOf(block);
+  layout.strategy.set(block, PLAIN_STRATEGY);
+  layout.maxEntries.set(block, 1);
+  layout.checkpoint.set(block, 1);
+  writeFields(layout, block, fields);
   if (isExtended) {
-    writeFields(EXTENDED_FILE_ENTRY, block, {
-      createTime: fields.modifyTime ?? 0,
-      objectSize: fields.size,
-    });
+    EXTENDED_FILE_ENTRY.createTime.set(block, fields.modifyTime ?? 0);
+    EXTENDED_FILE_ENTRY.objectSize.set(block, fields.size ?? 0);
   }
   putImplementationId(block, isExtended ? 168 : 128);
   return block;

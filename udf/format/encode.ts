@@ -16,6 +16,9 @@ export interface Dialect {
 export const ENTITY_ID_SIZE = 32;
 /** Operating system class UNIX, identifier Linux (UDF 6.3). */
 const OS_SUFFIX = [4, 5];
+const IMPLEMENTATION_ID = Buffer.alloc(ENTITY_ID_SIZE);
+ENTITY_ID.identifier.set(IMPLEMENTATION_ID, '*discfs');
+IMPLEMENTATION_ID.set(OS_SUFFIX, 24);
 
 /** Finishes a descriptor that is all of `bytes`, by writing its tag. */
 export function sealTag(dialect: Dialect, id: number, location: number, bytes: Buffer): Buffer {
@@ -42,9 +45,7 @@ export function relocated(descriptor: Buffer, location: number): Buffer {
 }
 
 export function putImplementationId(bytes: Buffer, offset: number): void {
-  bytes.fill(0, offset, offset + ENTITY_ID_SIZE);
-  ENTITY_ID.identifier.set(bytes, '*discfs', offset);
-  bytes.set(OS_SUFFIX, offset + 24);
+  bytes.set(IMPLEMENTATION_ID, offset);
 }
 
 /** An identifier that UDF itself defines, such as "*UDF LV Info" (UDF 2.1.5.3). */

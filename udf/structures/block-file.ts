@@ -52,8 +52,13 @@ export class BlockFile<C extends Blocks = Blocks> {
       return (await store.edit(this.addressAt(store, offset))).subarray(offset % blockSize);
     const entry = await store.editEntry(this.content.address);
     const start = blockSize - roomIn(entry);
-    this.content.embedded = entry.subarray(start, start + this.size);
-    return this.content.embedded.subarray(offset);
+    const { content } = this;
+    const bytes = (content.embedded = entry.subarray(start, start + this.size));
+    // The draft's memory will be another transaction's.
+    store.onCommit(() => {
+      if (content.embedded === bytes) content.embedded = Buffer.from(bytes);
+    });
+    return bytes.subarray(offset);
   }
 
   async write(store: BlockStore, offset: number, bytes: Buffer): Promise<void> {

@@ -33,10 +33,15 @@ export function tryReadEntryHeader(
 }
 
 /** Returns a copy of the verified entry that is at `address` itself. */
-export function readEntryBlock(volume: LogicalVolume, address: Address): Promise<Buffer> {
-  return volume.readDescriptor('file entry', address, FILE_ENTRY_TAGS, (block) =>
-    Buffer.from(block),
-  );
+export function readEntryBlock(
+  volume: LogicalVolume,
+  address: Address,
+  target: Buffer = Buffer.allocUnsafe(volume.blockSize),
+): Promise<Buffer> {
+  return volume.readDescriptor('file entry', address, FILE_ENTRY_TAGS, (block) => {
+    target.set(block);
+    return target;
+  });
 }
 
 /** Follows the ICB from `first` to its newest entry, and passes `visit` each block on the way. */

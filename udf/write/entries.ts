@@ -35,24 +35,28 @@ export interface NewEntry {
 /** An empty file, with its data embedded. */
 export function addEntry(
   transaction: UdfTransaction,
-  { mode, time, extendedAttributes = [], ...fields }: NewEntry,
+  { fileType, mode, uid, gid, links, uniqueId, time, flags = 0, extendedAttributes }: NewEntry,
 ): Address {
   const { dialect, metadata } = transaction.context;
-  const entry = newEntry(dialect, {
-    ...fields,
+  const fields = {
+    fileType,
+    uid,
+    gid,
+    links,
+    uniqueId,
+    flags: flags | AdType.embedded,
     accessTime: time,
     modifyTime: time,
     changeTime: time,
-  });
+  };
+  const entry = newEntry(dialect, fields, transaction.pool.take());
   const address = transaction.allocateBlock(metadata.partition);
   transaction.putEntry(address, entry, true);
   setEntryMode(entry, mode);
-  setEntryAreas(
-    entry,
-    encodeAttributeSpace(dialect, address.block, extendedAttributes),
-    AdType.embedded,
-    Buffer.alloc(0),
-  );
+  if (extendedAttributes) {
+    const attributes = encodeAttributeSpace(dialect, address.block, extendedAttributes);
+    setEntryAreas(entry, attributes, AdType.embedded, Buffer.alloc(0));
+  }
   return address;
 }
 

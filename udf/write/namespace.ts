@@ -126,12 +126,17 @@ export class Namespace implements VolumeWriter {
   }
 
   /** A regular file's new attributes stay in memory until its next commit. */
-  async setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void> {
-    if (!(node instanceof WritableFile))
-      return this.host.transactor.run((transaction) => this.store(transaction, node, changes));
+  trySetAttributes(node: VolumeNode, changes: AttributeChanges): boolean {
+    if (!(node instanceof WritableFile)) return false;
     this.host.transactor.checkSound();
-    Object.assign(node.attributes, changes, { changeTime: now() });
+    Object.assign(node.attributes, changes).changeTime = now();
     node.noteChange();
+    return true;
+  }
+
+  async setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void> {
+    if (!this.trySetAttributes(node, changes))
+      await this.host.transactor.run((transaction) => this.store(transaction, node, changes));
   }
 
   /** Up to a few blocks of it may be metadata. */
@@ -153,14 +158,14 @@ export class Namespace implements VolumeWriter {
   async destroy(node: VolumeNode): Promise<void> {
     const { host } = this;
     const { id } = node.attributes;
-    await host.transactor.runFreeing(async (transaction) => {
+    await host.transactor.runWithOthers(async (transaction) => {
       const entry = await readFileEntry(host.logical, this.addressOf(node));
       await releaseExtras(host, transaction, entry);
       if (node instanceof WritableFile) node.release(transaction);
       else await releaseEntry(transaction, entry.address);
       transaction.orphans.push([id, false]);
       transaction.onCommit(() => host.dropIndex(id));
-    });
+    }, true);
     await host.trimMetadata();
   }
 

@@ -3,6 +3,7 @@
 
 import { damaged, DiscfsError } from '../../base/errors.js';
 import type { Resource } from '../../ccm/resource.js';
+import { DraftPool } from '../../fs/journal/draft-pool.js';
 import type { Counts, LogRecord } from '../../fs/journal/format.js';
 import type { Recovery } from '../../fs/journal/inspect.js';
 import type { Journal } from '../../fs/journal/journal.js';
@@ -55,7 +56,7 @@ export class UdfTransactor extends Transactor<UdfTransaction> {
   }
 
   protected begin(counts: Counts): UdfTransaction {
-    return new UdfTransaction(this.context, counts);
+    return new UdfTransaction(this.context, counts, this.draftPool);
   }
 }
 
@@ -67,6 +68,7 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
   constructor(
     readonly context: WriteContext,
     readonly counts: Counts,
+    readonly pool: DraftPool,
   ) {
     const { dialect, data, metadata } = context;
     super(dialect, metadata === data ? undefined : metadata.partition);
@@ -146,8 +148,8 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
 
   protected async read(address: Address, isEntry = false): Promise<Buffer> {
     const { logical } = this.context;
-    if (!isEntry) return logical.copyOf(address);
-    const entry = await readEntryBlock(logical, address);
+    if (!isEntry) return logical.copyOf(address, this.pool.take());
+    const entry = await readEntryBlock(logical, address, this.pool.take());
     if (ICB_TAG.strategy.get(entry) === PLAIN_STRATEGY) return entry;
     const problem = 'the file is recorded as for a write-once disc, and cannot be changed';
     throw new DiscfsError('EPERM', problem);

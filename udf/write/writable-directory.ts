@@ -49,6 +49,10 @@ export class WritableDirectory extends DirectoryIndex {
     return found;
   }
 
+  override tryFind(name: string): FileIdentifier | null | undefined {
+    return name.length > SHORTEST_LIMIT ? undefined : super.tryFind(name);
+  }
+
   async insert(transaction: UdfTransaction, name: string, target: Target): Promise<void> {
     const fields = { ...target, name: encodeName(name) };
     const length = paddedLength(0, fields.name.length);

@@ -40,6 +40,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   /** Counts the changes, and how many of them a transaction has recorded. */
   private changes = 0;
   private committedChanges = 0;
+  private committing: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly host: WriteHost,
@@ -165,11 +166,25 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   /** A change counts as recorded only once the log has it, so a second commit waits for the first. */
   async commit(): Promise<void> {
-    const { transactor } = this.host;
+    while (this.committing) await this.committing.catch(() => undefined);
     if (this.committedChanges === this.changes) return;
-    await transactor.run(async (transaction) => {
+    try {
+      await (this.committing = this.record());
+    } finally {
+      this.committing = undefined;
+    }
+  }
+
+  release(transaction: UdfTransaction): void {
+    this.blocks.releaseAll(transaction);
+    transaction.release(this.address, 1);
+    transaction.onCommit(() => (this.committedChanges = this.changes));
+  }
+
+  private record(): Promise<void> {
+    const { transactor } = this.host;
+    return transactor.runWithOthers(async (transaction) => {
       const { changes } = this;
-      if (this.committedChanges === changes) return;
       await storeAttributes(transaction, this.address, this.attributes);
       await this.storeData(transaction);
       transaction.onCommit(() => {
@@ -179,12 +194,6 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
         this.hasShrunk = false;
       });
     }, this.hasShrunk);
-  }
-
-  release(transaction: UdfTransaction): void {
-    this.blocks.releaseAll(transaction);
-    transaction.release(this.address, 1);
-    transaction.onCommit(() => (this.committedChanges = this.changes));
   }
 
   private async storeData(transaction: UdfTransaction): Promise<void> {

@@ -123,7 +123,7 @@ export function pathOperations(
       }
     },
     readlink: async (path: string) => [0, await fs.readLink((await find(path)).id)],
-    statfs() {
+    async statfs() {
       onStatfs?.();
       const {
         blockSize,
@@ -131,7 +131,7 @@ export function pathOperations(
         freeBlocks: free,
         files: used,
         maxNameBytes = 255,
-      } = fs.volume.usage();
+      } = await fs.usage();
       return [
         0,
         {
