@@ -61,7 +61,7 @@ const WORKLOADS = [
   command('`rm -r` of it', 1.2, 'rm -r "$2/tree"', `${COPY}; sleep 6`),
   fioWrite(
     { name: '4 KiB appends with `O_DSYNC`', unit: 'IOPS', better: 'higher', target: 0.7 },
-    { rw: 'write', bs: '4k', sync: 'dsync', number_ios: 3000 },
+    { rw: 'write', bs: '4k', sync: 'dsync', number_ios: 10_000 },
   ),
   fioWrite(
     { name: 'Sequential 1 MiB, 512 MiB', unit: 'MB/s', better: 'higher', target: 2 },

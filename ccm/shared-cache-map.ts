@@ -108,6 +108,11 @@ export class SharedCacheMap {
     return true;
   }
 
+  /** @internal Whether any page of the range is present or on its way. */
+  hasPagesIn(offset: number, length: number): boolean {
+    return this.table.framesIn(pageAt(offset), pageAfter(offset + length)).length > 0;
+  }
+
   dirtyPages(): DirtyPage[] {
     const { pool, dirty } = this.core;
     return this.uncleanFrames(0, Infinity).map((frame) => ({

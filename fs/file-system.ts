@@ -22,7 +22,7 @@ import { Lifetimes } from './lifetimes.js';
 import { Lister, type ListedEntry, type Listing } from './listing.js';
 import { checkNameLength, Namespace } from './namespace.js';
 import { Presentation, type OwnershipOptions } from './presentation.js';
-import { cachedRead, uncachedRead } from './read.js';
+import { cachedRead, tryUncachedRead, uncachedRead } from './read.js';
 import { seek, type SeekKind } from './seek.js';
 import type { Attributes, NodeId, Volume, VolumeUsage } from './volume.js';
 import { cachedWrite, uncachedWrite } from './write.js';
@@ -169,12 +169,14 @@ export class FileSystem {
     return this.createCcb(fcb, write);
   }
 
-  /** The result must be completed before anything else uses the cache. */
-  tryRead(ccb: Ccb, offset: number, length: number, direct = false): ReadMdl | undefined {
-    if (this.bypassesCache(direct) || length > this.cache.maxLockBytes) return undefined;
-    if (!fastRead(ccb, offset, length, this.fastMdl)) return undefined;
-    this.requests.fastReads++;
-    return this.fastMdl;
+  /** The result must be used, and an MDL completed, before anything else uses the cache. */
+  tryRead(ccb: Ccb, offset: number, length: number, direct = false): ReadMdl | Buffer | undefined {
+    let data: ReadMdl | Buffer | undefined;
+    if (this.bypassesCache(direct)) data = tryUncachedRead(ccb, offset, length);
+    else if (length <= this.cache.maxLockBytes && fastRead(ccb, offset, length, this.fastMdl))
+      data = this.fastMdl;
+    if (data) this.requests.fastReads++;
+    return data;
   }
 
   read(ccb: Ccb, offset: number, length: number, direct = false): Promise<ReadMdl | Buffer> {

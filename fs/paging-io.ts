@@ -39,6 +39,25 @@ export async function readExtents(
   await allFinished(reads);
 }
 
+/** Fills `target` if it is one piece of a source and needs no waiting. It may lend the bytes too. */
+export function tryReadExtent(
+  node: FileNode,
+  offset: number,
+  target: Uint8Array,
+  mayLend: boolean,
+): Loan | boolean {
+  const extent = node.tryExtentAt?.(offset);
+  if (!extent || offset + target.length > extent.offset + extent.length) return false;
+  const { source } = extent;
+  if (!source) {
+    target.fill(0);
+    return true;
+  }
+  const at = extent.sourceOffset + offset - extent.offset;
+  if (!source.tryRead?.(target, at)) return false;
+  return (mayLend && source.tryLend?.(at, target.length)) || true;
+}
+
 /** The bytes in place, if they are one piece of a source that lends. */
 async function lendExtent(
   node: FileNode,
@@ -88,16 +107,7 @@ export class FilePaging implements CacheCallbacks {
   tryPageIn(owner: Owner, offset: number, target: Uint8Array, mayLend: boolean): Loan | boolean {
     if (!this.pagingIoResource.tryAcquireShared(owner)) return false;
     try {
-      const extent = this.node.tryExtentAt?.(offset);
-      if (!extent || offset + target.length > extent.offset + extent.length) return false;
-      const { source } = extent;
-      if (!source) {
-        target.fill(0);
-        return true;
-      }
-      const at = extent.sourceOffset + offset - extent.offset;
-      if (!source.tryRead?.(target, at)) return false;
-      return (mayLend && source.tryLend?.(at, target.length)) || true;
+      return tryReadExtent(this.node, offset, target, mayLend);
     } finally {
       this.pagingIoResource.release(owner);
     }

@@ -4,7 +4,7 @@ import type { ReadMdl } from '../ccm/interfaces/mdl.js';
 import { newOwner } from '../ccm/resource.js';
 import type { Ccb } from './ccb.js';
 import type { Fcb } from './fcb.js';
-import { readExtents } from './paging-io.js';
+import { readExtents, tryReadExtent } from './paging-io.js';
 
 export function clipToFile(fcb: Fcb, offset: number, length: number): number {
   return Math.max(0, Math.min(length, fcb.size - offset));
@@ -27,6 +27,22 @@ export async function cachedRead(
   const bytes = Buffer.allocUnsafe(length);
   if (length > 0) await ccb.cacheMap(owner).copyRead(owner, offset, bytes);
   return bytes;
+}
+
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** Does what `uncachedRead` does, if that needs no waiting. The next call overwrites the bytes. */
+export function tryUncachedRead({ fcb }: Ccb, offset: number, wanted: number): Buffer | undefined {
+  const length = clipToFile(fcb, offset, wanted);
+  const owner = newOwner();
+  if (length === 0 || length > scratch.length || fcb.stream?.isDirty) return undefined;
+  if (!fcb.mainResource.tryAcquireShared(owner)) return undefined;
+  try {
+    const bytes = scratch.subarray(0, length);
+    return tryReadExtent(fcb.file, offset, bytes, false) ? bytes : undefined;
+  } finally {
+    fcb.mainResource.release(owner);
+  }
 }
 
 /** Reads from the image itself, once it has the range's dirty pages. */

@@ -84,6 +84,24 @@ export async function cachedWrite(
 }
 
 /**
+ * A file whose layout is fixed takes many direct writes at once, where the cache has no page of
+ * theirs. If a reader has brought one in meanwhile it may be stale, and the write must be done again.
+ */
+async function tryWriteInPlace(
+  { ccb, offset, data }: WriteRequest,
+  owner: Owner,
+): Promise<boolean> {
+  const { fcb } = ccb;
+  const writer = writerOf(ccb);
+  const isUncached = (): boolean => !fcb.stream?.hasPagesIn(offset, data.length);
+  if ('resize' in writer || offset + data.length > fcb.size) return false;
+  using _main = await fcb.mainResource.acquireShared(owner);
+  if (!isUncached()) return false;
+  // A write that fails may have changed some bytes, so that too is left to the exclusive path.
+  return await writer.write([data], offset).then(isUncached, () => false);
+}
+
+/**
  * Writes to the image itself. The range's pages are flushed and purged, so none goes stale. Part
  * of a page has to pass through the cache on its way, to be joined with the rest.
  */
@@ -93,6 +111,7 @@ export async function uncachedWrite(request: WriteRequest, committer: Committer)
   const { fcb } = ccb;
   const owner = newOwner();
   const isWholePages = offset % PAGE_SIZE === 0 && data.length % PAGE_SIZE === 0;
+  if (isWholePages && (await tryWriteInPlace(request, owner))) return;
   using _main = await fcb.mainResource.acquireExclusive(owner);
   await withReservation(request, owner, committer, async () => {
     if (!isWholePages) await ccb.cacheMap(owner).copyWrite(owner, offset, data);

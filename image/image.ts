@@ -38,6 +38,11 @@ export interface ByteSource {
   tryLend?(offset: number, length: number): Loan | undefined;
 }
 
+export interface Placed {
+  readonly bytes: Uint8Array;
+  readonly offset: number;
+}
+
 export interface Image extends ByteSource {
   /** What the user called it; for messages. It holds no credentials. */
   readonly name: string;
@@ -46,6 +51,11 @@ export interface Image extends ByteSource {
   write(buffers: readonly Uint8Array[], offset: number): Promise<void>;
   /** Resolves once every finished write is on stable storage. */
   sync(): Promise<void>;
+  /**
+   * Writes `first`, syncs, and then tries to write `second`, all for the cost of one call. False
+   * means that nothing was synced: use `write` and `sync`.
+   */
+  writeAndSync?(first: Placed, second: Placed): Promise<boolean>;
   /** The first offset from `offset` on that is data, or a hole; `size` if there is none. */
   seek(offset: number, kind: 'data' | 'hole'): Promise<number>;
   /** Has the host set space aside, so that writing the range cannot fail for lack of it. */

@@ -153,6 +153,7 @@ NAPI_MODULE_INIT() {
       EXPORT("map", map),
       EXPORT("isResident", is_resident),
       EXPORT("watch", channel_watch),
+      EXPORT("pollAgain", channel_poll_again),
       EXPORT("stop", channel_stop),
       EXPORT("pageSize", page_size),
       EXPORT("keepFreedMemory", keep_freed_memory),
@@ -163,6 +164,7 @@ NAPI_MODULE_INIT() {
       EXPORT("unmount", job_unmount),
       EXPORT("seek", job_seek),
       EXPORT("writePieces", job_write_pieces),
+      EXPORT("writeAndSync", job_write_sync),
       EXPORT("startWriteBack", job_write_back),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);

@@ -22,6 +22,7 @@ interface Binding {
   map(fd: number, position: number, length: number): number;
   isResident(fd: number, fileEnd: number, address: number, length: number): number;
   watch(fd: number, buffer: Uint8Array, listener: MessageListener): object | number;
+  pollAgain(watcher: object): void;
   stop(watcher: object): void;
   allocate(fd: number, offset: number, length: number): Promise<number>;
   punchHole(fd: number, offset: number, length: number): Promise<number>;
@@ -30,7 +31,14 @@ interface Binding {
   unmount(path: string, detach: number): Promise<number>;
   seek(fd: number, offset: number, whence: number): Promise<number>;
   writePieces(fd: number, table: Float64Array): Promise<number>;
+  writeAndSync(fd: number, table: Float64Array): Promise<number>;
   startWriteBack(fd: number): Promise<number>;
+}
+
+export interface Watcher {
+  /** Counts the wait for the next message from now, and polls for as long as was last asked. */
+  pollAgain(): void;
+  stop(): void;
 }
 
 export interface MountRequest {
@@ -94,11 +102,14 @@ export class Addon {
     return checked(this.binding.receiveDescriptor(socket), 'recvmsg');
   }
 
-  /** Reads each message into `buffer` and calls `listener`. Returns the function that stops it. */
-  watch(fd: number, buffer: Uint8Array, listener: MessageListener): () => void {
+  /** Reads each message into `buffer` and calls `listener`. */
+  watch(fd: number, buffer: Uint8Array, listener: MessageListener): Watcher {
     const watcher = this.binding.watch(fd, buffer, listener);
     if (typeof watcher === 'number') throw systemError(watcher, 'poll');
-    return () => this.binding.stop(watcher);
+    return {
+      pollAgain: () => this.binding.pollAgain(watcher),
+      stop: () => this.binding.stop(watcher),
+    };
   }
 
   /** Good for as long as `buffer` is referenced. */
@@ -128,6 +139,11 @@ export class Addon {
   /** Writes up to 128 (position, address, length) triples in turn. Returns how many went whole. */
   async writePieces(fd: number, table: Float64Array): Promise<number> {
     return Math.max(0, await this.binding.writePieces(fd, table));
+  }
+
+  /** Takes two triples, and syncs between them. False if the first was not written, nor synced. */
+  async writeAndSync(fd: number, table: Float64Array): Promise<boolean> {
+    return checked(await this.binding.writeAndSync(fd, table), 'fdatasync') === 1;
   }
 
   /** Only advice: has the host begin to write the file's dirty pages. */

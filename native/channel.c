@@ -17,7 +17,7 @@ typedef struct {
   int fd, users, stopped;  // The users are the two handles and the JavaScript value.
   void *buffer;
   size_t capacity;
-  uint64_t handled_ns, poll_until_ns;
+  uint64_t handled_ns, poll_ns;
   napi_env env;
   napi_ref listener, buffer_reference;
   napi_async_context context;
@@ -64,15 +64,18 @@ static int64_t deliver(channel *self, int64_t length) {
 
 static void on_idle(uv_idle_t *handle);
 
+static void start_polling(channel *self) {
+  self->handled_ns = uv_hrtime();
+  if (self->poll_ns > 0 && !self->stopped) uv_idle_start(&self->polling, on_idle);
+}
+
 static void drain(channel *self) {
   for (int i = 0; i < MESSAGES_PER_TURN && !self->stopped; i++) {
     int64_t length = or_errno(read(self->fd, self->buffer, self->capacity));
     if (length == -EAGAIN) return;
     if (length == -EINTR || length == -ENOENT) continue;  // ENOENT: the request was withdrawn.
-    int64_t poll_us = deliver(self, length);
-    self->handled_ns = uv_hrtime();
-    self->poll_until_ns = self->handled_ns + poll_us * 1000;
-    if (poll_us > 0 && !self->stopped) uv_idle_start(&self->polling, on_idle);
+    self->poll_ns = deliver(self, length) * 1000;
+    start_polling(self);
   }
 }
 
@@ -80,7 +83,7 @@ static void on_idle(uv_idle_t *handle) {
   channel *self = handle->data;
   uint64_t now_ns = uv_hrtime(), turn_end_ns = now_ns + POLL_NS_PER_TURN;
   for (; now_ns < turn_end_ns; now_ns = uv_hrtime()) drain(self);
-  if (now_ns >= self->poll_until_ns) uv_idle_stop(handle);
+  if (now_ns >= self->handled_ns + self->poll_ns) uv_idle_stop(handle);
 }
 
 static void on_readable(uv_poll_t *handle, int status, int events) {
@@ -116,6 +119,14 @@ napi_value channel_watch(napi_env env, napi_callback_info info) {
   napi_create_external(env, self, on_collected, NULL, &handle);
   uv_poll_start(&self->readable, UV_READABLE, on_readable);
   return handle;
+}
+
+// pollAgain(handle): the wait for the next message counts from now.
+napi_value channel_poll_again(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  channel *self = NULL;
+  if (napi_get_value_external(env, argv[0], (void **)&self) == napi_ok) start_polling(self);
+  return NULL;
 }
 
 // stop(handle)

@@ -81,14 +81,26 @@ static int64_t seek(const job *self) {
   return lseek(self->argument[0], self->argument[1], self->argument[2]);
 }
 
-// writePieces(fd, Float64Array of position, address and length): how many were written whole.
+// A piece is a position, an address and a length.
+static int write_piece(const job *self, int64_t index) {
+  const double *piece = self->table + 3 * index;
+  return pwrite(self->argument[0], (void *)(uintptr_t)piece[1], piece[2], piece[0]) == piece[2];
+}
+
+// writePieces(fd, Float64Array of pieces): how many were written whole.
 static int64_t write_pieces(const job *self) {
   int64_t done = 0;
-  for (const double *piece = self->table; done < self->pieces; done++, piece += 3) {
-    void *bytes = (void *)(uintptr_t)piece[1];
-    if (pwrite(self->argument[0], bytes, piece[2], piece[0]) != piece[2]) break;
-  }
+  while (done < self->pieces && write_piece(self, done)) done++;
   return done;
+}
+
+// writeAndSync(fd, two pieces): the second is written, if it can be, once the first is durable.
+// Returns 1, or 0 if the first was not written whole, or the sync's error.
+static int64_t write_and_sync(const job *self) {
+  if (!write_piece(self, 0)) return 0;
+  if (fdatasync(self->argument[0]) < 0) return -1;
+  write_piece(self, 1);
+  return 1;
 }
 
 // startWriteBack(fd): it waits for nothing, so a failure is still there for the next sync to find.
@@ -114,4 +126,5 @@ napi_value job_unmap(napi_env env, napi_callback_info i) { return start(env, i, 
 napi_value job_unmount(napi_env env, napi_callback_info i) { return start(env, i, unmount); }
 napi_value job_seek(napi_env env, napi_callback_info i) { return start(env, i, seek); }
 napi_value job_write_pieces(napi_env env, napi_callback_info i) { return start(env, i, write_pieces); }
+napi_value job_write_sync(napi_env env, napi_callback_info i) { return start(env, i, write_and_sync); }
 napi_value job_write_back(napi_env env, napi_callback_info i) { return start(env, i, write_back); }

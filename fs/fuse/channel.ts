@@ -5,7 +5,7 @@ import { constants } from 'node:os';
 import { reasonOf } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import type { ReadMdl } from '../../ccm/interfaces/mdl.js';
-import { systemError, type Addon } from '../../native/addon.js';
+import { systemError, type Addon, type Watcher } from '../../native/addon.js';
 import { AdaptivePoll } from './adaptive-poll.js';
 import { MAX_PAYLOAD_BYTES } from './protocol.js';
 
@@ -33,7 +33,9 @@ export class DeviceChannel implements Channel {
   private readonly spans = new Float64Array(2 * MAX_SPANS);
   /** The reply buffer and the cache's slabs: few, and long-lived. */
   private readonly addresses = new Map<Uint8Array, number>();
-  private stopListening: (() => void) | undefined = undefined;
+  private watcher: Watcher | undefined = undefined;
+  private onEnd: (() => void) | undefined = undefined;
+  private isInRequest = false;
   private isClosed = false;
 
   constructor(
@@ -46,9 +48,12 @@ export class DeviceChannel implements Channel {
 
   listen(onRequest: () => void, onEnd: () => void): void {
     const poll = new AdaptivePoll();
-    const stop = this.addon.watch(this.fd, this.buffer, (length, idleMicroseconds) => {
+    this.onEnd = onEnd;
+    this.watcher = this.addon.watch(this.fd, this.buffer, (length, idleMicroseconds) => {
       if (length > 0) {
+        this.isInRequest = true;
         onRequest();
+        this.isInRequest = false;
         return poll.next(idleMicroseconds);
       }
       if (length !== -ENODEV)
@@ -59,10 +64,6 @@ export class DeviceChannel implements Channel {
       this.close();
       return 0;
     });
-    this.stopListening = () => {
-      stop();
-      onEnd();
-    };
   }
 
   send(head: Buffer, length: number, payload?: ReadMdl | Uint8Array): 'refused' | undefined {
@@ -84,6 +85,8 @@ export class DeviceChannel implements Channel {
       }
     }
     const result = this.addon.writeSpans(this.fd, this.spans, count);
+    // A caller that had to wait asks again as soon after its reply as any other.
+    if (!this.isInRequest) this.watcher?.pollAgain();
     // ENOENT: the kernel no longer waits for this reply.
     if (result >= 0 || result === -ENOENT) return undefined;
     this.warn({
@@ -96,7 +99,8 @@ export class DeviceChannel implements Channel {
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
-    this.stopListening?.();
+    this.watcher?.stop();
+    this.onEnd?.();
     closeSync(this.fd);
   }
 

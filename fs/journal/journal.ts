@@ -1,8 +1,8 @@
 // The write-ahead log of a mounted volume.
 //
 // A transaction's record is appended in memory, and its LSN goes on the pages it changes; the cache
-// writes none of them until `flush` has passed that LSN. File data is synced before any record, so
-// nothing durable ever points at blocks that were not written.
+// writes none of them until `flush` has passed that LSN. File data is synced before any record, or
+// is itself in the log, so nothing durable ever points at blocks that were not written.
 
 import { DiscfsError } from '../../base/errors.js';
 import { writeFields } from '../../base/layout.js';
@@ -24,6 +24,9 @@ export class Journal {
   /** The LSNs of the last record appended, and of the last that is durable. */
   lastLsn = 0;
   durableLsn = 0;
+  hasUnsyncedData = false;
+  /** What the last record says. */
+  counts: Counts = { files: 0, directories: 0, nextUniqueId: 0 };
   /** How much of each region the host has set aside. An epoch tries to stay within it. */
   private reservedBytes: number;
   private unwritten: Buffer[] = [];
@@ -31,8 +34,9 @@ export class Journal {
   private appendedBytes = 0;
   private durableBytes = 0;
   private checksum = 0n;
-  private hasUnsyncedData = false;
   private commit: Promise<void> | undefined = undefined;
+  /** Commits take turns, and so can share it. */
+  private readonly mark = Buffer.alloc(SECTOR_BYTES);
 
   /** Call `beginEpoch` next. */
   constructor(
@@ -70,10 +74,16 @@ export class Journal {
     this.checksum = seal(this.hash, bytes, this.checksum);
     this.unwritten.push(bytes);
     this.appendedBytes += bytes.length;
+    this.counts = record.counts;
     return ++this.lastLsn;
   }
 
-  /** File data has been written to the image. */
+  /** Whether the record fits in the half of the epoch that is there to be filled. */
+  canSpare(record: LogRecord): boolean {
+    return this.appendedBytes + recordLength(record) <= this.reservedBytes / 2;
+  }
+
+  /** File data that the log does not hold has been written to the image. */
   noteData(): void {
     this.hasUnsyncedData = true;
   }
@@ -103,12 +113,11 @@ export class Journal {
     const bytes = this.encode(state, this.epoch + 1, 0);
     const checksum = seal(this.hash, bytes, this.seed);
     this.appendedBytes = this.regionBytes;
-    await this.file.write([bytes], regionOffset(this.regionBytes, this.epoch + 1));
-    await this.file.sync();
+    await this.store(this.epoch + 1, 0, bytes);
     this.epoch++;
+    this.counts = counts;
     this.checksum = checksum;
     this.appendedBytes = this.durableBytes = bytes.length;
-    await this.writeMark();
   }
 
   close(): Promise<void> {
@@ -137,19 +146,24 @@ export class Journal {
     }
     if (records.length === 0) return;
     const bytes = Buffer.concat(records);
-    await this.file.write([bytes], regionOffset(this.regionBytes, this.epoch) + this.durableBytes);
-    await this.file.sync();
+    await this.store(this.epoch, this.durableBytes, bytes);
     this.unwritten = this.unwritten.slice(records.length);
     this.durableBytes += bytes.length;
     this.durableLsn = lsn;
-    await this.writeMark();
   }
 
-  /** It only ever claims less than is true, so it needs no sync, and its failure does no harm. */
-  private async writeMark(): Promise<void> {
-    const bytes = Buffer.alloc(SECTOR_BYTES);
-    writeFields(MARK, bytes, { epoch: this.epoch, durableBytes: this.durableBytes });
-    seal(this.hash, bytes, this.seed);
-    await this.file.write([bytes], MARK_OFFSET).catch(() => undefined);
+  /**
+   * Makes `bytes` durable at `at` in an epoch's region, and then moves the mark past them. That only
+   * ever claims less than is true, so it needs no sync, and its failure does no harm.
+   */
+  private async store(epoch: number, at: number, bytes: Buffer): Promise<void> {
+    const { file, mark } = this;
+    const offset = regionOffset(this.regionBytes, epoch) + at;
+    writeFields(MARK, mark, { epoch, durableBytes: at + bytes.length });
+    seal(this.hash, mark, this.seed);
+    if (await file.writeAndSync?.({ bytes, offset }, { bytes: mark, offset: MARK_OFFSET })) return;
+    await file.write([bytes], offset);
+    await file.sync();
+    await file.write([mark], MARK_OFFSET).catch(() => undefined);
   }
 }

@@ -6,6 +6,7 @@
 import { asError, DiscfsError, isOutOfSpace, reasonOf } from '../../base/errors.js';
 import type { BlockCache } from '../../ccm/blocks/block-cache.js';
 import { newOwner, type Resource } from '../../ccm/resource.js';
+import { DataLog } from './data-log.js';
 import { DraftPool } from './draft-pool.js';
 import type { Counts, LogRecord } from './format.js';
 import type { Recovery } from './inspect.js';
@@ -50,6 +51,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   /** Files with no name left, by inode number. */
   readonly orphans: Set<number>;
   protected readonly draftPool: DraftPool;
+  private readonly dataLog: DataLog;
   /** The batches that have not begun: one of work that frees blocks, and one of other work. */
   private readonly gathering = new Map<boolean, Batch<Change>>();
   /** Set when the cache has missed part of what the log has. Only recovery can go on from there. */
@@ -65,6 +67,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   ) {
     [this.counts, this.orphans] = [counts, orphans];
     this.draftPool = new DraftPool(blocks.blockSize);
+    this.dataLog = new DataLog(journal, blocks.blockSize);
   }
 
   /** `counts` is the transaction's own copy. */
@@ -130,6 +133,16 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     return result;
   }
 
+  /** Every write of file data must be followed by this, and has failed if this does. */
+  async noteData(block: number, buffers: readonly Uint8Array[]): Promise<void> {
+    if (!this.dataLog.noteWritten(block, buffers)) await this.checkpoint();
+  }
+
+  /** Does the same for a write that a transaction makes, which already has the lock. */
+  async noteDataWithin(block: number, buffers: readonly Uint8Array[]): Promise<void> {
+    if (!this.dataLog.noteWritten(block, buffers)) await this.emptyLog();
+  }
+
   async flushLog(lsn?: number): Promise<void> {
     await this.journal.flush(lsn);
     this.freed.noteDurable(this.journal.durableLsn);
@@ -173,11 +186,13 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   }
 
   private async emptyLog(): Promise<void> {
+    this.dataLog.close();
     await this.journal.sync();
     await this.finishFreeing();
     // The first also reports a lazy write that failed, though its block may be written by now.
     await this.blocks.flush().catch(() => this.blocks.flush());
     await this.journal.beginEpoch(this.counts, this.orphans);
+    this.dataLog.noteNewEpoch();
     this.freed.noteCheckpoint();
   }
 

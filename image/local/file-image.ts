@@ -2,10 +2,11 @@
 
 import { constants, type BigIntStats, type Stats } from 'node:fs';
 import { access, open, stat, statfs, type FileHandle } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { sliceBuffers, totalLength } from '../../base/buffers.js';
 import { codeOf, damaged, DiscfsError, failedTo, invalid } from '../../base/errors.js';
 import { findAddon } from '../../native/addon.js';
-import { checkWithin, readOnly, type Image } from '../image.js';
+import { checkWithin, readOnly, type Image, type Placed } from '../image.js';
 import { HostWriter } from './host-writer.js';
 import { lockImage } from './lock.js';
 import { MmapTier, type Loan } from './mmap-tier.js';
@@ -14,6 +15,7 @@ import { MmapTier, type Loan } from './mmap-tier.js';
 const INLINE_READ_BYTES = 64 * 1024;
 /** Up to this size, so does a write. */
 const SMALL_WRITE_BYTES = 32 * 1024;
+const [POLL_MS, MAX_POLL_BACK_OFF] = [0.3, 255];
 
 /** statfs types whose page faults never wait for a network or another process. */
 const LOCAL_FILE_SYSTEMS = new Set([
@@ -58,6 +60,8 @@ export class FileImage implements Image {
   discard: Image['discard'] = undefined;
   private readonly addon = findAddon();
   private readonly hostWriter: HostWriter | undefined;
+  private readsUntilPoll = 0;
+  private pollBackOff = 0;
   private syncFailure: DiscfsError | undefined = undefined;
   /** The latest sync, and the same one for as long as it has not begun. Neither rejects. */
   private lastSync = Promise.resolve();
@@ -104,7 +108,11 @@ export class FileImage implements Image {
   async read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     let remaining = totalLength(buffers);
     checkWithin(this, offset + remaining);
-    if (remaining <= INLINE_READ_BYTES && this.readCached(buffers, offset)) return;
+    if (
+      remaining <= INLINE_READ_BYTES &&
+      (this.readCached(buffers, offset) || (await this.pollFor(buffers, offset)))
+    )
+      return;
     while (remaining > 0) {
       const { bytesRead } = await this.file.readv(buffers, offset).catch((error: unknown) => {
         throw failedTo(`read ${this.name} at byte ${offset}`, error);
@@ -163,11 +171,18 @@ export class FileImage implements Image {
     await (this.lastSync = this.nextSync ??=
       this.lastSync.then(async () => {
         this.nextSync = undefined;
-        await this.file.datasync().catch((error: unknown) => {
-          this.syncFailure ??= failedTo(`sync ${this.name}`, error);
-        });
+        await this.file.datasync().catch(this.noteSyncFailure);
       }));
     if (this.syncFailure) throw this.syncFailure;
+  }
+
+  async writeAndSync(first: Placed, second: Placed): Promise<boolean> {
+    let isDone: boolean | undefined;
+    await (this.lastSync = this.lastSync.then(async () => {
+      isDone = await this.hostWriter?.writeAndSync(first, second).catch(this.noteSyncFailure);
+    }));
+    if (this.syncFailure) throw this.syncFailure;
+    return isDone ?? false;
   }
 
   async seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
@@ -194,6 +209,27 @@ export class FileImage implements Image {
     this.tier?.close();
     await this.hostWriter?.close();
     await this.file.close();
+  }
+
+  private readonly noteSyncFailure = (error: unknown): undefined => {
+    this.syncFailure ??= failedTo(`sync ${this.name}`, error);
+  };
+
+  /**
+   * A read that may not wait still starts the disk. A quick one delivers sooner than a thread could
+   * be woken to wait for it. Each time that polling fails, it is left out for twice as many reads.
+   */
+  private async pollFor(buffers: readonly Uint8Array[], offset: number): Promise<boolean> {
+    if (!this.addon || this.readsUntilPoll-- > 0) return false;
+    for (const end = performance.now() + POLL_MS; performance.now() < end;) {
+      await nextTurn();
+      if (this.file.fd < 0 || !this.readCached(buffers, offset)) continue;
+      this.readsUntilPoll = this.pollBackOff = 0;
+      return true;
+    }
+    this.readsUntilPoll = this.pollBackOff;
+    this.pollBackOff = Math.min(MAX_POLL_BACK_OFF, 2 * this.pollBackOff + 1);
+    return false;
   }
 
   private readCached(buffers: readonly Uint8Array[], offset: number): boolean {

@@ -1,6 +1,7 @@
-// Two ways to get writes to a local file sooner. Neither changes what a write or a sync promises.
+// Ways to get writes to a local file sooner. None changes what a write or a sync promises.
 
 import type { Addon } from '../../native/addon.js';
+import type { Placed } from '../image.js';
 
 const MAX_PIECES = 64;
 /** After this many bytes the host is asked to start on its disk, which leaves little for a sync. */
@@ -15,6 +16,7 @@ interface Batch {
 
 export class HostWriter {
   private gathering: Batch | undefined = undefined;
+  private lastBatch: Promise<unknown> | undefined = undefined;
   private readonly jobs = new Set<Promise<unknown>>();
   private unstartedBytes = 0;
   private isStarting = false;
@@ -26,7 +28,7 @@ export class HostWriter {
   ) {}
 
   /**
-   * Small writes that come together share one trip to the thread pool, which costs more than any
+   * Small writes that come together, or while others are being written, share one trip to the thread pool, which costs more than any
    * of them. False if this one was not written whole. The caller keeps `buffers` alive.
    */
   async writeWithOthers(buffers: readonly Uint8Array[], offset: number): Promise<boolean> {
@@ -39,6 +41,17 @@ export class HostWriter {
     const pieces = batch.table.length / 3;
     if (pieces >= MAX_PIECES) this.gathering = undefined;
     return (await batch.written) >= pieces;
+  }
+
+  /** The caller keeps the bytes alive. */
+  async writeAndSync(...pieces: [Placed, Placed]): Promise<boolean> {
+    if (this.isClosed) return false;
+    const table = pieces.flatMap(({ bytes, offset }) => [
+      offset,
+      this.addon.addressOf(bytes),
+      bytes.length,
+    ]);
+    return this.track(this.addon.writeAndSync(this.fd, Float64Array.from(table)));
   }
 
   noteWritten(bytes: number): void {
@@ -57,11 +70,13 @@ export class HostWriter {
 
   private newBatch(): Batch {
     const send = async (): Promise<number> => {
+      await this.lastBatch;
       await new Promise((resolve) => process.nextTick(resolve));
       if (this.gathering === batch) this.gathering = undefined;
       return this.addon.writePieces(this.fd, Float64Array.from(batch.table));
     };
     const batch: Batch = { table: [], written: this.track(send()) };
+    this.lastBatch = batch.written;
     return batch;
   }
 

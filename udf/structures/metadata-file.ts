@@ -75,6 +75,7 @@ export async function growMetadataFiles(
   map: MetadataMap,
   files: readonly MetadataFile[],
   added: Run,
+  onZeroed?: (block: number, zeros: Buffer) => Promise<void>,
 ): Promise<void> {
   const allocated: Span[][] = [];
   for (const [copy, file] of files.entries()) {
@@ -96,6 +97,7 @@ export async function growMetadataFiles(
       const blocks = Math.min(place.count, count - done, ZEROS_BYTES / blockSize);
       const bytes = zeros.subarray(0, blocks * blockSize);
       await volume.medium.image.write([bytes], place.block * blockSize);
+      await onZeroed?.(place.block, bytes);
       done += blocks;
     }
   }

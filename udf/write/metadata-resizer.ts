@@ -159,8 +159,14 @@ export class MetadataResizer {
     const hole = this.firstHole();
     const start = hole?.start ?? this.partition.blockCount;
     const count = Math.min(wanted, hole?.count ?? Infinity);
-    await growMetadataFiles(transaction, logical, this.map, this.partition.files, { start, count });
-    transactor.journal.noteData();
+    await growMetadataFiles(
+      transaction,
+      logical,
+      this.map,
+      this.partition.files,
+      { start, count },
+      (block, zeros) => transactor.noteDataWithin(block, [zeros]),
+    );
     await this.bitmap.resize(transaction, this.partition.blockCount);
     transaction.release({ partition: metadata.partition, block: start }, count);
   }

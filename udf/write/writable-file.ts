@@ -263,7 +263,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   private async writeRun(run: FileRun, buffers: Uint8Array[]): Promise<void> {
     const { transactor } = this.host;
-    const { context, journal } = transactor;
+    const { context } = transactor;
     const { image } = context.logical.medium;
     const { blockSize } = this;
     for (let done = 0; done < run.count;) {
@@ -277,9 +277,9 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
         await transactor.finishFreeing();
         await image.write(part, place.block * blockSize);
       }
+      await transactor.noteData(place.block, part);
       done += place.count;
     }
-    journal.noteData();
     if (run.type === ExtentType.recorded) return;
     this.blocks.retype(run, ExtentType.recorded);
     this.noteChange();
