@@ -115,6 +115,7 @@ export class CacheManager {
     await lazyWriter.stop();
     await writeBehind.stop();
     await readAhead.idle();
+    this.core.lentViews.drop();
     instruments.tracer?.record({ call: 'close' });
     if (dirty.count > 0) {
       throw new DiscfsError('EIO', `${dirty.count * PAGE_SIZE} bytes were never written`);

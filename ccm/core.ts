@@ -2,7 +2,8 @@ import type { Clock } from './clock.js';
 import type { Instruments } from './instruments.js';
 import { LockedPages } from './interfaces/locked-pages.js';
 import { DirtyPages } from './memory/dirty-pages.js';
-import { PAGE_SIZE } from './memory/geometry.js';
+import { PAGE_SIZE, PAGES_PER_VIEW } from './memory/geometry.js';
+import { LentViews } from './memory/lent-views.js';
 import { PagePool, type CachePolicy } from './memory/page-pool.js';
 import { LazyWriter } from './workers/lazy-writer.js';
 import { ReadAhead } from './workers/read-ahead.js';
@@ -12,6 +13,7 @@ import { WriteBehind } from './workers/write-behind.js';
 /** The parts that all streams of one cache share. */
 export class Core {
   readonly pool: PagePool;
+  readonly lentViews: LentViews;
   readonly dirty: DirtyPages;
   readonly throttle: Throttle;
   readonly lazyWriter: LazyWriter;
@@ -36,6 +38,7 @@ export class Core {
     readonly instruments: Instruments,
   ) {
     this.pool = new PagePool(pages, policy, instruments.counters);
+    this.lentViews = new LentViews(pages / PAGES_PER_VIEW, instruments.counters);
     this.lazyWriter = new LazyWriter(this);
     this.dirty = new DirtyPages(this.pool, () => this.lazyWriter.schedule());
     this.throttle = new Throttle(this, dirtyPageLimit);

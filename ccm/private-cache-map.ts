@@ -26,6 +26,9 @@ import type { RangeCall } from './trace/events.js';
 import { StreamDetector } from './workers/stream-detector.js';
 import type { PostRoutine } from './workers/throttle.js';
 
+/** What the kernel asks for at a time while it follows a stream. */
+const BULK_READ_BYTES = 128 * 1024;
+
 export interface FileOptions {
   /** Writes reach the file system before they return. */
   writeThrough?: boolean;
@@ -42,6 +45,8 @@ export class PrivateCacheMap {
   readonly writeThrough: boolean;
   /** @internal */
   readonly id: number;
+  /** @internal Whether fast I/O has just read a large piece, so that whole views would serve. */
+  isReadInBulk = false;
   private readonly detector: StreamDetector;
   private initialized = true;
 
@@ -199,7 +204,11 @@ export class PrivateCacheMap {
   tryFastMdlRead(owner: Owner, offset: number, length: number, mdl: FastMdl): boolean {
     this.enter('mdlRead', owner, offset, length);
     const map = this.sharedCacheMap;
-    const isHit = mdl.tryLock(map, offset, length);
+    this.isReadInBulk = length >= BULK_READ_BYTES && map.mayBorrow;
+    const isLarge = length >= BULK_READ_BYTES || offset + length === map.fileSize;
+    const isHit =
+      (isLarge && map.lentViews !== undefined && mdl.tryLentViews(map, offset, length)) ||
+      mdl.tryLock(map, offset, length);
     if (
       !isHit &&
       !mdl.tryStage(map, owner, offset, length) &&

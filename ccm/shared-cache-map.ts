@@ -6,6 +6,7 @@ import { Signal } from '../base/signal.js';
 import type { CacheCallbacks, FileSizes, StreamOptions } from './callbacks.js';
 import type { Core } from './core.js';
 import { PAGE_SIZE, pageAfter, pageAt, VIEW_SIZE } from './memory/geometry.js';
+import type { LentView } from './memory/lent-views.js';
 import { NONE } from './memory/node-list.js';
 import { FILLING, UNCLEAN, VALID, WRITING } from './memory/page-pool.js';
 import { PageTable } from './memory/page-table.js';
@@ -41,6 +42,8 @@ export class SharedCacheMap {
   /** @internal Rises when read-ahead found no frames, or its pages went unused. */
   readAheadSetbacks = 0;
   /** @internal */ pagesEvicted = 0;
+  /** @internal By view. */
+  lentViews: Map<number, LentView> | undefined = undefined;
 
   private readonly sizes: FileSizes;
   private flushedValidData: number;
@@ -195,6 +198,7 @@ export class SharedCacheMap {
 
   /** @internal Gives back the pages in [firstPage, endPage) that are clean and not in use. */
   dropCleanPages(firstPage = 0, endPage = pageAfter(this.fileSize)): void {
+    if (this.lentViews) this.core.lentViews.drop(this);
     const { locks } = this.core.pool;
     const frames = this.table.framesIn(firstPage, endPage).filter((frame) => locks[frame] === 0);
     // The last one freed is the first taken, so neighbouring pages get neighbouring memory again.

@@ -12,12 +12,19 @@ import { admitStaged, stagingBuffer, tryStage, type Staged } from './small-miss.
 export class FastMdl extends ReadMdl {
   private staged: Staged | undefined = undefined;
 
+  tryLentViews(map: SharedCacheMap, offset: number, length: number): boolean {
+    if (!map.core.lentViews.tryDescribe(map, offset, length, this.pages)) return false;
+    this.handOut();
+    return true;
+  }
+
   /** The stream must be read-only, so that no cached page can be newer than the staged bytes. */
   tryStage(map: SharedCacheMap, owner: Owner, offset: number, length: number): boolean {
     if (!map.mayBorrow || map.table.frameAt(pageAt(offset)) !== NONE) return false;
     this.staged = tryStage(map, owner, pageAt(offset), offset + length);
     if (!this.staged) return false;
-    this.pages.describeAs(offset, length, stagingBuffer, offset % PAGE_SIZE);
+    this.pages.beginSpans(offset, length);
+    this.pages.addSpan(stagingBuffer, offset % PAGE_SIZE, length);
     this.handOut();
     return true;
   }

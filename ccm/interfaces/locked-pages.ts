@@ -32,34 +32,36 @@ export class LockedPages {
   }
 
   describe(): void {
-    const { memories, starts, lengths } = this;
-    let last = -1;
+    const { memory } = this.pool;
     let skip = this.offset % PAGE_SIZE;
     let remaining = this.length;
+    this.spanCount = 0;
     for (let index = 0; index < this.count; index++) {
-      const memory = this.pool.memory.memoryOf(this.frames[index]);
-      const start = this.pool.memory.startOf(this.frames[index]) + skip;
+      const frame = this.frames[index];
       const length = Math.min(PAGE_SIZE - skip, remaining);
-      if (last >= 0 && memories[last] === memory && starts[last] + lengths[last] === start) {
-        lengths[last] += length;
-      } else {
-        memories[++last] = memory;
-        starts[last] = start;
-        lengths[last] = length;
-      }
+      this.addSpan(memory.memoryOf(frame), memory.startOf(frame) + skip, length);
       remaining -= length;
       skip = 0;
     }
-    this.spanCount = last + 1;
   }
 
-  /** Describes a range that is in `memory`, and in no frame. */
-  describeAs(offset: number, length: number, memory: Buffer, start: number): void {
+  /** Starts to describe a range that is in no frames. */
+  beginSpans(offset: number, length: number): void {
     this.offset = offset;
-    this.length = this.lengths[0] = length;
-    this.memories[0] = memory;
-    this.starts[0] = start;
-    this.spanCount = 1;
+    this.length = length;
+    this.spanCount = 0;
+  }
+
+  addSpan(memory: Buffer | Mapping, start: number, length: number): void {
+    const { memories, starts, lengths } = this;
+    const last = this.spanCount - 1;
+    if (last >= 0 && memories[last] === memory && starts[last] + lengths[last] === start) {
+      lengths[last] += length;
+    } else {
+      memories[last + 1] = memory;
+      starts[last + 1] = start;
+      lengths[this.spanCount++] = length;
+    }
   }
 
   /** Whether every lent page can still be read, and without blocking. */

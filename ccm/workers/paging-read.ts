@@ -1,9 +1,10 @@
 // Filling frames from the file system.
 
+import { roundDown, roundUp } from '../../base/rounding.js';
 import { allFinished } from '../../base/settle.js';
 import type { Speculation } from '../../image/speculation.js';
 import { MAX_STAGED_PAGES } from '../interfaces/small-miss.js';
-import { MAX_TRANSFER_PAGES, PAGE_SIZE, pageAfter, pageAt } from '../memory/geometry.js';
+import { MAX_TRANSFER_PAGES, PAGE_SIZE, pageAfter, pageAt, VIEW_SIZE } from '../memory/geometry.js';
 import { NONE } from '../memory/node-list.js';
 import { FILLING, VALID } from '../memory/page-pool.js';
 import type { Owner } from '../resource.js';
@@ -67,6 +68,26 @@ async function readRun(
     for (const frame of frames) pool.flags[frame] &= ~FILLING;
     map.transferEnded.notify();
   }
+}
+
+/** Has the views that [start, end) touches lent whole. False if the file system cannot. */
+export async function borrowViews(
+  map: SharedCacheMap,
+  owner: Owner,
+  start: number,
+  end: number,
+): Promise<boolean> {
+  const { lentViews, instruments } = map.core;
+  end = Math.min(roundUp(end, VIEW_SIZE), map.fileSize);
+  for (let offset = roundDown(start, VIEW_SIZE); offset < end; offset += VIEW_SIZE) {
+    if (lentViews.has(map, offset)) continue;
+    const length = Math.min(end - offset, MAX_TRANSFER_PAGES * PAGE_SIZE);
+    instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
+    const loan = await map.callbacks.lendPages?.(owner, offset, length);
+    if (!loan) return false;
+    lentViews.add(map, offset, length, loan);
+  }
+  return true;
 }
 
 /**

@@ -12,7 +12,7 @@ import { MAX_TRANSFER_PAGES, PAGE_SIZE } from '../memory/geometry.js';
 import type { PrivateCacheMap } from '../private-cache-map.js';
 import { newOwner } from '../resource.js';
 import type { SharedCacheMap } from '../shared-cache-map.js';
-import { prefetch } from './paging-read.js';
+import { borrowViews, prefetch } from './paging-read.js';
 
 const WORKERS = 4;
 const MAX_QUEUED_JOBS = 256;
@@ -114,6 +114,8 @@ export class ReadAhead {
     if (!file.isInitialized || !stream.callbacks.acquireForReadAhead(owner)) return;
     try {
       this.core.instruments.tracer?.record({ call: 'readAhead', owner, stream: stream.id });
+      if (file.isReadInBulk && !speculation && (await borrowViews(stream, owner, start, end)))
+        return;
       if (!(await prefetch(stream, owner, start, end, true, speculation)))
         stream.readAheadSetbacks++;
     } finally {

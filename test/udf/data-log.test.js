@@ -37,7 +37,9 @@ describe('data in the log', () => {
   ]) {
     it(`is not replayed over a later large write, where the log ${room} room for that`, async () => {
       const { volume, survivor } = await start({}, { regionBytes });
-      await volume.put('file', noise(4 * KIB, 'old'));
+      await volume.put('file', noise(200 * KIB, 'first'));
+      await volume.fsync('file');
+      await volume.write('file', 8 * KIB, noise(4 * KIB, 'old'));
       await volume.fsync('file');
       await volume.write('file', 0, noise(200 * KIB, 'new'));
       await volume.fsync('file');
