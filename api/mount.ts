@@ -21,6 +21,8 @@ export interface MountOptions extends DiscOptions, OwnershipOptions {
   noExec?: boolean;
   /** Follow no symbolic link on the mount. It needs Linux 5.10, and the native transport. */
   noSymFollow?: boolean;
+  /** Keep no file data in the kernel's cache. Shared mappings then fail. It needs the native transport. */
+  directIo?: boolean;
   /** Every change of names is durable before it returns. */
   dirSync?: boolean;
   /** Punch the blocks that a UDF volume frees out of a sparse image. On by default. */
@@ -29,7 +31,7 @@ export interface MountOptions extends DiscOptions, OwnershipOptions {
   transport?: TransportName;
   /** Cancels the mounting. Once `mount` has resolved, it has no effect. */
   signal?: AbortSignal;
-  /** Is told of damage and of failed reads. By default, `process.emitWarning`. */
+  /** Receives warnings of damage and of failed reads. By default, `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
 

@@ -8,7 +8,7 @@ import { DiscfsError, invalid } from '../base/errors.js';
 import { isPowerOfTwo } from '../base/rounding.js';
 import type { Bcb } from './interfaces/bcb.js';
 import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './interfaces/copy.js';
-import type { FastMdl } from './interfaces/fast-mdl.js';
+import { BULK_READ_BYTES, type FastMdl } from './interfaces/fast-mdl.js';
 import { ReadMdl, WriteMdl, type Mdl } from './interfaces/mdl.js';
 import {
   checkRange,
@@ -19,15 +19,12 @@ import {
   whenReady,
 } from './interfaces/page-access.js';
 import { tryBcb, waitForBcb } from './interfaces/pin-access.js';
-import { PAGE_SIZE } from './memory/geometry.js';
+import { PAGE_SIZE, pageAt } from './memory/geometry.js';
 import type { Owner } from './resource.js';
 import type { SharedCacheMap } from './shared-cache-map.js';
 import type { RangeCall } from './trace/events.js';
 import { StreamDetector } from './workers/stream-detector.js';
 import type { PostRoutine } from './workers/throttle.js';
-
-/** What the kernel asks for at a time while it follows a stream. */
-const BULK_READ_BYTES = 128 * 1024;
 
 export interface FileOptions {
   /** Writes reach the file system before they return. */
@@ -45,8 +42,9 @@ export class PrivateCacheMap {
   readonly writeThrough: boolean;
   /** @internal */
   readonly id: number;
-  /** @internal Whether fast I/O has just read a large piece, so that whole views would serve. */
+  /** @internal Whether fast I/O has just read a large piece, as a reader that streams does. */
   isReadInBulk = false;
+  private hasWaitedInBulk = false;
   private readonly detector: StreamDetector;
   private initialized = true;
 
@@ -67,6 +65,9 @@ export class PrivateCacheMap {
         paceAt: (offset) => readAhead.paceAt(sharedCacheMap, offset),
         request: (start, end) => readAhead.request(this, start, end),
         cancel: (start, end) => readAhead.cancel(this, start, end),
+        release: (start, end) => {
+          if (this.isReadInBulk) sharedCacheMap.dropCleanPages(pageAt(start), pageAt(end));
+        },
       },
       options.sequential ?? false,
     );
@@ -197,6 +198,7 @@ export class PrivateCacheMap {
     const isHit = mdl.tryLock(map, offset, length);
     if (!isHit && !mdl.tryReadAndLock(map, owner, offset, length)) return undefined;
     this.noteQuickRead(owner, mdl, isHit);
+    this.observeRead(offset, length);
     return mdl;
   }
 
@@ -204,8 +206,8 @@ export class PrivateCacheMap {
   tryFastMdlRead(owner: Owner, offset: number, length: number, mdl: FastMdl): boolean {
     this.enter('mdlRead', owner, offset, length);
     const map = this.sharedCacheMap;
-    this.isReadInBulk = length >= BULK_READ_BYTES && map.mayBorrow;
-    const isLarge = length >= BULK_READ_BYTES || offset + length === map.fileSize;
+    this.isReadInBulk = length >= BULK_READ_BYTES;
+    const isLarge = this.isReadInBulk || offset + length === map.fileSize;
     const isHit =
       (isLarge && map.lentViews !== undefined && mdl.tryLentViews(map, offset, length)) ||
       mdl.tryLock(map, offset, length);
@@ -213,9 +215,13 @@ export class PrivateCacheMap {
       !isHit &&
       !mdl.tryStage(map, owner, offset, length) &&
       !mdl.tryReadAndLock(map, owner, offset, length)
-    )
+    ) {
+      this.hasWaitedInBulk ||= this.isReadInBulk;
       return false;
+    }
     this.noteQuickRead(owner, mdl, isHit);
+    // Reading ahead of what the host has in memory would only cost more.
+    if (this.hasWaitedInBulk || !mdl.isStreamingFromHost) this.observeRead(offset, length);
     return true;
   }
 
@@ -273,7 +279,6 @@ export class PrivateCacheMap {
     if (isHit) counters.hits++;
     else counters.misses++;
     this.traced(owner, mdl);
-    this.observeRead(mdl.offset, mdl.length);
   }
 
   private traced<T extends Mdl>(owner: Owner, mdl: T): T {

@@ -198,7 +198,7 @@ export class SharedCacheMap {
 
   /** @internal Gives back the pages in [firstPage, endPage) that are clean and not in use. */
   dropCleanPages(firstPage = 0, endPage = pageAfter(this.fileSize)): void {
-    if (this.lentViews) this.core.lentViews.drop(this);
+    if (this.lentViews && firstPage === 0) this.core.lentViews.drop(this);
     const { locks } = this.core.pool;
     const frames = this.table.framesIn(firstPage, endPage).filter((frame) => locks[frame] === 0);
     // The last one freed is the first taken, so neighbouring pages get neighbouring memory again.

@@ -17,6 +17,8 @@ export interface Pace {
   windowBytes: number;
   /** How much to ask for at a time. */
   pieceBytes: number;
+  /** The source is so quick that fetching a stream again would cost little more than keeping it. */
+  isQuick: boolean;
 }
 
 /** Counters, by tier and then by name. */

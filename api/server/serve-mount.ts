@@ -59,6 +59,7 @@ export async function serveMount(
       readOnly: !disc.volume.writable,
       noExec: options.noExec ?? false,
       noSymFollow: options.noSymFollow ?? false,
+      directIo: options.directIo,
       allowOther: options.allowOther ?? false,
       checkPermissions: options.defaultPermissions ?? (await enforcesPermissions(fs, options)),
       warn,

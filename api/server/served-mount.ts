@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { asError, DiscfsError, reasonOf } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import type { FileSystem } from '../../fs/file-system.js';
-import { detach } from '../../fs/fuse/kernel-mount.js';
+import { detach, tryWidenReadAhead } from '../../fs/fuse/kernel-mount.js';
 import { mountAt, mountTable } from '../../fs/fuse/mount-table.js';
 import type { Connection } from '../../fs/fuse/transport.js';
 import { throwIfAborted } from '../abort.js';
@@ -46,6 +46,8 @@ export class ServedMount {
     this.#cleanup.add(() => this.#cutOff());
     await connection.ready;
     throwIfAborted(signal);
+    // On a slow image, the kernel's guesses would be fetched as if a reader were waiting for them.
+    if (!this.#disc.image.pace) tryWidenReadAhead(device);
     try {
       const commands = { sync: () => this.sync(), stats: () => this.statistics() };
       this.#control = await ControlServer.listen(device, commands);

@@ -5,14 +5,14 @@
 
 import { roundDown, roundUp } from '../../base/rounding.js';
 import type { Loan } from '../../image/local/mmap-tier.js';
-import { PAGE_SIZE, pageAfter, pageAt } from '../memory/geometry.js';
+import { MAX_TRANSFER_PAGES, PAGE_SIZE, pageAfter, pageAt } from '../memory/geometry.js';
 import { NONE } from '../memory/node-list.js';
 import { VALID } from '../memory/page-pool.js';
 import type { Owner } from '../resource.js';
 import type { SharedCacheMap } from '../shared-cache-map.js';
 
 export const MAX_STAGED_PAGES = 16;
-export const stagingBuffer = Buffer.allocUnsafeSlow(MAX_STAGED_PAGES * PAGE_SIZE);
+export const stagingBuffer = Buffer.allocUnsafeSlow(MAX_TRANSFER_PAGES * PAGE_SIZE);
 const onePage = stagingBuffer.subarray(0, PAGE_SIZE);
 
 /** Pages of a stream whose bytes start the staging buffer. */
@@ -30,11 +30,12 @@ export function tryStage(
   owner: Owner,
   firstPage: number,
   end: number,
+  maxPages = MAX_STAGED_PAGES,
 ): Staged | undefined {
   const { pool, instruments } = map.core;
   const offset = firstPage * PAGE_SIZE;
   const length = Math.min(roundUp(end, PAGE_SIZE), map.validDataLength) - offset;
-  if (!map.callbacks.tryPageIn || length <= 0 || length > stagingBuffer.length) return undefined;
+  if (!map.callbacks.tryPageIn || length <= 0 || length > maxPages * PAGE_SIZE) return undefined;
   if (!pool.canSpare(pageAfter(length))) return undefined;
   instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
   const target = length === PAGE_SIZE ? onePage : stagingBuffer.subarray(0, length);

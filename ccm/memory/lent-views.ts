@@ -4,7 +4,6 @@
 // 64 pages and pushes nothing out. Only fast I/O reads it, and only in bulk. Any other read of its
 // bytes gets pages of its own, which cannot disagree with it since the stream is read-only.
 
-import { roundDown } from '../../base/rounding.js';
 import type { Loan, Mapping } from '../../image/local/mmap-tier.js';
 import type { Counters } from '../counters.js';
 import type { LockedPages } from '../interfaces/locked-pages.js';
@@ -15,8 +14,11 @@ export interface LentView {
   readonly stream: SharedCacheMap;
   readonly index: number;
   readonly mapping: Mapping;
-  /** Offset into the mapping. */
+  /** A byte's offset into the mapping, less its offset into the stream. */
+  readonly shift: number;
+  /** The bytes of the stream that are lent, which may be only part of the view. */
   readonly start: number;
+  end: number;
   unreadPages: number;
 }
 
@@ -29,27 +31,47 @@ export class LentViews {
     private readonly counters: Counters,
   ) {}
 
+  /** Whether the view that starts at `offset` is lent whole. */
   has(stream: SharedCacheMap, offset: number): boolean {
-    return stream.lentViews?.has(Math.floor(offset / VIEW_SIZE)) ?? false;
+    const view = stream.lentViews?.get(offset / VIEW_SIZE);
+    return view?.start === offset && view.end === Math.min(offset + VIEW_SIZE, stream.fileSize);
   }
 
-  /** Takes over a loan that was read ahead. It starts on a view, and ends on one or with the stream. */
-  add(stream: SharedCacheMap, offset: number, length: number, { mapping, start }: Loan): void {
-    for (let at = 0; at < length; at += VIEW_SIZE) {
-      if (this.has(stream, offset + at)) continue;
-      const unreadPages = pageAfter(Math.min(VIEW_SIZE, length - at));
-      const view = {
-        stream,
-        index: (offset + at) / VIEW_SIZE,
-        mapping,
-        start: start + at,
-        unreadPages,
-      };
-      mapping.retain();
-      (stream.lentViews ??= new Map()).set(view.index, view);
-      this.views.add(view);
-      this.counters.pagesMapped += unreadPages;
-      this.counters.readAheadPages += unreadPages;
+  /** Takes over a loan of `length` bytes of the stream. */
+  add(
+    stream: SharedCacheMap,
+    offset: number,
+    length: number,
+    loan: Loan,
+    isReadAhead: boolean,
+  ): void {
+    const { mapping } = loan;
+    const shift = loan.start - offset;
+    for (let start = offset, end; start < offset + length; start = end) {
+      const index = Math.floor(start / VIEW_SIZE);
+      end = Math.min(offset + length, (index + 1) * VIEW_SIZE);
+      const pages = pageAfter(end - start);
+      const known = stream.lentViews?.get(index);
+      if (known && known.start <= start && known.end >= end) continue;
+      if (known?.end === start && known.mapping === mapping && known.shift === shift) {
+        known.end = end;
+      } else {
+        if (known) this.remove(known);
+        const view = {
+          stream,
+          index,
+          mapping,
+          shift,
+          start,
+          end,
+          unreadPages: isReadAhead ? pages : 0,
+        };
+        mapping.retain();
+        (stream.lentViews ??= new Map()).set(index, view);
+        this.views.add(view);
+        this.counters.readAheadPages += view.unreadPages;
+      }
+      this.counters.pagesMapped += pages;
     }
     mapping.release();
     for (const oldest of this.views) {
@@ -64,9 +86,9 @@ export class LentViews {
     pages.beginSpans(offset, length);
     for (let at = offset, end = offset + length; at < end;) {
       const view = stream.lentViews?.get(Math.floor(at / VIEW_SIZE));
-      if (!view) return false;
-      const bytes = Math.min(end, roundDown(at, VIEW_SIZE) + VIEW_SIZE) - at;
-      pages.addSpan(view.mapping, view.start + (at % VIEW_SIZE), bytes);
+      if (!view || at < view.start || at >= view.end) return false;
+      const bytes = Math.min(end, view.end) - at;
+      pages.addSpan(view.mapping, at + view.shift, bytes);
       found.push([view, bytes]);
       at += bytes;
     }

@@ -85,7 +85,7 @@ export async function borrowViews(
     instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
     const loan = await map.callbacks.lendPages?.(owner, offset, length);
     if (!loan) return false;
-    lentViews.add(map, offset, length, loan);
+    lentViews.add(map, offset, length, loan, true);
   }
   return true;
 }

@@ -114,8 +114,8 @@ export class ReadAhead {
     if (!file.isInitialized || !stream.callbacks.acquireForReadAhead(owner)) return;
     try {
       this.core.instruments.tracer?.record({ call: 'readAhead', owner, stream: stream.id });
-      if (file.isReadInBulk && !speculation && (await borrowViews(stream, owner, start, end)))
-        return;
+      const wantsViews = file.isReadInBulk && stream.mayBorrow && !speculation;
+      if (wantsViews && (await borrowViews(stream, owner, start, end))) return;
       if (!(await prefetch(stream, owner, start, end, true, speculation)))
         stream.readAheadSetbacks++;
     } finally {

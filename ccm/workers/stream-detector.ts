@@ -13,6 +13,8 @@ import { PAGE_SIZE } from '../memory/geometry.js';
 
 const STREAMS_PER_FILE = 4;
 const SLACK_BYTES = 1024 * 1024;
+/** A stream's first bytes stay cached in any case. */
+const KEPT_BYTES = 32 * 1024 * 1024;
 const FIRST_WINDOW_BYTES = 128 * 1024;
 /** A paced window grows by this many bytes for each one read. */
 const WINDOW_EARNED_PER_BYTE = 2;
@@ -32,6 +34,8 @@ export interface ReadAheadSink {
   paceAt(offset: number): Pace | undefined;
   request(start: number, end: number): void;
   cancel(start: number, end: number): void;
+  /** A long stream has passed the range, which would be cheap to read again. */
+  release?(start: number, end: number): void;
 }
 
 class SequentialStream {
@@ -41,6 +45,8 @@ class SequentialStream {
   reads = 0;
   /** Read-ahead has been requested up to here. */
   aheadEnd = 0;
+  /** What lies before this has been released. */
+  releasedEnd = 0;
   windowBytes = 0;
   pressureSeen = 0;
   lastUse = 0;
@@ -106,6 +112,7 @@ export class StreamDetector {
     stalest.state = 'plain';
     stalest.lowWaterBytes = stalest.bytesReadAtRefill = 0;
     stalest.start = stalest.end = offset;
+    stalest.releasedEnd = offset + KEPT_BYTES;
     stalest.bytesRead = stalest.reads = stalest.aheadEnd = stalest.windowBytes = 0;
     return stalest;
   }
@@ -135,6 +142,11 @@ export class StreamDetector {
     const { sink } = this;
     const start = Math.max(stream.aheadEnd, stream.end);
     const pace = sink.paceAt(stream.end - 1);
+    const passed = stream.end - SLACK_BYTES;
+    if (passed > stream.releasedEnd) {
+      if (pace?.isQuick ?? true) sink.release?.(stream.releasedEnd, passed);
+      stream.releasedEnd = passed;
+    }
     const maxWindowBytes = pace
       ? Math.min(pace.windowBytes, sink.maxPacedWindowBytes)
       : sink.maxWindowBytes;

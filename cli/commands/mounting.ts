@@ -33,7 +33,7 @@ export function addMountingCommands(program: Command, server?: ChildProcess): vo
     .option('--trace <FILE>', "record the Cache Manager's calls")
     .option(
       '-o <OPTIONS>',
-      'ro, rw, uid=, gid=, umask=, charset=, allow_other, default_permissions, noexec, nosymfollow, sync, dirsync, nodiscard',
+      'ro, rw, uid=, gid=, umask=, charset=, allow_other, default_permissions, noexec, nosymfollow, sync, dirsync, nodiscard, direct_io',
       collectOptions,
     )
     .action(async (image: string, directory: string, flags: MountFlags) => {

@@ -23,6 +23,7 @@ const SWITCHES = new Map<string, MountOptions>([
   ['dirsync', { dirSync: true }],
   ['nosymfollow', { noSymFollow: true }],
   ['symfollow', { noSymFollow: false }],
+  ['direct_io', { directIo: true }],
   ['discard', { discard: true }],
   ['nodiscard', { discard: false }],
   ...WITHOUT_EFFECT.map((name): [string, MountOptions] => [name, {}]),

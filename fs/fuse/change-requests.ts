@@ -81,7 +81,11 @@ export const changeRequests: Handlers = {
     );
     exchange.replyToChange(opened, (ccb) => {
       fs.lifetimes.remember(ccb.fcb.id);
-      reply.created(ccb.fcb.node.attributes, exchange.addFile(ccb, flags, pid), openFlagsOf(ccb));
+      reply.created(
+        ccb.fcb.node.attributes,
+        exchange.addFile(ccb, flags, pid),
+        openFlagsOf(exchange, ccb),
+      );
     });
   },
 

@@ -19,8 +19,11 @@ export function wantsToWrite(openFlags: number): boolean {
 }
 
 /** Closing a file that cannot be written has nothing to report, so the kernel need not ask. */
-export function openFlagsOf(ccb: Ccb): number {
-  return OpenFlag.KEEP_CACHE | (ccb.options.write ? 0 : OpenFlag.NOFLUSH);
+export function openFlagsOf({ directIo }: Exchange, ccb: Ccb): number {
+  return (
+    (directIo ? OpenFlag.DIRECT_IO : OpenFlag.KEEP_CACHE) |
+    (ccb.options.write ? 0 : OpenFlag.NOFLUSH)
+  );
 }
 
 function release(data: ReadMdl | Buffer): void {
@@ -49,7 +52,7 @@ export const dataRequests: Handlers = {
     }
     const [flags, { pid }] = [request.u32(0), request];
     const sendOpened = (opened: Ccb): void =>
-      exchange.reply.opened(exchange.addFile(opened, flags, pid), openFlagsOf(opened));
+      exchange.reply.opened(exchange.addFile(opened, flags, pid), openFlagsOf(exchange, opened));
     const write = wantsToWrite(flags);
     const ccb = fs.tryOpen(node, write);
     if (ccb) {
@@ -85,11 +88,12 @@ export const dataRequests: Handlers = {
     const { id, mode } = file.fcb.node.attributes;
     const dropsPrivileges =
       (request.u32(20) & WriteFlag.KILL_SUIDGID) !== 0 && withoutPrivileges(mode) !== mode;
-    // No FSYNC follows a direct write that is asynchronous. O_SYNC has this bit too.
-    const mustSync = direct && (request.u32(32) & O_DSYNC) !== 0;
+    // No FSYNC follows an asynchronous direct write, or any under direct_io. O_SYNC has this bit too.
+    const mustSync = (direct || exchange.directIo) && (request.u32(32) & O_DSYNC) !== 0;
     const isWriteBack = (request.u32(20) & WriteFlag.CACHE) !== 0;
     if (isWriteBack) exchange.mappings.noteWriteBack(id);
-    const isPlain = !dropsPrivileges && !(isWriteBack && file.fcb.timeOutranksWriteBack);
+    const isPlain =
+      !dropsPrivileges && !mustSync && !(isWriteBack && file.fcb.timeOutranksWriteBack);
     if (isPlain && fs.tryWrite(file, offset, data, direct)) {
       reply.size(data.length);
       return;

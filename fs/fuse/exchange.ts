@@ -54,6 +54,7 @@ export class Exchange {
     readonly fs: FileSystem,
     channel: Channel,
     private readonly warn: Warn,
+    readonly directIo: boolean,
   ) {
     this.implicitOpens = new ImplicitOpens(fs);
     this.request = new Request(channel.buffer);

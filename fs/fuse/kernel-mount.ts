@@ -1,7 +1,7 @@
 // What both transports need around a mount: a mount point, the device, and unmounting.
 
 import { execFile, type ExecFileException } from 'node:child_process';
-import { openSync } from 'node:fs';
+import { openSync, writeFileSync } from 'node:fs';
 import { stat, statfs } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { codeOf, DiscfsError, failedTo } from '../../base/errors.js';
@@ -9,9 +9,21 @@ import { findAddon } from '../../native/addon.js';
 import { CONTAINER_ADVICE, runFusermount, WITHOUT_FUSE } from './fusermount.js';
 import { describeHolders } from './holders.js';
 import { canonicalMountPoint, FILE_SYSTEM_TYPE, mountAt, type MountEntry } from './mount-table.js';
+import { MAX_PAYLOAD_BYTES } from './protocol.js';
 
 const DEVICE = '/dev/fuse';
 const ANSWER_MS = 2000;
+
+/** The kernel reads ahead by 128 KiB, and lets only root ask for more. `device` is the mount's. */
+export function tryWidenReadAhead(device: string): void {
+  try {
+    writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, `${MAX_PAYLOAD_BYTES / 1024}`, {
+      flag: 'r+',
+    });
+  } catch {
+    // It is only slower.
+  }
+}
 
 /** Returns the canonical path of a directory that can be mounted on. It clears a dead mount of ours. */
 export async function checkMountPoint(path: string, onCleared: () => void): Promise<string> {

@@ -76,7 +76,7 @@ export const InitFlag = {
 
 export const WANTED_FLAGS = Object.values(InitFlag).reduce((all, flag) => all | flag);
 
-export const OpenFlag = { KEEP_CACHE: 1 << 1, NOFLUSH: 1 << 5 } as const;
+export const OpenFlag = { DIRECT_IO: 1 << 0, KEEP_CACHE: 1 << 1, NOFLUSH: 1 << 5 } as const;
 
 export const SetAttribute = {
   MODE: 1 << 0,

@@ -19,9 +19,9 @@ export function serve(
   fs: FileSystem,
   channel: Channel,
   warn: Warn,
-  { onDisconnect, onStatfs }: Partial<Pick<TransportOptions, 'onDisconnect' | 'onStatfs'>> = {},
+  { onDisconnect, onStatfs, directIo = false }: Partial<TransportOptions> = {},
 ): Omit<Connection, 'disconnect'> {
-  const exchange = new Exchange(fs, channel, warn);
+  const exchange = new Exchange(fs, channel, warn, directIo);
   const { request, reply } = exchange;
   let settleReady: (failure?: Error) => void;
   const ready = new Promise<void>((resolve, reject) => {
@@ -42,8 +42,9 @@ export function serve(
         settleReady(failure);
         throw failure;
       }
+      const needsOpens = fs.volume.writable || directIo;
       exchange.flags =
-        request.u32(12) & WANTED_FLAGS & ~(fs.volume.writable ? InitFlag.NO_OPEN_SUPPORT : 0);
+        request.u32(12) & WANTED_FLAGS & ~(needsOpens ? InitFlag.NO_OPEN_SUPPORT : 0);
       reply.init(request.u32(8), exchange.flags, channel.pageSize);
       settleReady();
     },

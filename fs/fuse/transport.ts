@@ -10,6 +10,8 @@ export interface TransportOptions {
   readOnly: boolean;
   noExec: boolean;
   noSymFollow: boolean;
+  /** Have the kernel pass on every read and write, and cache no data. */
+  directIo?: boolean;
   allowOther: boolean;
   /** Have the kernel enforce modes and owners. */
   checkPermissions: boolean;

@@ -15,6 +15,8 @@ import { MmapTier, type Loan } from './mmap-tier.js';
 const INLINE_READ_BYTES = 64 * 1024;
 /** Up to this size, so does a write. */
 const SMALL_WRITE_BYTES = 32 * 1024;
+/** No host reads further ahead than this. */
+const HOST_READ_AHEAD_BYTES = 32 * 1024 * 1024;
 const [POLL_MS, MAX_POLL_BACK_OFF] = [0.3, 255];
 
 /** statfs types whose page faults never wait for a network or another process. */
@@ -126,6 +128,9 @@ export class FileImage implements Image {
 
   tryRead(target: Uint8Array, offset: number): boolean {
     if (offset + target.length > this.size) return false;
+    // Following a cold stream here would have the host do its read-ahead on the event loop.
+    const beyond = Math.min(this.size - 1, offset + HOST_READ_AHEAD_BYTES);
+    if (target.length > INLINE_READ_BYTES && !this.tier?.holds(beyond)) return false;
     return (
       this.addon?.readCached(this.file.fd, target, offset) ??
       this.tier?.tryRead(target, offset) ??

@@ -91,6 +91,14 @@ export class MmapTier {
     private readonly knowsResidency: boolean,
   ) {}
 
+  /** Whether the host is known to have the byte at `offset` in memory. */
+  holds(offset: number): boolean {
+    const loan = this.knowsResidency ? this.tryLend(offset, 1) : undefined;
+    const isHeld = loan?.mapping.isUsable(loan.start, 1) ?? false;
+    loan?.mapping.release();
+    return isHeld;
+  }
+
   /** Serves a host that cannot be told to read without waiting. */
   tryRead(target: Uint8Array, offset: number): boolean {
     const loan = this.knowsResidency ? this.tryLend(offset, target.length) : undefined;

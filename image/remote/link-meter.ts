@@ -11,6 +11,9 @@ const FIRST_WINDOW_BYTES = 2 * 1024 * 1024;
 const MAX_WINDOW_BYTES = 32 * 1024 * 1024;
 /** Below this a request is mostly overhead, so it is the last resort of a small window. */
 const SMALL_PIECE_BYTES = 256 * 1024;
+/** So is one that would be over sooner than this. */
+const SHORT_REQUEST_MS = 10;
+const QUICK_BYTES_PER_MS = 200_000;
 const BASE_HORIZON_MS = 250;
 const ROUND_TRIPS_PER_HORIZON = 4;
 /** Queues inflate latency, so the estimate falls at once and rises by this share of a sample. */
@@ -20,7 +23,7 @@ const LATENCY_RISE = 0.01;
 interface Timing {
   readonly startMs: number;
   readonly bytesBefore: number;
-  hasAnswered: boolean;
+  ownBytes: number;
 }
 
 export class LinkMeter implements Pace {
@@ -29,6 +32,9 @@ export class LinkMeter implements Pace {
   latencyMs: number | undefined = undefined;
   /** The rate of all requests together. */
   bytesPerMs = FIRST_WINDOW_BYTES / BASE_HORIZON_MS;
+
+  /** The rate of one request, which may be far lower. */
+  private connectionBytesPerMs = 0;
 
   constructor(private readonly connections: number) {}
 
@@ -41,21 +47,25 @@ export class LinkMeter implements Pace {
     return this.pieceFor(Infinity);
   }
 
+  get isQuick(): boolean {
+    return this.bytesPerMs > QUICK_BYTES_PER_MS;
+  }
+
   /** The size of request that spreads `wantedBytes` over the connections. */
   pieceFor(wantedBytes: number): number {
     const { windowBytes } = this;
     const share = Math.min(wantedBytes, windowBytes) / Math.max(4, this.connections);
-    return Math.max(share, Math.min(SMALL_PIECE_BYTES, windowBytes / 4));
+    const least = Math.max(SMALL_PIECE_BYTES, this.connectionBytesPerMs * SHORT_REQUEST_MS);
+    return Math.max(share, Math.min(least, windowBytes / 4));
   }
 
   begin(nowMs: number): Timing {
-    return { startMs: nowMs, bytesBefore: this.bytesReceived, hasAnswered: false };
+    return { startMs: nowMs, bytesBefore: this.bytesReceived, ownBytes: 0 };
   }
 
   receive(timing: Timing, bytes: number, nowMs: number): void {
     this.bytesReceived += bytes;
-    if (timing.hasAnswered) return;
-    timing.hasAnswered = true;
+    if ((timing.ownBytes += bytes) > bytes) return;
     const sample = nowMs - timing.startMs;
     const known = this.latencyMs ?? sample;
     this.latencyMs = Math.min(sample, known + (sample - known) * LATENCY_RISE);
@@ -65,6 +75,7 @@ export class LinkMeter implements Pace {
   end(timing: Timing, nowMs: number): void {
     const durationMs = Math.max(0.1, nowMs - timing.startMs);
     const sample = (this.bytesReceived - timing.bytesBefore) / durationMs;
+    this.connectionBytesPerMs += (timing.ownBytes / durationMs - this.connectionBytesPerMs) / 4;
     if (sample > this.bytesPerMs || durationMs > this.horizonMs) {
       this.bytesPerMs += (sample - this.bytesPerMs) / 2;
     }

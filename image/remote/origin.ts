@@ -32,7 +32,7 @@ export interface Origin {
   readonly failsBySector: boolean;
   /**
    * One try at a range. `deliver` gets its bytes in order, and only ever bytes of the version that
-   * was opened. It may end early, but not with nothing.
+   * was opened. They are good only during the call. It may end early, but not with nothing.
    */
   fetch(
     offset: number,

@@ -30,8 +30,8 @@ export async function connectBinding(
   directory: string,
   options: TransportOptions,
 ): Promise<Connection> {
-  if (options.noSymFollow)
-    throw new DiscfsError('ENOTSUP', 'nosymfollow needs the native transport');
+  const unsupported = options.noSymFollow ? 'nosymfollow' : options.directIo && 'direct_io';
+  if (unsupported) throw new DiscfsError('ENOTSUP', `${unsupported} needs the native transport`);
   // The binding's own complaints name no cause.
   closeSync(openDevice());
   await checkFusermount(`mount on ${directory}`);

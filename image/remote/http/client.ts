@@ -3,26 +3,17 @@
 // Redirects are followed here, not by undici, because every header that the user gave counts as a
 // credential and goes only to the origin that the user named.
 
-import { finished } from 'node:stream/promises';
 import type { Dispatcher } from 'undici';
 import { DiscfsError } from '../../../base/errors.js';
+import { request, type ResponseHead } from './request.js';
 import { isHttp } from './address.js';
 import { dispatcherFor } from './dispatcher.js';
 import type { Headers } from './headers.js';
 
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-/** An unwanted body up to this size is read, to keep its connection. */
-const MAX_DISCARDED_BYTES = 16 * 1024;
 
-export interface ResponseHead {
-  status: number;
-  headers: Partial<Headers>;
-  /** The URL after redirects. */
-  url: URL;
-}
-
-/** Judges a response: it throws, or returns what takes the body. */
+/** Judges a response: it throws, or returns what takes the body. The bytes are good only during the call. */
 export type Receiver = (head: ResponseHead) => (bytes: Buffer) => void;
 
 export class HttpClient {
@@ -81,68 +72,26 @@ export class HttpClient {
   ): Promise<URL> {
     let isShortCut = url !== this.url;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      const response = await this.dispatcher.request({
-        origin: url.origin,
-        path: url.pathname + url.search,
-        method: 'GET',
-        headers: {
-          'user-agent': 'discfs',
-          ...(url.origin === this.url.origin && this.credentials),
-          ...headers,
-        },
-        signal,
+      const all = {
+        'user-agent': 'discfs',
+        ...(url.origin === this.url.origin && this.credentials),
+        ...headers,
+      };
+      let next = undefined as URL | undefined;
+      await request(this.dispatcher, url, all, signal, silence, (head) => {
+        const { location } = head.headers;
+        if (REDIRECTS.has(head.status) && location !== undefined) {
+          next = redirectTarget(url, location);
+        } else if (isShortCut && [400, 401, 403, 404, 410].includes(head.status)) {
+          // A signed target expires, and the URL itself then gives a new one.
+          [next, isShortCut] = [this.url, false];
+        }
+        return next ? undefined : receive(head);
       });
-      silence.refresh();
-      const head = { status: response.statusCode, headers: flatten(response.headers), url };
-      const { location } = head.headers;
-      if (REDIRECTS.has(head.status) && location !== undefined) {
-        await discard(response);
-        url = redirectTarget(url, location);
-      } else if (isShortCut && [400, 401, 403, 404, 410].includes(head.status)) {
-        // A signed target expires, and the URL itself then gives a new one.
-        await discard(response);
-        [url, isShortCut] = [this.url, false];
-      } else {
-        await readBody(response, () => receive(head), signal, silence);
-        return url;
-      }
+      if (!next) return url;
+      url = next;
     }
     throw new DiscfsError('EIO', `it redirects more than ${MAX_REDIRECTS} times`);
-  }
-}
-
-async function readBody(
-  response: Dispatcher.ResponseData,
-  accept: () => (bytes: Buffer) => void,
-  signal: AbortSignal,
-  silence: NodeJS.Timeout,
-): Promise<void> {
-  const { body } = response;
-  let take: (bytes: Buffer) => void;
-  try {
-    take = accept();
-  } catch (error) {
-    await discard(response);
-    throw error;
-  }
-  body.on('data', (bytes: Buffer) => {
-    if (signal.aborted || body.errored) return;
-    silence.refresh();
-    try {
-      take(bytes);
-    } catch (error) {
-      body.destroy(error as Error);
-    }
-  });
-  await finished(body);
-}
-
-async function discard({ body, headers }: Dispatcher.ResponseData): Promise<void> {
-  body.on('error', () => undefined);
-  if (Number(headers['content-length']) <= MAX_DISCARDED_BYTES) {
-    await finished(body.resume()).catch(() => undefined);
-  } else {
-    body.destroy();
   }
 }
 
@@ -158,10 +107,4 @@ function redirectTarget(from: URL, header: string): URL {
     throw new DiscfsError('EIO', 'it redirects from https to plain http');
   }
   return to;
-}
-
-function flatten(headers: Dispatcher.ResponseData['headers']): Partial<Headers> {
-  return Object.fromEntries(
-    Object.entries(headers).map(([name, value]) => [name, [...new Set([value].flat())].join(', ')]),
-  );
 }

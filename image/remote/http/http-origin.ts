@@ -16,7 +16,7 @@ import type { Warn } from '../../../base/warnings.js';
 import { ChangedError, CHUNK_BYTES, type Origin } from '../origin.js';
 import { TransientError, withRetries } from '../retry.js';
 import { shownUrl, unsignedUrl } from './address.js';
-import { HttpClient, type Receiver, type ResponseHead } from './client.js';
+import { HttpClient, type Receiver } from './client.js';
 import {
   credentialsOf,
   parseContentRange,
@@ -24,6 +24,7 @@ import {
   type ContentRange,
   type Headers,
 } from './headers.js';
+import type { ResponseHead } from './request.js';
 import { Version } from './version.js';
 
 const MAX_RETRY_AFTER_MS = 60_000;
@@ -110,7 +111,7 @@ export class HttpOrigin implements Origin {
         owedBytes -= bytes.length;
         if (owedBytes < 0) throw new TransientError('the server sent more than the range');
         // Without a declared length, only its end shows that the body is the range.
-        if (declared === undefined) held.push(bytes);
+        if (declared === undefined) held.push(Buffer.from(bytes));
         else deliver(bytes);
       };
     };
