@@ -75,15 +75,12 @@ export class Reader implements AsyncDisposable {
     return this.fs.open(id, false);
   }
 
-  /**
-   * A copy of up to `length` bytes; none at the end of the file. It may be made in `scratch`, which
-   * saves the page faults of fresh memory.
-   */
-  async read(file: Ccb, offset: number, length: number, scratch?: Buffer): Promise<Buffer> {
+  /** Returns a copy of up to `length` bytes, which is empty at the end of the file. */
+  async read(file: Ccb, offset: number, length: number): Promise<Buffer> {
     const data = await this.fs.read(file, offset, length);
     if (data instanceof Uint8Array) return data;
     using mdl = data;
-    const bytes = scratch?.subarray(0, mdl.length) ?? Buffer.allocUnsafe(mdl.length);
+    const bytes = Buffer.allocUnsafe(mdl.length);
     mdl.pages.copyTo(bytes, 0);
     return bytes;
   }

@@ -43,7 +43,7 @@ const hotSetAcrossScans: Workload = {
     for (let scan = 0; scan < SCANS; scan++) {
       await count('scan', {
         rw: 'read',
-        bs: '128k',
+        bs: '64k',
         offset: (HOT_MIB + scan * SCAN_MIB) * MIB,
         size: SCAN_MIB * MIB,
         direct: 1,

@@ -44,7 +44,6 @@ export class PrivateCacheMap {
   readonly id: number;
   /** @internal Whether fast I/O has just read a large piece, as a reader that streams does. */
   isReadInBulk = false;
-  private hasWaitedInBulk = false;
   private readonly detector: StreamDetector;
   private initialized = true;
 
@@ -215,13 +214,11 @@ export class PrivateCacheMap {
       !isHit &&
       !mdl.tryStage(map, owner, offset, length) &&
       !mdl.tryReadAndLock(map, owner, offset, length)
-    ) {
-      this.hasWaitedInBulk ||= this.isReadInBulk;
+    )
       return false;
-    }
     this.noteQuickRead(owner, mdl, isHit);
     // Reading ahead of what the host has in memory would only cost more.
-    if (this.hasWaitedInBulk || !mdl.isStreamingFromHost) this.observeRead(offset, length);
+    if (!mdl.isStreamingFromHost) this.observeRead(offset, length);
     return true;
   }
 

@@ -13,7 +13,7 @@ case $job in
   pack) tools= ;;
   test)
     tools="$tools fio:fio mkudffs:udftools genisoimage:genisoimage xz:xz-utils"
-    tools="$tools xorriso:xorriso 7z:p7zip-full nginx:nginx-light openssl:openssl git:git"
+    tools="$tools xorriso:xorriso 7z:p7zip-full nginx:nginx-light openssl:openssl git:git fincore:util-linux-extra"
     # What the kernel's own UDF driver, and systemd, need to run in an emulator.
     if [ -x ../shared/tools/kernel-mount ]; then
       tools="$tools qemu-system-x86_64:qemu-system-x86 busybox:busybox-static cpio:cpio depmod:kmod"

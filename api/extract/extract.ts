@@ -2,29 +2,25 @@
 //
 // Nothing is written outside the target: names hold no "/" and are never dots, a directory is
 // entered only once it is known not to be a link, and files are made anew, never opened. The
-// host's calls are synchronous, so that nothing we do can come between a check and its use.
+// host's calls on names are synchronous, so that nothing we do can come between a check and its use.
 
 import * as host from 'node:fs';
+import { dirname } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, failedTo, reasonOf } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
-import { PAGE_SIZE } from '../../ccm/memory/geometry.js';
-import type { Ccb } from '../../fs/ccb.js';
 import type { Attributes } from '../../fs/volume.js';
 import type { Reader, Resolved } from '../reader.js';
-import {
-  currentUmask,
-  makeDirectory,
-  makeFifo,
-  replace,
-  timesOf,
-  writeSparsely,
-} from './host-files.js';
+import { DataCopier, LARGE_FILE_BYTES } from './file-data.js';
+import { currentUmask, makeDirectory, makeFifo, replace, timesOf } from './host-files.js';
 import { walk } from './tree-walk.js';
 
-/** Small enough to be still in the processor's cache when it is written. */
-const PIECE_BYTES = 256 * 1024;
+/** While a large file is being copied, the walk lets it go on after this many entries. */
+const ENTRIES_PER_TURN = 8;
 /** After one of these, every further file would fail too. */
 const FATAL = new Set(['ENOSPC', 'EDQUOT', 'EROFS']);
+
+type Report = (offset: number) => void;
 
 interface ExtractEvents {
   /** A path was not extracted. The rest go on. */
@@ -66,14 +62,18 @@ class Extraction {
   private readonly umask = currentUmask();
   /** Where the first name of each hard link went. */
   private readonly linked = new Map<number, string>();
-  private readonly scratch = Buffer.allocUnsafeSlow(PIECE_BYTES);
+  private readonly copier: DataCopier;
+  /** The large file that is being copied while the walk goes on, and the directory that it is in. */
+  private background: { parent: string; done: Promise<void> } | undefined = undefined;
   private doneBytes = 0;
 
   constructor(
     private readonly reader: Reader,
     private readonly target: string,
     private readonly events: ExtractEvents,
-  ) {}
+  ) {
+    this.copier = new DataCopier(reader.fs);
+  }
 
   async copyTree({ names, attributes }: Resolved): Promise<void> {
     const top = { path: names.join('/'), attributes };
@@ -98,19 +98,58 @@ class Extraction {
 
   private async copySteps(top: { path: string; attributes: Attributes }): Promise<void> {
     let failed: string | undefined;
-    for await (const step of walk(this.reader, top, (path) => path !== failed)) {
-      const { path } = step;
-      try {
+    let count = 0;
+    try {
+      for await (const step of walk(this.reader, top, (path) => path !== failed)) {
+        const { path } = step;
+        if (this.background && ++count % ENTRIES_PER_TURN === 0) await nextTurn();
         if (step.kind === 'failure') this.fail(path, step.error);
-        else if (path === '') continue;
-        else if (step.kind === 'entry')
-          await this.create(this.placeOf(path), path, step.attributes);
-        else this.finishDirectory(this.placeOf(path), step.attributes);
-      } catch (error) {
-        if (FATAL.has(codeOf(error) ?? '')) throw error;
-        this.fail((failed = path), error);
+        else if (path !== '' && !(await this.takeStep(step.kind, path, step.attributes)))
+          failed = path;
       }
+    } finally {
+      await this.finishBackground();
     }
+  }
+
+  /** Returns false if it failed in a way that leaves the rest worth trying. */
+  private async takeStep(
+    kind: 'entry' | 'leave',
+    path: string,
+    attributes: Attributes,
+  ): Promise<boolean> {
+    const place = this.placeOf(path);
+    const isLarge = attributes.type === 'file' && attributes.size >= LARGE_FILE_BYTES;
+    if (isLarge || (kind === 'leave' && path === this.background?.parent))
+      await this.finishBackground();
+    try {
+      if (kind === 'leave') this.finishDirectory(place, attributes);
+      else if (isLarge) this.startBackground(path, this.create(place, path, attributes));
+      else await this.create(place, path, attributes);
+      return true;
+    } catch (error) {
+      this.failUnlessFatal(path, error);
+      return false;
+    }
+  }
+
+  private failUnlessFatal(path: string, error: unknown): void {
+    if (FATAL.has(codeOf(error) ?? '')) throw error;
+    this.fail(path, error);
+  }
+
+  private startBackground(path: string, copy: Promise<void>): void {
+    const done = copy.catch((error: unknown) => this.failUnlessFatal(path, error));
+    this.background = { parent: dirname(path), done };
+    // A fatal error stays, for `finishBackground` to throw.
+    done.then(
+      () => (this.background = undefined),
+      () => undefined,
+    );
+  }
+
+  private async finishBackground(): Promise<void> {
+    await this.background?.done;
   }
 
   private async create(place: string, path: string, attributes: Attributes): Promise<void> {
@@ -122,10 +161,12 @@ class Extraction {
       await replace(place, (fresh) => host.symlinkSync(link, fresh));
       host.lutimesSync(place, ...timesOf(attributes));
     } else if (type === 'file') {
-      const before = this.doneBytes;
-      await this.createFile(place, attributes).finally(() =>
-        this.events.onProgress((this.doneBytes = before + size)),
-      );
+      let reported = 0;
+      const report = (offset: number): void => {
+        this.events.onProgress((this.doneBytes += offset - reported));
+        reported = offset;
+      };
+      await this.createFile(place, attributes, report).finally(() => report(size));
     } else if (type === 'fifo') {
       await replace(place, (fresh) => makeFifo(fresh, attributes.mode & 0o777 & ~this.umask));
       host.lutimesSync(place, ...timesOf(attributes));
@@ -135,7 +176,7 @@ class Extraction {
     }
   }
 
-  private async createFile(place: string, attributes: Attributes): Promise<void> {
+  private async createFile(place: string, attributes: Attributes, report: Report): Promise<void> {
     const { id, inode = id, links } = attributes;
     const key = links > 1 ? inode : undefined;
     const first = key === undefined ? undefined : this.linked.get(key);
@@ -148,16 +189,17 @@ class Extraction {
     } catch {
       // The target's file system has no hard links, or no more of them: a copy will do.
     }
-    await replace(place, (fresh) => this.copyFile(fresh, attributes));
+    await replace(place, (fresh) => this.copyFile(fresh, attributes, report));
     if (key !== undefined) this.linked.set(key, place);
   }
 
   /** A file that cannot be read whole is not left behind in part. */
-  private async copyFile(place: string, attributes: Attributes): Promise<void> {
-    using file = await this.reader.fs.open(attributes.id, false);
+  private async copyFile(place: string, attributes: Attributes, report: Report): Promise<void> {
+    const { fs } = this.reader;
+    using file = fs.tryOpen(attributes.id, false) ?? (await fs.open(attributes.id, false));
     const fd = host.openSync(place, 'wx', (attributes.mode & 0o777) | 0o400);
     try {
-      if ((await this.copyData(file, fd)) < attributes.size)
+      if ((await this.copier.copy(file, fd, report)) < attributes.size)
         host.ftruncateSync(fd, attributes.size);
       host.futimesSync(fd, ...timesOf(attributes));
     } catch (error) {
@@ -166,33 +208,6 @@ class Extraction {
     } finally {
       host.closeSync(fd);
     }
-  }
-
-  /** Returns where the last write ended. */
-  private async copyData(file: Ccb, fd: number): Promise<number> {
-    const { reader } = this;
-    const { size } = file.fcb;
-    const seek = (offset: number, kind: 'data' | 'hole'): Promise<number> =>
-      reader.fs.seek(file, offset, kind).catch((error: unknown) => {
-        if (codeOf(error) === 'ENXIO') return size;
-        throw error;
-      });
-    let written = 0;
-    for (let offset = 0, end = size; offset < size;) {
-      // A page or less has no room for a hole, so the many small files are spared the asking.
-      if (size > PAGE_SIZE) {
-        offset = await seek(offset, 'data');
-        end = await seek(offset, 'hole');
-      }
-      while (offset < end) {
-        const length = Math.min(PIECE_BYTES, end - offset);
-        const bytes = await reader.read(file, offset, length, this.scratch);
-        written = writeSparsely(fd, bytes, offset) ?? written;
-        offset += bytes.length;
-        this.events.onProgress(this.doneBytes + offset);
-      }
-    }
-    return written;
   }
 
   /** The owner keeps every right, or a tree from a read-only disc could not be deleted. */

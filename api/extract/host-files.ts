@@ -2,10 +2,9 @@
 
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import * as host from 'node:fs';
 import { dirname } from 'node:path';
 import type { Attributes } from '../../fs/volume.js';
-import { runsOf } from '../../image/zero-runs.js';
+import * as host from 'node:fs';
 
 /** Setting it is the only way that Node has to read it. */
 export function currentUmask(): number {
@@ -39,7 +38,12 @@ export async function replace(
   place: string,
   make: (path: string) => Promise<void> | void,
 ): Promise<void> {
-  if (!host.lstatSync(place, { throwIfNoEntry: false })) return make(place);
+  try {
+    return await make(place);
+  } catch (error) {
+    // Not every maker tells EEXIST from other failures.
+    if (!host.lstatSync(place, { throwIfNoEntry: false })) throw error;
+  }
   const fresh = `${dirname(place)}/.discfs-${randomBytes(8).toString('hex')}`;
   await make(fresh);
   try {
@@ -47,15 +51,4 @@ export async function replace(
   } finally {
     host.rmSync(fresh, { force: true });
   }
-}
-
-/** Returns where the last write ended, if there was one. */
-export function writeSparsely(fd: number, bytes: Buffer, offset: number): number | undefined {
-  let written: number | undefined;
-  for (const { start, end, isZero } of runsOf(bytes)) {
-    if (isZero) continue;
-    for (let at = start; at < end;) at += host.writeSync(fd, bytes, at, end - at, offset + at);
-    written = offset + end;
-  }
-  return written;
 }

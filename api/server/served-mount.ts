@@ -47,7 +47,7 @@ export class ServedMount {
     await connection.ready;
     throwIfAborted(signal);
     // On a slow image, the kernel's guesses would be fetched as if a reader were waiting for them.
-    if (!this.#disc.image.pace) tryWidenReadAhead(device);
+    if (!this.#disc.image.pace && !this.#disc.volume.writable) tryWidenReadAhead(device);
     try {
       const commands = { sync: () => this.sync(), stats: () => this.statistics() };
       this.#control = await ControlServer.listen(device, commands);

@@ -82,6 +82,28 @@ describe('ls, cat and extract', () => {
     assertBetween(lstatSync(out('mixed')).blocks * 512, 1, 2 ** 20 - 1);
   });
 
+  it('copies large files beside the small ones, with their times and failures', async function () {
+    requires(this, 'genisoimage');
+    const large = (seed) => Buffer.concat([noise(5e6, seed), Buffer.alloc(5e6), noise(3e6 + 1)]);
+    const many = Object.fromEntries(
+      Array.from({ length: 50 }, (_, at) => [`S${at}`, noise(9, at)]),
+    );
+    const tree = { D: { A: large(1), ...many }, E: large(2), F: many, ZBAD: large(3) };
+    const image = await genisoimage(tree);
+    setBoth(image, recordOf(image, 'ZBAD.;1') + 10, 9e7);
+    const { status, stderr } = await tryDiscfs('extract', save(image), out());
+    assert.deepEqual([status, readdirSync(out())], [1, ['D', 'E', 'F']]);
+    assert.match(stderr, /^discfs: cannot extract ZBAD: [^\n]*\n$/);
+    assertBytes(readFileSync(out('D/A')), tree.D.A);
+    assertBytes(readFileSync(out('E')), tree.E);
+    for (const [name, bytes] of Object.entries(many))
+      assertBytes(readFileSync(out('D', name)), bytes);
+    assert.deepEqual(
+      [out('D'), out('D/A')].map((path) => lstatSync(path).mtimeMs % 1000),
+      [0, 0],
+    );
+  });
+
   it("keeps Rock Ridge's hard links, and extracts only what is named", async function () {
     requires(this, 'genisoimage');
     const source = writeTree(workspace.path('tree'), {

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
 import { readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { open, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { statistics } from '../../dist/api/stats.js';
-import { assertBytes, noise } from '../support/data.js';
+import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { attempt, discfs, python, run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { buildUdf } from '../support/udf-builder.js';
@@ -92,9 +93,30 @@ describe('reading through a mount', () => {
     });
   }
 
-  it('streams from the mmap tier by read-ahead and fast I/O', async () => {
+  it('streams what the host has in memory by fast I/O, into views that take no pages', async () => {
     const mount = await workspace.mount(build([{ name: 'f', data: noise(24 * MIB) }]));
-    assertBytes(await readFile(`${mount}/f`), noise(24 * MIB));
+    const hash = createHash('sha256')
+      .update(noise(24 * MIB))
+      .digest('hex');
+    const readAll = async (flag) => {
+      const script = `dd if="$1/f" bs=384k iflag=${flag} status=none | sha256sum`;
+      assert.equal(await shell(script, mount), `${hash}  -\n`);
+      return (await statistics(mount)).cache;
+    };
+    const first = await readAll('fullblock');
+    assertBetween(first.pagesMapped, 6000, 7000);
+    assertBetween(first.cachedBytes, 1, 4 * MIB);
+    const second = await readAll('direct');
+    assert.ok(second.hits - first.hits > 50 && second.pagesMapped - first.pagesMapped < 1000);
+  });
+
+  it('streams what it has not from the mmap tier, by read-ahead and fast I/O', async function () {
+    requires(this, 'fincore');
+    const image = build([{ name: 'f', data: noise(64 * MIB) }]);
+    await shell('sync "$1"; dd if="$1" iflag=nocache count=0 status=none', image);
+    if (Number(await run('fincore', ['-bno', 'RES', image])) > 0) this.skip();
+    const mount = await workspace.mount(image);
+    assertBytes(await readFile(`${mount}/f`), noise(64 * MIB));
     const { cache, requests } = await statistics(mount);
     assert.ok(
       cache.readAheadPagesUsed > 3000 && requests.fastReads > 0,
