@@ -145,7 +145,7 @@ describe('ls, cat and extract', () => {
     const { status, stderr } = await tryDiscfs('extract', save(image), out());
     assert.deepEqual([status, readdirSync(out())], [1, ['OK']]);
     assert.match(
-      stderr,
+      stderr.split('\n').sort().join('\n').trim(),
       /^discfs: cannot extract BAD: .*\ndiscfs: cannot extract LOOP: .*leads back/,
     );
   });
