@@ -14,7 +14,10 @@ export async function unmount(path: string, warn: Warn): Promise<void> {
   if (reached === 'dead') {
     await detach(directory, true);
     const news = `the server of ${path} had died; its mount is cleared`;
-    if (!isWritable) return warn({ kind: 'host', problem: news });
+    if (!isWritable) {
+      warn({ kind: 'host', problem: news });
+      return;
+    }
     throw new DiscfsError(
       'EIO',
       `${news}, but ${source} was not closed: what was not synced is lost, and the next writable mount or \`discfs check --repair\` recovers a UDF volume`,

@@ -13,7 +13,10 @@ function text(x: number, y: number, content: string, style = ''): string {
 export function drawChart(tables: Table[]): string {
   const targeted = tables.map(({ title, rows }) => ({
     title,
-    rows: rows.filter(({ target = 1 }) => target > 1),
+    rows: rows.filter(
+      ({ target, samples }) =>
+        target !== undefined && (target > 1 || !('Limit' in samples || 'Yardstick' in samples)),
+    ),
   }));
   const longest = Math.max(
     ...targeted.flatMap(({ rows }) => rows.flatMap((row) => [ratioOf(row), row.target ?? 1])),

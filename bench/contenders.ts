@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { mountAt } from '../fs/fuse/mount-table.js';
 import { mounted, type Contender } from './compare.js';
 import { run } from './process.js';
 import { serverOf } from './usage.js';
@@ -52,16 +53,28 @@ export function qemuExport(image: string, writable: boolean): Contender {
 }
 
 /** The transport with nothing behind it. */
-export const emptyServer: Contender = mounted(
-  async (directory) => {
-    const script = fileURLToPath(new URL('empty-server.js', import.meta.url));
-    const server = spawn(process.execPath, [script, directory], {
-      stdio: ['ignore', 'pipe', 'inherit'],
+export function emptyServer(...args: [] | ['rw']): Contender {
+  return mounted(
+    async (directory) => {
+      const script = fileURLToPath(new URL('empty-server.js', import.meta.url));
+      const server = spawn(process.execPath, [script, directory, ...args], {
+        stdio: ['ignore', 'pipe', 'inherit'],
+      });
+      await once(server.stdout, 'data', { signal: AbortSignal.timeout(START_TIMEOUT_MS) });
+    },
+    (directory) => run('fusermount3', '-u', directory),
+  );
+}
+
+/** Takes back the wider read-ahead that a mount gets only when root makes it. */
+export function withDefaultReadAhead(contender: Contender): Contender {
+  return (work) =>
+    contender(async (directory, unmount) => {
+      const setting = `/sys/class/bdi/${mountAt(directory)?.device ?? ''}/read_ahead_kb`;
+      if (process.getuid?.() === 0) await writeFile(setting, '128');
+      return work(directory, unmount);
     });
-    await once(server.stdout, 'data', { signal: AbortSignal.timeout(START_TIMEOUT_MS) });
-  },
-  (directory) => run('fusermount3', '-u', directory),
-);
+}
 
 /** Has the host forget the image's pages first. */
 export function cold(image: string, contender: Contender): Contender {

@@ -1,6 +1,7 @@
 // Reading a local image, against the strongest peer for each kind of work.
 
 import { existsSync } from 'node:fs';
+import { freemem } from 'node:os';
 import { join } from 'node:path';
 import {
   compare,
@@ -11,9 +12,9 @@ import {
   type Table,
   type Workload,
 } from './compare.js';
-import { cold, emptyServer, otherMount } from './contenders.js';
+import { cold, emptyServer, otherMount, withDefaultReadAhead } from './contenders.js';
 import { fio, type FioResult } from './fio.js';
-import { SMALL_FILE_BYTES, SMALL_FILES, type Fixtures } from './fixtures.js';
+import { MIB, SMALL_FILE_BYTES, SMALL_FILES, type Fixtures } from './fixtures.js';
 import { run, timeCounted, timeTar } from './process.js';
 import { cpuSeconds, serverOf } from './usage.js';
 
@@ -30,6 +31,12 @@ function fioRead(directory: string, options: Record<string, string | number>): P
 
 const RANDOM = { rw: 'randread', bs: '4k', number_ios: 30_000 };
 
+/** A virtual machine gives free memory back to its host, and a stream would time fetching it again. */
+function touchMemory(): Promise<unknown> {
+  const bytes = Math.floor(Math.min(1900 * MIB, freemem() / 2));
+  return run('dd', 'if=/dev/zero', 'of=/dev/null', `bs=${bytes}`, 'count=1', 'status=none');
+}
+
 export function streaming(target?: number): Workload {
   return {
     metrics: [
@@ -37,6 +44,7 @@ export function streaming(target?: number): Workload {
       { name: "Server's CPU for that GiB", unit: 's', better: 'lower' },
     ],
     async measure(directory) {
+      await touchMemory();
       const server = serverOf(directory);
       const used = (): number => (server ? cpuSeconds(server) : NaN);
       const before = used();
@@ -87,7 +95,7 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
   const contenders = {
     discfs: warm(image, discfsMount(image)),
     fuseiso: warm(image, otherMount(image, 'fuseiso', '-n')),
-    Floor: emptyServer,
+    Floor: emptyServer(),
   };
   const workloads = [randomOneJob, random('Random 4 KiB, four jobs', 4, 1.5), list, tar];
   const squashed = await fixtures.get('read.squashfs', async (path) =>
@@ -96,7 +104,8 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
   const streamers = {
     discfs: contenders.discfs,
     squashfuse_ll: warm(squashed, otherMount(squashed, 'squashfuse_ll')),
-    Floor: emptyServer,
+    'Without root': withDefaultReadAhead(contenders.discfs),
+    Floor: emptyServer(),
   };
   const uncached = {
     discfs: cold(image, discfsMount(image)),

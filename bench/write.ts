@@ -10,7 +10,7 @@ import {
   type Table,
   type Workload,
 } from './compare.js';
-import { otherMount } from './contenders.js';
+import { emptyServer, otherMount } from './contenders.js';
 import { fio } from './fio.js';
 import type { Fixtures } from './fixtures.js';
 import { discfs, run, secondsOf, shell } from './process.js';
@@ -57,8 +57,7 @@ function command(name: string, target: number, script: string, prepare = ''): Wo
 
 const COPY = 'cp -a "$1" "$2/tree"';
 const WORKLOADS = [
-  command(`\`cp -a\` of ${REAL_TREE}`, 1.5, COPY),
-  command('`rm -r` of it', 1.2, 'rm -r "$2/tree"', `${COPY}; sleep 6`),
+  command('`rm -r` of it', 1.2, 'rm -r "$2/tree"', `${COPY}; sleep 1`),
   fioWrite(
     { name: '4 KiB appends with `O_DSYNC`', unit: 'IOPS', better: 'higher', target: 0.7 },
     { rw: 'write', bs: '4k', sync: 'dsync', number_ios: 10_000 },
@@ -85,5 +84,9 @@ export async function writeSuite(fixtures: Fixtures, rounds: number): Promise<Ta
     ),
     fuse2fs: onNewImage(image, () => run('mke2fs', ...ext4), otherMount(image, 'fuse2fs')),
   };
-  return [await compare('Writing', contenders, WORKLOADS, rounds)];
+  const copy = command(`\`cp -a\` of ${REAL_TREE}`, 1.5, COPY);
+  return [
+    await compare('Copying a tree', { ...contenders, Floor: emptyServer('rw') }, [copy], rounds),
+    await compare('Writing', contenders, WORKLOADS, rounds),
+  ];
 }

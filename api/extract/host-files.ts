@@ -39,7 +39,8 @@ export async function replace(
   make: (path: string) => Promise<void> | void,
 ): Promise<void> {
   try {
-    return await make(place);
+    await make(place);
+    return;
   } catch (error) {
     // Not every maker tells EEXIST from other failures.
     if (!host.lstatSync(place, { throwIfNoEntry: false })) throw error;

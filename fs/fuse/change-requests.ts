@@ -130,7 +130,10 @@ export const changeRequests: Handlers = {
     const setsTime = wanted.modifyTime !== undefined && !(request.u32(0) & SetAttribute.MTIME_NOW);
     const mayBeMapped = setsTime && mappings.has(node);
     const changed = mayBeMapped ? undefined : fs.changes.trySetAttributes(node, wanted);
-    if (changed) return reply.attributes(changed);
+    if (changed) {
+      reply.attributes(changed);
+      return;
+    }
     exchange.replyToChange(
       mayBeMapped ? mappings.beforeSettingTime(node, request.pid).then(set) : set(),
       (attributes) => reply.attributes(attributes),

@@ -44,7 +44,10 @@ function list(exchange: Exchange, plus: boolean): void {
 export const nameRequests: Handlers = {
   [Opcode.LOOKUP](exchange) {
     const name = exchange.request.string(0);
-    if (name === undefined) return exchange.reply.entry(undefined);
+    if (name === undefined) {
+      exchange.reply.entry(undefined);
+      return;
+    }
     const known =
       name === '.' || name === '..' ? undefined : exchange.fs.tryLookup(exchange.node, name);
     if (known !== undefined) sendEntry(exchange, known ?? undefined);

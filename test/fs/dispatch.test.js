@@ -41,6 +41,47 @@ describe('fast I/O and dispatch', () => {
     assert.deepEqual([fastReads, dispatchedReads], [1, 2]);
   });
 
+  it('has direct writes to a raw image in flight together, and leaves no stale page', async () => {
+    const { image, fs, file, volume } = await openRaw();
+    const release = image.hold(({ kind }) => kind === 'write');
+    const pages = [1, 2, 3].map((seed) => noise(PAGE, seed));
+    const writes = pages.map((bytes, at) => fs.write(file, 8 * at * PAGE, bytes, true));
+    assert.ok(await isPending(writes[0]));
+    assert.equal(image.ranges('write').length, 3);
+    assertBytes(await volume.readOpen(file, 0, PAGE), noise(PAGE));
+    release();
+    await Promise.all(writes);
+    for (const [at, bytes] of pages.entries())
+      assertBytes(await volume.readOpen(file, 8 * at * PAGE, PAGE), bytes);
+    assert.equal(image.ranges('write').length, 4);
+  });
+
+  it('reads directly without waiting only where no page is newer than the image', async () => {
+    const { image, fs, file } = await openRaw();
+    image.tryRead = (target, offset) => image.bytes.copy(target, 0, offset) > 0;
+    assertBytes(fs.tryRead(file, 0, PAGE, true), noise(PAGE));
+    await fs.write(file, 0, noise(PAGE, 'new'));
+    assert.equal(fs.tryRead(file, 0, PAGE, true), undefined);
+    assertBytes(await fs.read(file, 0, PAGE, true), noise(PAGE, 'new'));
+  });
+
+  it('gives back the frames that a long stream has passed, but not those of its start', async () => {
+    const MIB = 256 * PAGE;
+    const image = new MemoryImage(noise(80 * MIB));
+    const { cache } = makeCache({ cachePages: 128 * 256 });
+    const volume = new Browser(new RawVolume(image), cache);
+    await volume.withFile('image.raw', async (file) => {
+      for (let at = 0; at < image.size; at += MIB / 4)
+        assertBytes(
+          await volume.readOpen(file, at, MIB / 4),
+          image.bytes.subarray(at, at + MIB / 4),
+        );
+      assert.ok(file.fcb.stream.isCached(0, 32 * MIB));
+    });
+    assertBetween(cache.statistics().cachedBytes, 32 * MIB, 48 * MIB);
+    cache.audit();
+  });
+
   it('cuts a read at the end of the file, and copies what is too large to lock', async () => {
     const { volume, file } = await openRaw({}, { cachePages: 16 });
     assert.equal((await volume.readOpen(file, 256 * PAGE - 5, 100)).length, 5);

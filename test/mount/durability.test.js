@@ -52,6 +52,19 @@ describe('durability', () => {
     });
   }
 
+  it('keeps synchronous writes under direct_io, where every read reaches the server', async () => {
+    const image = await mkfs();
+    const mount = await workspace.mount(image, '--rw', '-o', 'direct_io');
+    await shell('printf kept | dd of="$1/f" oflag=dsync status=none', mount);
+    const reads = async () => {
+      assert.equal(await shell('cat "$1/f"', mount), 'kept');
+      return JSON.parse(await discfs('stats', '--json', mount)).requests.fastReads;
+    };
+    assert.ok((await reads()) < (await reads()));
+    await crash(mount);
+    assert.equal(await discfs('cat', image, 'f'), 'kept');
+  });
+
   it('keeps every name under dirsync', async () => {
     const image = await mkfs();
     const mount = await workspace.mount(image, '--rw', '-o', 'dirsync');

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { publicName } from '../../dist/api/location.js';
 import { retryAfterMs } from '../../dist/image/remote/http/headers.js';
-import { noise } from '../support/data.js';
+import { noise, seededRandom } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { expectRange, KIB, MIB, useImages } from '../support/opened-images.js';
 import { until } from '../support/process.js';
@@ -17,6 +20,25 @@ describe('an image over HTTP', () => {
   const serve = useServers();
   const check = (image, offset = 100_000, length = 100 * KIB) =>
     expectRange(image, BYTES, offset, length);
+
+  it('is read rightly wherever the responses are cut, in headers too, on many connections', async () => {
+    const random = seededRandom(1);
+    const server = createServer({ noDelay: true }, (socket) => {
+      socket.on('error', () => undefined);
+      socket.on('data', async (request) => {
+        const [start, last] = /bytes=(\d+)-(\d+)/.exec(request).slice(1).map(Number);
+        const head = `HTTP/1.1 206 OK\r\netag: "one"\r\ncontent-length: ${last + 1 - start}\r\ncontent-range: bytes ${start}-${last}/${BYTES.length}\r\n\r\n`;
+        const response = Buffer.concat([Buffer.from(head), BYTES.subarray(start, last + 1)]);
+        for (let at = 0; at < response.length; await sleep(1))
+          socket.write(response.subarray(at, (at += 1 + random(at < head.length ? 30 : 40_000))));
+      });
+    });
+    await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+    const image = await open(`http://127.0.0.1:${server.address().port}/disc`, { retries: 0 });
+    for (const first of [0, 128 * KIB])
+      await Promise.all(Array.from({ length: 7 }, (_, at) => check(image, first + at * 256 * KIB)));
+    server.close();
+  });
 
   it('is read with GET alone, on a connection that it keeps', async () => {
     const server = await serve(BYTES);

@@ -38,6 +38,19 @@ describe('fsync', () => {
     assert.equal((await recovered.stat(NAMES[0])).size, 0);
   });
 
+  it('records the other files of a transaction in which one entry turns out damaged', async () => {
+    const { editor, afterCrash } = await withClosedFiles();
+    const { logical, ids, transactor } = editor.volume;
+    const { block } = logical.locate(ids.addressOf(await editor.idOf(NAMES[1])));
+    await transactor.checkpoint();
+    const spoiled = await logical.medium.read(block);
+    await logical.medium.blocks.write(block, spoiled.fill(7, 100, 104));
+    await editor.fsync(NAMES[0]);
+    await assert.rejects(editor.fsync(NAMES[1]), /damaged/);
+    const recovered = await afterCrash();
+    for (const name of NAMES.slice(2)) assertBytes(await recovered.read(name), noise(3000, name));
+  });
+
   it("reports its own file's failure, and not that of another in the same commit", async () => {
     const { disk, editor, afterCrash } = await withClosedFiles();
     const bad = await editor.withFile(NAMES[1], async ({ fcb }) => {
