@@ -2,7 +2,7 @@
 //
 // The data is written to its place as well, but is synced there only when the epoch ends. Until then
 // recovery would write the logged bytes again, so every later write to those blocks must be logged
-// too, or end the epoch.
+// too. If one cannot be, the epoch must end before that write is called durable or is pointed at.
 
 import { totalLength } from '../../base/buffers.js';
 import type { Patch } from './format.js';
@@ -12,6 +12,8 @@ import type { Journal } from './journal.js';
 const MAX_BYTES_PER_COMMIT = 32 * 1024;
 
 export class DataLog {
+  /** The log holds bytes that a later write has replaced. */
+  isOutdated = false;
   private readonly blocks = new Set<number>();
   private isOpen = true;
   /** The data that has been logged since the log was last durable. */
@@ -23,17 +25,17 @@ export class DataLog {
     private readonly blockSize: number,
   ) {}
 
-  /** Takes whole blocks that have just been written. Returns false if the epoch must end first. */
-  noteWritten(first: number, buffers: readonly Uint8Array[]): boolean {
+  /** Takes whole blocks that have just been written. */
+  noteWritten(first: number, buffers: readonly Uint8Array[]): void {
     const { journal } = this;
     const length = totalLength(buffers);
     if (journal.durableLsn >= this.lastLsn) this.pendingBytes = 0;
     const mustLog = this.holdsAny(first, first + length / this.blockSize);
     const isWorthIt =
       !journal.hasUnsyncedData && this.pendingBytes + length <= MAX_BYTES_PER_COMMIT;
-    if ((mustLog || isWorthIt) && this.tryLog(first, Buffer.concat(buffers))) return true;
+    if ((mustLog || isWorthIt) && this.tryLog(first, Buffer.concat(buffers))) return;
     journal.noteData();
-    return !mustLog;
+    this.isOutdated ||= mustLog;
   }
 
   /** The image is about to be synced for the epoch's end. What comes later would miss that sync. */
@@ -44,6 +46,7 @@ export class DataLog {
   noteNewEpoch(): void {
     this.blocks.clear();
     this.isOpen = true;
+    this.isOutdated = false;
   }
 
   private holdsAny(first: number, end: number): boolean {

@@ -51,7 +51,8 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   /** Files with no name left, by inode number. */
   readonly orphans: Set<number>;
   protected readonly draftPool: DraftPool;
-  private readonly dataLog: DataLog;
+  /** It must be told of every write that goes to the image without a transaction. */
+  readonly dataLog: DataLog;
   /** The batches that have not begun: one of work that frees blocks, and one of other work. */
   private readonly gathering = new Map<boolean, Batch<Change>>();
   /** Set when the cache has missed part of what the log has. Only recovery can go on from there. */
@@ -133,14 +134,9 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     return result;
   }
 
-  /** Every write of file data must be followed by this, and has failed if this does. */
-  async noteData(block: number, buffers: readonly Uint8Array[]): Promise<void> {
-    if (!this.dataLog.noteWritten(block, buffers)) await this.checkpoint();
-  }
-
-  /** Does the same for a write that a transaction makes, which already has the lock. */
-  async noteDataWithin(block: number, buffers: readonly Uint8Array[]): Promise<void> {
-    if (!this.dataLog.noteWritten(block, buffers)) await this.emptyLog();
+  /** A transaction must call this before it points at data that has been written to the image. */
+  async dropOutdatedData(): Promise<void> {
+    if (this.dataLog.isOutdated) await this.emptyLog();
   }
 
   async flushLog(lsn?: number): Promise<void> {
@@ -156,6 +152,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
 
   /** Makes every finished transaction and write durable. */
   async sync(): Promise<void> {
+    if (this.dataLog.isOutdated) await this.checkpoint();
     await this.journal.sync();
     this.freed.noteDurable(this.journal.durableLsn);
     this.checkSound();

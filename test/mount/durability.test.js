@@ -206,6 +206,8 @@ describe('durability', () => {
     }
     const FILLERS = {
       'one large file': 'dd if=/dev/urandom of=junk/big bs=1M count=20 conv=fsync',
+      'small files, with a newer one that stays,':
+        'for n in $(seq 9000); do echo > junk/$n && { [ $((n % 50)) != 0 ] || { ln -f junk/$n last && sync last; }; } || exit; done',
       'small files':
         'for n in $(seq 9000); do echo > junk/$n || exit; [ $((n % 50)) != 0 ] || sync junk/$n || exit; done',
     };
@@ -224,7 +226,7 @@ describe('durability', () => {
           );
           await discfs('unmount', mount);
           await discfs('check', image);
-          assert.equal(await discfs('ls', image), 'safe\nnew\n');
+          assert.equal((await discfs('ls', image)).replace('last\n', ''), 'safe\nnew\n');
           assertBetween(statSync(image).blocks * 512, 3 * MIB, 6 * MIB - 1);
         });
       }

@@ -47,6 +47,20 @@ describe('data in the log', () => {
     });
   }
 
+  it('is not replayed into the file that gets its blocks, even one that nobody syncs', async () => {
+    const { volume, survivor } = await start({}, { regionBytes: 64 * KIB, cacheSize: 8192 * KIB });
+    await volume.put('gone', noise(8 * KIB, 'gone'));
+    await volume.fsync('gone');
+    await volume.set('gone', { size: 0 });
+    await volume.fsync('gone');
+    await volume.volume.transactor.finishFreeing();
+    const bytes = noise((volume.freeBlocks - 16) * 2 * KIB);
+    await volume.put('next', bytes);
+    await volume.fs.committer.commitAll();
+    await volume.volume.transactor.flushLog();
+    assertBytes(await survivor('next'), bytes);
+  });
+
   it('is not replayed into a metadata file that has grown over it', async () => {
     const { disk, volume, crash } = await start({ revision: '2.50' });
     const secret = noise(16 * KIB, 'secret');

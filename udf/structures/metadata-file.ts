@@ -75,7 +75,7 @@ export async function growMetadataFiles(
   map: MetadataMap,
   files: readonly MetadataFile[],
   added: Run,
-  onZeroed?: (block: number, zeros: Buffer) => Promise<void>,
+  onZeroed?: (block: number, zeros: Buffer) => void,
 ): Promise<void> {
   const allocated: Span[][] = [];
   for (const [copy, file] of files.entries()) {
@@ -97,7 +97,7 @@ export async function growMetadataFiles(
       const blocks = Math.min(place.count, count - done, ZEROS_BYTES / blockSize);
       const bytes = zeros.subarray(0, blocks * blockSize);
       await volume.medium.image.write([bytes], place.block * blockSize);
-      await onZeroed?.(place.block, bytes);
+      onZeroed?.(place.block, bytes);
       done += blocks;
     }
   }

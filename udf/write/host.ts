@@ -12,6 +12,8 @@ export interface WriteHost extends NodeContext {
   growMetadata(blocks: number): Promise<boolean>;
   /** A file has been freed, and the metadata partition may have room to give back. */
   trimMetadata(): Promise<void>;
+  /** The image's host had no room for a write. */
+  noteHostFull(): void;
   /** Makes every block that nothing needs usable. */
   reclaim(): Promise<void>;
   /** A directory or stream directory, ready to be changed. */

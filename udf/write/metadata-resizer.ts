@@ -10,6 +10,7 @@ import { DUPLICATE_METADATA } from '../format/volume-layouts.js';
 import type { MetadataMap } from '../partitions/maps.js';
 import { spareMetadataBlocks, type MetadataPartition } from '../partitions/metadata.js';
 import type { Run } from '../run-list.js';
+import { VolumeFullError } from '../structures/block-store.js';
 import type { Content } from '../structures/content.js';
 import { growMetadataFiles, replaceMetadataRuns, unitOf } from '../structures/metadata-file.js';
 import type { SpaceBitmap } from '../structures/space-bitmap.js';
@@ -20,6 +21,8 @@ const MAX_STEP_BYTES = 16 * 1024 * 1024;
 const HOLES_AT_ONCE = 16;
 
 export class MetadataResizer {
+  /** It is set from a write that the host had no room for, until the partition next grows. */
+  isHostFull = false;
   private readonly unit: number;
   private readonly alignment: number;
   /** How many of the files have blocks of their own. */
@@ -53,8 +56,10 @@ export class MetadataResizer {
             : Promise.resolve(),
         );
         hasGrown = true;
+        this.isHostFull = false;
       } catch (error) {
         if (codeOf(error) !== 'ENOSPC') throw error;
+        this.isHostFull ||= !(error instanceof VolumeFullError);
         count = roundDown(count / 2, unit);
       }
     }
@@ -66,8 +71,9 @@ export class MetadataResizer {
     return this.copies * this.surplus(context).reduce((sum, { count }) => sum + count, 0);
   }
 
-  /** Cuts off the free end, if that is at least `share` of the partition. */
+  /** Cuts off the free end, if that is at least `share` of the partition. A full host gets back all. */
   async trim(transactor: UdfTransactor, share: number): Promise<void> {
+    if (this.isHostFull) return this.shrink(transactor);
     const { context } = transactor;
     const freeEnd = (): Run[] => {
       const last = context.metadata.free.runs.atOrBefore(Infinity);
@@ -165,8 +171,9 @@ export class MetadataResizer {
       this.map,
       this.partition.files,
       { start, count },
-      (block, zeros) => transactor.noteDataWithin(block, [zeros]),
+      (block, zeros) => transactor.dataLog.noteWritten(block, [zeros]),
     );
+    await transactor.dropOutdatedData();
     await this.bitmap.resize(transaction, this.partition.blockCount);
     transaction.release({ partition: metadata.partition, block: start }, count);
   }

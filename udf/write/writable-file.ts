@@ -185,6 +185,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     const { transactor } = this.host;
     return transactor.runWithOthers(async (transaction) => {
       const { changes } = this;
+      await transactor.dropOutdatedData();
       await storeAttributes(transaction, this.address, this.attributes);
       await this.storeData(transaction);
       transaction.onCommit(() => {
@@ -274,10 +275,11 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
       } catch (error) {
         // A full host may be about to get the space of a deleted file.
         if (!isOutOfSpace(error)) throw error;
+        this.host.noteHostFull();
         await transactor.finishFreeing();
         await image.write(part, place.block * blockSize);
       }
-      await transactor.noteData(place.block, part);
+      transactor.dataLog.noteWritten(place.block, part);
       done += place.count;
     }
     if (run.type === ExtentType.recorded) return;

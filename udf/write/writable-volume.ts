@@ -51,6 +51,10 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     await this.resizer?.trim(this.transactor, 1 / 2);
   }
 
+  noteHostFull(): void {
+    if (this.resizer) this.resizer.isHostFull = true;
+  }
+
   async reclaim(): Promise<void> {
     const { transactor } = this;
     const admitWaiting = async (): Promise<void> => {
