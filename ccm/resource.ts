@@ -29,6 +29,17 @@ interface Waiter {
   wake: () => void;
 }
 
+class Hold implements Disposable {
+  constructor(
+    private readonly resource: Resource,
+    private readonly owner: Owner,
+  ) {}
+
+  [Symbol.dispose](): void {
+    this.resource.release(this.owner);
+  }
+}
+
 export class Resource {
   /** @internal */
   readonly id: number;
@@ -40,6 +51,11 @@ export class Resource {
   /** @internal */
   constructor(private readonly instruments: Instruments) {
     this.id = instruments.newId();
+  }
+
+  /** @internal */
+  get isFree(): boolean {
+    return this.holders.length === 0;
   }
 
   isHeld(owner: Owner): boolean {
@@ -66,7 +82,7 @@ export class Resource {
   async acquireShared(owner: Owner, options?: SharedOptions): Promise<Disposable> {
     if (this.admitsShared(owner, options)) this.grant(owner, false, true);
     else await this.enqueue(owner, false);
-    return { [Symbol.dispose]: () => this.release(owner) };
+    return new Hold(this, owner);
   }
 
   /** Disposing of the result is one `release`. */
@@ -74,7 +90,7 @@ export class Resource {
     if (this.admitsExclusive(owner)) this.grant(owner, true, true);
     else if (this.isHeld(owner)) throw misuse('a shared hold cannot become exclusive', 'EDEADLK');
     else await this.enqueue(owner, true);
-    return { [Symbol.dispose]: () => this.release(owner) };
+    return new Hold(this, owner);
   }
 
   /** Turns an exclusive hold into a shared one, with no gap, and lets waiting readers in. */

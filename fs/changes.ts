@@ -39,6 +39,15 @@ export interface ChangeParts {
 export class Changes {
   constructor(private readonly parts: ChangeParts) {}
 
+  /** Returns undefined, having changed nothing, if it would have to wait. */
+  tryCreate(directory: NodeId, name: string, wanted: NewNode): Attributes | undefined {
+    const { namespace, committer, writeThrough, dirSync } = this.parts;
+    if (writeThrough || dirSync || committer.isFull) return undefined;
+    const fcb = namespace?.tryCreate(directory, name, wanted);
+    if (fcb) committer.note(fcb);
+    return fcb?.node.attributes;
+  }
+
   async create(directory: NodeId, name: string, wanted: NewNode): Promise<Attributes> {
     await this.parts.committer.throttle();
     return this.changeNames((names) => names.create(directory, name, wanted));

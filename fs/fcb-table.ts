@@ -59,6 +59,14 @@ export class FcbTable {
     }
   }
 
+  /** Takes in a file that has just been made. A stale handle may have had its id loaded as another. */
+  add(node: VolumeNode): Fcb {
+    const stale = this.get(node.attributes.id);
+    stale?.stream?.dropCleanPages();
+    if (stale) this.remove(stale);
+    return this.insert(node);
+  }
+
   /** The kernel no longer knows the file. Its FCB stays only for the sake of cached pages. */
   forget(id: NodeId): void {
     const fcb = this.get(id);

@@ -34,7 +34,7 @@ class Scope implements Disposable {
   }
 
   async fcb(id: NodeId): Promise<Fcb> {
-    const fcb = this.fcbs.find(id)?.retain() ?? (await this.fcbs.acquire(id));
+    const fcb = await this.fcbs.acquire(id);
     this.held.push(fcb);
     if (fcb.node.type === 'directory') {
       await this.hold(fcb.mainResource);
@@ -82,16 +82,27 @@ export class Namespace {
     private readonly onDirectoryChanged: (id: NodeId) => void,
   ) {}
 
+  /** Returns undefined, having changed nothing, if it would have to wait or to refuse. */
+  tryCreate(directory: NodeId, name: string, wanted: NewNode): Fcb | undefined {
+    checkNameLength(name);
+    const [parent, owner] = [this.fcbs.find(directory), newOwner()];
+    if (!parent || parent.isDeleted || !this.turn.isFree) return undefined;
+    if (!parent.mainResource.tryAcquireExclusive(owner)) return undefined;
+    try {
+      if (parent.directory.tryLookup?.(name) !== null) return undefined;
+      const node = this.writer.tryCreate?.(parent.directory, name, inheriting(parent, wanted));
+      if (node) this.onDirectoryChanged(directory);
+      return node && this.fcbs.add(node);
+    } finally {
+      parent.mainResource.release(owner);
+    }
+  }
+
   create(directory: NodeId, name: string, wanted: NewNode): Promise<Attributes> {
     return this.change(async (scope) => {
       const parent = await scope.parent(directory);
       await scope.checkAbsent(parent, name);
-      const { mode, gid = wanted.gid } = parent.node.attributes;
-      const inherited =
-        mode & SETGID
-          ? { gid, mode: wanted.mode | (wanted.type === 'directory' ? SETGID : 0) }
-          : undefined;
-      const id = await this.writer.create(parent.directory, name, { ...wanted, ...inherited });
+      const id = await this.writer.create(parent.directory, name, inheriting(parent, wanted));
       // A stale file handle may have had the block's old contents loaded.
       this.fcbs.forget(id);
       return (await scope.fcb(id)).node.attributes;
@@ -170,6 +181,12 @@ export class Namespace {
       scope.directories.forEach(this.onDirectoryChanged);
     }
   }
+}
+
+function inheriting(parent: Fcb, wanted: NewNode): NewNode {
+  const { mode, gid = wanted.gid } = parent.node.attributes;
+  if (!(mode & SETGID)) return wanted;
+  return { ...wanted, gid, mode: wanted.mode | (wanted.type === 'directory' ? SETGID : 0) };
 }
 
 function checkKind({ node }: Fcb, shouldBeDirectory: boolean): void {

@@ -154,6 +154,8 @@ export interface Link {
 
 /** Each call is atomic, even across a crash, and keeps the attributes of the nodes it is given true. */
 export interface VolumeWriter {
+  /** Makes a regular file if that needs no waiting. fs/ keeps the node until it has committed it. */
+  tryCreate?(directory: DirectoryNode, name: string, node: NewNode): FileNode | undefined;
   create(directory: DirectoryNode, name: string, node: NewNode): Promise<NodeId>;
   link(link: Link): Promise<void>;
   /** A file left with no name lives on until `destroy`. Throws ENOTEMPTY. */

@@ -53,6 +53,7 @@ export interface NodeContext {
   readonly ignoresCase: boolean;
   readonly indexes: IndexCache<DirectoryIndex>;
   indexOf(directory: NodeId): Promise<DirectoryIndex>;
+  tryLookup(directory: NodeId, name: string): NodeId | null | undefined;
 }
 
 /** Whether the entry alone makes the node: links and devices need more. */
@@ -60,7 +61,11 @@ export function isPlain({ fileType }: EntryHeader): boolean {
   return NODE_TYPES[fileType] === 'file' || NODE_TYPES[fileType] === 'directory';
 }
 
-export function attributesOf(id: NodeId, entry: EntryHeader, blockSize: number): Attributes {
+export function attributesOf(
+  id: NodeId,
+  entry: Omit<EntryHeader, 'strategy' | 'flags'>,
+  blockSize: number,
+): Attributes {
   const type = NODE_TYPES[entry.fileType];
   if (!type)
     throw damaged(
@@ -186,9 +191,7 @@ export class UdfDirectory implements DirectoryNode {
   }
 
   tryLookup(name: string): NodeId | null | undefined {
-    const { indexes, ids, ignoresCase } = this.context;
-    const found = indexes.get(this.attributes.id)?.tryFind(name, ignoresCase);
-    return found && ids.idOf(found);
+    return this.context.tryLookup(this.attributes.id, name);
   }
 
   async parent(): Promise<NodeId> {

@@ -89,6 +89,11 @@ export class UdfVolume implements Volume, NodeContext {
     );
   }
 
+  tryLookup(directory: NodeId, name: string): NodeId | null | undefined {
+    const found = this.indexes.get(directory)?.tryFind(name, this.ignoresCase);
+    return found && this.ids.idOf(found);
+  }
+
   usage(): VolumeUsage {
     return usageOf(this.structure);
   }
@@ -118,7 +123,7 @@ export class UdfVolume implements Volume, NodeContext {
     return new DirectoryIndex(this.logical, content, size, id === this.rootId, onGrowth);
   }
 
-  private entryOf(id: NodeId): Promise<FileEntry> {
+  protected entryOf(id: NodeId): Promise<FileEntry> {
     return readFileEntry(this.logical, this.ids.addressOf(id));
   }
 }

@@ -2,6 +2,7 @@
 
 import { constants } from 'node:fs';
 import { DiscfsError, invalid } from '../../base/errors.js';
+import type { Ccb } from '../ccb.js';
 import type { WantedAttributes } from '../changes.js';
 import type { RenameMode } from '../namespace.js';
 import { newNodeOf } from '../node-modes.js';
@@ -74,19 +75,20 @@ function wantedAttributes(request: Request): WantedAttributes {
 
 export const changeRequests: Handlers = {
   [Opcode.CREATE](exchange) {
-    const { fs, request, reply } = exchange;
+    const { fs, node, request, reply } = exchange;
     const [flags, { pid }] = [request.u32(0), request];
-    const opened = create(exchange, 16, request.u32(4)).then(({ id }) =>
-      fs.open(id, wantsToWrite(flags)),
-    );
-    exchange.replyToChange(opened, (ccb) => {
-      fs.lifetimes.remember(ccb.fcb.id);
-      reply.created(
-        ccb.fcb.node.attributes,
-        exchange.addFile(ccb, flags, pid),
-        openFlagsOf(exchange, ccb),
-      );
-    });
+    const [name, wanted] = [nameAt(request, 16), newNodeOf(request.u32(4), 0, request)];
+    const sendCreated = (ccb: Ccb): void => {
+      const { id, node: file } = ccb.fcb;
+      fs.lifetimes.remember(id);
+      reply.created(file.attributes, exchange.addFile(ccb, flags, pid), openFlagsOf(exchange, ccb));
+    };
+    const write = wantsToWrite(flags);
+    const made = fs.changes.tryCreate(node, name, wanted);
+    const ccb = made && fs.tryOpen(made.id, write);
+    if (ccb) return sendCreated(ccb);
+    const opened = fs.changes.create(node, name, wanted).then(({ id }) => fs.open(id, write));
+    exchange.replyToChange(opened, sendCreated);
   },
 
   [Opcode.MKNOD]: (exchange) =>

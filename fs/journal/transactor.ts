@@ -107,31 +107,19 @@ export abstract class Transactor<Change extends LoggedTransaction> {
         if (!isFreeing || !isOutOfSpace(error)) throw error;
       });
     }
-    const transaction = this.begin({ ...this.counts });
-    let result: T;
-    let writes: BlockWrite[];
-    let lsn: number;
-    try {
-      result = await work(transaction);
-      const record = { counts: transaction.counts, patches: [], orphans: transaction.orphans };
-      writes = await this.addPatches(record, await transaction.finish());
-      if (writes.length === 0 && transaction.orphans.length === 0) {
-        lsn = this.journal.lastLsn;
-      } else {
-        if (!this.journal.hasRoomFor(record)) await this.emptyLog();
-        lsn = this.journal.append(record);
-      }
-    } catch (error) {
-      transaction.aborted();
-      this.draftPool.noteEnd(false);
-      throw error;
-    }
-    await this.apply(writes, lsn);
-    this.counts = transaction.counts;
-    for (const [id, isOrphan] of transaction.orphans) this.orphans[isOrphan ? 'add' : 'delete'](id);
-    transaction.noteLogged(lsn);
-    this.draftPool.noteEnd(true);
-    return result;
+    return await this.runLocked(work);
+  }
+
+  /** Whether a change may be promised now, and its transaction left to `runPromised`. */
+  get isReady(): boolean {
+    return this.lock.isFree && !this.failure && !this.journal.isHalfFull;
+  }
+
+  /** Readers may be waiting for it, so it does not stop to empty the log, which the host could refuse. */
+  async runPromised(work: (transaction: Change) => Promise<void>): Promise<void> {
+    using _lock = await this.lock.acquireExclusive(newOwner());
+    this.checkSound();
+    await this.runLocked(work);
   }
 
   /** A transaction must call this before it points at data that has been written to the image. */
@@ -168,6 +156,34 @@ export abstract class Transactor<Change extends LoggedTransaction> {
 
   checkSound(): void {
     if (this.failure) throw this.failure;
+  }
+
+  private async runLocked<T>(work: (transaction: Change) => Promise<T>): Promise<T> {
+    const transaction = this.begin({ ...this.counts });
+    let result: T;
+    let writes: BlockWrite[];
+    let lsn: number;
+    try {
+      result = await work(transaction);
+      const record = { counts: transaction.counts, patches: [], orphans: transaction.orphans };
+      writes = await this.addPatches(record, await transaction.finish());
+      if (writes.length === 0 && transaction.orphans.length === 0) {
+        lsn = this.journal.lastLsn;
+      } else {
+        if (!this.journal.hasRoomFor(record)) await this.emptyLog();
+        lsn = this.journal.append(record);
+      }
+    } catch (error) {
+      transaction.aborted();
+      this.draftPool.noteEnd(false);
+      throw error;
+    }
+    await this.apply(writes, lsn);
+    this.counts = transaction.counts;
+    for (const [id, isOrphan] of transaction.orphans) this.orphans[isOrphan ? 'add' : 'delete'](id);
+    transaction.noteLogged(lsn);
+    this.draftPool.noteEnd(true);
+    return result;
   }
 
   private newBatch(isFreeing: boolean): Batch<Change> {

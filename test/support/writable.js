@@ -70,13 +70,8 @@ class Editor extends Browser {
   }
 
   async create(path, type = 'file', more = {}) {
-    return this.fs.changes.create(...(await this.placeOf(path)), {
-      type,
-      mode: 0o644,
-      uid: 0,
-      gid: 0,
-      ...more,
-    });
+    const request = [...(await this.placeOf(path)), { type, mode: 0o644, uid: 0, gid: 0, ...more }];
+    return this.fs.changes.tryCreate(...request) ?? this.fs.changes.create(...request);
   }
 
   async link(path, newPath) {

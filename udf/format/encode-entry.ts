@@ -11,7 +11,9 @@ import {
   DEVICE_ATTRIBUTE,
   DEVICE_ATTRIBUTE_SIZE,
   EXTENDED_FILE_ENTRY,
+  EXTENDED_FILE_ENTRY_SIZE,
   FILE_ENTRY,
+  FILE_ENTRY_SIZE,
   IcbFlag,
   PLAIN_STRATEGY,
 } from './file-layouts.js';
@@ -26,7 +28,7 @@ export function newEntry(
   block: Buffer = Buffer.allocUnsafe(dialect.blockSize),
 ): Buffer {
   block.fill(0);
-  const isExtended = dialect.revision >= 0x200;
+  const isExtended = hasExtendedEntries(dialect);
   TAG.id.set(block, isExtended ? TagId.extendedFileEntry : TagId.fileEntry);
   const layout = entryLayoutOf(block);
   layout.strategy.set(block, PLAIN_STRATEGY);
@@ -39,6 +41,17 @@ export function newEntry(
   }
   putImplementationId(block, isExtended ? 168 : 128);
   return block;
+}
+
+function hasExtendedEntries({ revision }: Dialect): boolean {
+  return revision >= 0x200;
+}
+
+/** What `roomIn` would return for a block from `newEntry`. */
+export function roomInNewEntry(dialect: Dialect): number {
+  return (
+    dialect.blockSize - (hasExtendedEntries(dialect) ? EXTENDED_FILE_ENTRY_SIZE : FILE_ENTRY_SIZE)
+  );
 }
 
 /** Windows lets a file be deleted only with the delete permission, so that goes with write. */

@@ -32,12 +32,20 @@ export interface NewEntry {
   extendedAttributes?: Buffer[];
 }
 
-/** An empty file, with its data embedded. */
-export function addEntry(
+/** Makes an empty file, with its data embedded. */
+export function addEntry(transaction: UdfTransaction, fields: NewEntry): Address {
+  const address = transaction.allocateBlock(transaction.context.metadata.partition);
+  putNewEntry(transaction, address, fields);
+  return address;
+}
+
+/** Does the same in a block that the caller has taken. */
+export function putNewEntry(
   transaction: UdfTransaction,
+  address: Address,
   { fileType, mode, uid, gid, links, uniqueId, time, flags = 0, extendedAttributes }: NewEntry,
-): Address {
-  const { dialect, metadata } = transaction.context;
+): void {
+  const { dialect } = transaction.context;
   const fields = {
     fileType,
     uid,
@@ -50,14 +58,12 @@ export function addEntry(
     changeTime: time,
   };
   const entry = newEntry(dialect, fields, transaction.pool.take());
-  const address = transaction.allocateBlock(metadata.partition);
   transaction.putEntry(address, entry, true);
   setEntryMode(entry, mode);
   if (extendedAttributes) {
     const attributes = encodeAttributeSpace(dialect, address.block, extendedAttributes);
     setEntryAreas(entry, attributes, AdType.embedded, Buffer.alloc(0));
   }
-  return address;
 }
 
 /** Gives an entry that `addEntry` has just made its data. */
@@ -85,6 +91,16 @@ export async function storeAttributes(
   layout.accessTime.set(entry, attributes.accessTime);
   layout.modifyTime.set(entry, attributes.modifyTime);
   layout.changeTime.set(entry, attributes.changeTime);
+}
+
+export function setModified(entry: Buffer, time: number): void {
+  const { modifyTime, changeTime } = entryLayoutOf(entry);
+  modifyTime.set(entry, time);
+  changeTime.set(entry, time);
+}
+
+export function now(): number {
+  return Date.now() * 1000;
 }
 
 export function addLinks(entry: Buffer, change: number): void {

@@ -145,11 +145,8 @@ export class FileBlocks {
   }
 
   private settle(transaction: UdfTransaction): void {
-    const { data, metadata } = this.context;
-    const { promised } = this;
-    metadata.free.promised -= promised;
-    transaction.onAbort(() => (metadata.free.promised += promised));
-    for (const run of this.claimed) transaction.claim(data, run);
+    transaction.drawOn(this.promised);
+    for (const run of this.claimed) transaction.claim(this.context.data, run);
     transaction.releaseRuns(this.released, false);
     transaction.onCommit(() => {
       [this.claimed, this.released, this.promised] = [[], [], 0];

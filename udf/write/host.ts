@@ -1,12 +1,14 @@
 import type { NodeId } from '../../fs/volume.js';
 import type { NodeContext } from '../nodes.js';
+import type { NewFiles } from './new-files.js';
 import type { UdfTransaction, UdfTransactor } from './transaction.js';
 import type { WritableDirectory } from './writable-directory.js';
 
 /** What the parts of the writer need of their volume. */
 export interface WriteHost extends NodeContext {
   readonly transactor: UdfTransactor;
-  /** Runs a transaction, having first made room for the few descriptors that most need. */
+  readonly newFiles: NewFiles;
+  /** Runs a transaction after the new files' own, with room for the few descriptors that most need. */
   transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T>;
   /** Tries to have `blocks` available for descriptors. False if it made no room. */
   growMetadata(blocks: number): Promise<boolean>;

@@ -5,6 +5,7 @@ import { DiscfsError } from '../../base/errors.js';
 import type {
   AttributeChanges,
   DirectoryNode,
+  FileNode,
   Link,
   NewNode,
   NodeId,
@@ -20,11 +21,19 @@ import type { FileIdentifier } from '../format/identifier.js';
 import { encodeSymlink } from '../format/symlink.js';
 import { storeDirectory, targetOf, type Target } from '../structures/directory.js';
 import { readFileEntry } from '../structures/icb.js';
-import { addEntry, addLinks, fillNewEntry, releaseEntry, storeAttributes } from './entries.js';
+import {
+  addEntry,
+  addLinks,
+  fillNewEntry,
+  now,
+  releaseEntry,
+  setModified,
+  storeAttributes,
+} from './entries.js';
 import type { WriteHost } from './host.js';
 import { releaseExtras, setXattr } from './set-xattr.js';
 import type { UdfTransaction } from './transaction.js';
-import type { WritableDirectory } from './writable-directory.js';
+import { noteChanged, type WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 
 const FILE_TYPES: Record<NodeType, number> = { ...FileType, file: FileType.regular };
@@ -38,6 +47,10 @@ interface Found extends Link {
 
 export class Namespace implements VolumeWriter {
   constructor(private readonly host: WriteHost) {}
+
+  tryCreate(directory: DirectoryNode, name: string, spec: NewNode): FileNode | undefined {
+    return spec.type === 'file' ? this.host.newFiles.tryAdd(directory, name, spec) : undefined;
+  }
 
   async create(directory: DirectoryNode, name: string, spec: NewNode): Promise<NodeId> {
     const { type, mode, uid, gid, device, target } = spec;
@@ -88,6 +101,7 @@ export class Namespace implements VolumeWriter {
   async unlink(link: Link): Promise<void> {
     const found = await this.find(link);
     await this.checkRemovable(link.node);
+    await this.host.newFiles.record();
     await this.host.transactor.runFreeing(async (transaction) => {
       await found.index.remove(transaction, link.name, found.identifier);
       await this.dropName(transaction, found);
@@ -135,13 +149,15 @@ export class Namespace implements VolumeWriter {
   }
 
   async setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void> {
-    if (!this.trySetAttributes(node, changes))
-      await this.host.transactor.run((transaction) => this.store(transaction, node, changes));
+    if (this.trySetAttributes(node, changes)) return;
+    await this.host.newFiles.record();
+    await this.host.transactor.run((transaction) => this.store(transaction, node, changes));
   }
 
   /** Up to a few blocks of it may be metadata. */
   async setXattr(node: VolumeNode, name: string, value: Buffer | undefined): Promise<void> {
     const { host } = this;
+    await host.newFiles.record();
     const entry = await readFileEntry(host.logical, this.addressOf(node));
     const attributeFile =
       entry.attributeFile && (await readFileEntry(host.logical, entry.attributeFile));
@@ -170,7 +186,8 @@ export class Namespace implements VolumeWriter {
   }
 
   async hasName(id: NodeId): Promise<boolean> {
-    const { logical, ids, transactor } = this.host;
+    const { logical, ids, transactor, newFiles } = this.host;
+    if (newFiles.involves(id)) return true;
     const { data, metadata } = transactor.context;
     const address = ids.addressOf(id);
     const space = [data, metadata].find(({ partition }) => partition === address.partition);
@@ -234,14 +251,9 @@ export class Namespace implements VolumeWriter {
   ): Promise<void> {
     const time = now();
     const entry = await this.changeLinks(transaction, directory, moreLinks, time);
-    entryLayoutOf(entry).modifyTime.set(entry, time);
-    transaction.onCommit(() => {
-      const { attributes } = directory;
-      attributes.modifyTime = time;
-      attributes.size = index.size;
-      attributes.allocatedBytes =
-        this.host.logical.medium.blocksFor(index.size) * this.host.logical.blockSize;
-    });
+    setModified(entry, time);
+    const { blockSize } = transaction.dialect;
+    transaction.onCommit(() => noteChanged(directory.attributes, time, index.size, blockSize));
   }
 
   /** Sets the change time too, and returns the entry. */
@@ -282,8 +294,4 @@ export class Namespace implements VolumeWriter {
   private addressOf(node: VolumeNode): Address {
     return this.host.ids.addressOf(node.attributes.id);
   }
-}
-
-function now(): number {
-  return Date.now() * 1000;
 }

@@ -7,6 +7,8 @@ import type { SpaceBitmap } from '../structures/space-bitmap.js';
 import type { SpaceTable } from '../structures/space-table.js';
 import type { Discarder } from './discarder.js';
 
+const DESCRIPTOR_SLACK_BYTES = 64 * 1024;
+
 interface Freed extends Run {
   readonly lsn: number;
   readonly wasLogged: boolean;
@@ -29,13 +31,23 @@ export class Space implements FreedBlocks {
   readonly untilCheckpoint = new RunList(PLAIN_RUNS);
   private untilDurable: Freed[] = [];
   /** Entries and extent lists follow each other, so that they share pages and reads. */
-  nextDescriptorBlock: number | undefined = undefined;
+  private nextDescriptorBlock: number | undefined = undefined;
 
   constructor(
     readonly partition: number,
     readonly record: SpaceBitmap | SpaceTable,
     private readonly holdsFileData: boolean,
   ) {}
+
+  /** Takes the block of a file entry or an extent list, unless the partition is full. */
+  takeDescriptorBlock(blockSize: number): number | undefined {
+    const goal = this.nextDescriptorBlock;
+    const isNextFree = goal !== undefined && this.free.isFree(goal);
+    const slack = isNextFree ? 0 : DESCRIPTOR_SLACK_BYTES / blockSize;
+    const block = this.free.take(1, { goal, slack })?.[0].start;
+    if (block !== undefined) this.nextDescriptorBlock = block + 1;
+    return block;
+  }
 
   noteFreed(run: Run, lsn: number, wasLogged: boolean): void {
     if (!this.holdsFileData) return this.free.add(run);

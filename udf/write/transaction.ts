@@ -29,8 +29,6 @@ import { readEntryBlock } from '../structures/icb.js';
 import type { SpaceChange } from '../structures/space-bitmap.js';
 import type { Space } from './space.js';
 
-const DESCRIPTOR_SLACK_BYTES = 64 * 1024;
-
 /** What a transaction needs of its volume. */
 export interface WriteContext {
   readonly logical: LogicalVolume;
@@ -42,6 +40,12 @@ export interface WriteContext {
 
 interface Change extends SpaceChange {
   readonly wasLogged: boolean;
+}
+
+/** The low 32 bits go into identifiers, where values below 16 are reserved (UDF 3.2.1.1). */
+export function takeUniqueId(counts: Counts): number {
+  counts.nextUniqueId += Math.max(0, FIRST_UNIQUE_ID - (counts.nextUniqueId % 2 ** 32));
+  return counts.nextUniqueId++;
 }
 
 export class UdfTransactor extends Transactor<UdfTransaction> {
@@ -64,6 +68,7 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
   readonly orphans: LogRecord['orphans'] = [];
   private readonly changes = new Map<Space, Change[]>();
   private isFinishing = false;
+  private promisedBlocks = 0;
 
   constructor(
     readonly context: WriteContext,
@@ -74,35 +79,38 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
     super(dialect, metadata === data ? undefined : metadata.partition);
   }
 
-  /** The low 32 bits go into identifiers, where values below 16 are reserved (UDF 3.2.1.1). */
   newUniqueId(): number {
-    const { counts } = this;
-    counts.nextUniqueId += Math.max(0, FIRST_UNIQUE_ID - (counts.nextUniqueId % 2 ** 32));
-    return counts.nextUniqueId++;
+    return takeUniqueId(this.counts);
+  }
+
+  /** Takes over blocks that were promised for descriptors. The commit gives back those left over. */
+  drawOn(blocks: number): void {
+    this.promisedBlocks += blocks;
   }
 
   /** Whole units come in one piece, so that the metadata file stays in few extents. */
   allocate(partition: number, count: number, hints: AllocationHints = {}): Span[] {
     const space = this.spaceOf(partition);
+    if (space === this.context.metadata && !hints.unit) this.usePromised(count);
     const runs = space.free.take(count, hints);
     if (!runs) throw new VolumeFullError({ partition, count });
     return runs.map((run) => {
-      this.claim(space, run);
-      this.onAbort(() => space.free.add(run));
+      this.noteTaken(space, run);
       return { partition, block: run.start, count: run.count };
     });
   }
 
   override allocateBlock(partition: number): Address {
     const space = this.spaceOf(partition);
+    if (space === this.context.metadata) this.usePromised(1);
+    const block = space.takeDescriptorBlock(this.dialect.blockSize);
+    if (block !== undefined) {
+      this.noteTaken(space, { start: block, count: 1 });
+      return { partition, block };
+    }
     // On a full volume, a space table must still be able to list the blocks that are being freed.
-    if (this.isFinishing && space.free.available === 0) return this.reuseReleased(space);
-    const goal = space.nextDescriptorBlock;
-    const isNextFree = goal !== undefined && space.free.isFree(goal);
-    const slack = isNextFree ? 0 : DESCRIPTOR_SLACK_BYTES / this.dialect.blockSize;
-    const [{ block }] = this.allocate(partition, 1, { goal, slack });
-    space.nextDescriptorBlock = block + 1;
-    return { partition, block };
+    if (this.isFinishing) return this.reuseReleased(space);
+    throw new VolumeFullError({ partition, count: 1 });
   }
 
   /** Records as taken a run that a file has held in memory. */
@@ -139,6 +147,7 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
   }
 
   noteLogged(lsn: number): void {
+    this.usePromised(Infinity);
     for (const [space, changes] of this.changes) {
       for (const change of changes)
         if (change.isFree) space.noteFreed(change, lsn, change.wasLogged);
@@ -160,6 +169,20 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
     if (partition !== data.partition && partition !== metadata.partition)
       throw damaged(`there is no partition ${partition}`);
     return partition === data.partition ? data : metadata;
+  }
+
+  private noteTaken(space: Space, run: Run): void {
+    this.claim(space, run);
+    this.onAbort(() => space.free.add(run));
+  }
+
+  private usePromised(wanted: number): void {
+    const { free } = this.context.metadata;
+    const count = Math.min(wanted, this.promisedBlocks);
+    if (count === 0) return;
+    this.promisedBlocks -= count;
+    free.promised -= count;
+    this.onAbort(() => (free.promised += count));
   }
 
   /** Takes back one block that this transaction has released. */

@@ -5,11 +5,13 @@
 
 import { damaged, DiscfsError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
+import type { Attributes } from '../../fs/volume.js';
 import { DirectoryIndex } from '../directory-index.js';
+import type { Dialect } from '../format/encode.js';
 import { IdentifierFlag } from '../format/file-layouts.js';
-import { paddedLength, type FileIdentifier } from '../format/identifier.js';
+import { identifierLength, paddedLength, type FileIdentifier } from '../format/identifier.js';
 import { encodeName } from '../format/names.js';
-import { MAX_DIRECTORY_ENTRIES } from '../limits.js';
+import { MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from '../limits.js';
 import { BlockFile } from '../structures/block-file.js';
 import {
   addIdentifier,
@@ -21,6 +23,18 @@ import type { UdfTransaction } from './transaction.js';
 
 /** Any name of this many characters fits. */
 const SHORTEST_LIMIT = 127;
+
+/** Brings a directory's attributes up to date with a change of its names. */
+export function noteChanged(
+  attributes: Attributes,
+  time: number,
+  size: number,
+  blockSize: number,
+): void {
+  attributes.modifyTime = attributes.changeTime = time;
+  attributes.size = size;
+  attributes.allocatedBytes = roundUp(size, blockSize);
+}
 
 export class WritableDirectory extends DirectoryIndex {
   /** The positions of deleted identifiers, by where they end. */
@@ -53,8 +67,24 @@ export class WritableDirectory extends DirectoryIndex {
     return name.length > SHORTEST_LIMIT ? undefined : super.tryFind(name);
   }
 
+  /**
+   * Returns the size that `name` would give the directory, once `earlier` other names have brought it
+   * to `size`. Returns undefined unless the name is sure to fit, at the end.
+   */
+  sizeWith(dialect: Dialect, name: string, size: number, earlier: number): number | undefined {
+    if (this.tryFind(name) !== null || this.content.damage) return undefined;
+    const nameBytes = encodeName(name).length;
+    if (this.freePlaceOf(paddedLength(0, nameBytes)) !== undefined) return undefined;
+    const position = roundUp(size, 4);
+    const end = position + identifierLength(dialect, position, nameBytes);
+    const fits =
+      end <= MAX_DIRECTORY_BYTES && this.positions.size + earlier < MAX_DIRECTORY_ENTRIES;
+    return fits ? end : undefined;
+  }
+
   async insert(transaction: UdfTransaction, name: string, target: Target): Promise<void> {
-    const fields = { ...target, name: encodeName(name) };
+    const { address, uniqueId, flags } = target;
+    const fields = { address, uniqueId, flags, name: encodeName(name) };
     const length = paddedLength(0, fields.name.length);
     const freePlace = this.freePlaceOf(length);
     if (freePlace === undefined && this.positions.size >= MAX_DIRECTORY_ENTRIES)

@@ -14,7 +14,7 @@ import { VolumeFullError } from '../structures/block-store.js';
 import type { Content } from '../structures/content.js';
 import { storeEmbedded, type FileRun } from '../structures/extents.js';
 import { readFileEntry } from '../structures/icb.js';
-import { storeAttributes } from './entries.js';
+import { now, storeAttributes } from './entries.js';
 import { FileBlocks, PENDING } from './file-blocks.js';
 import type { WriteHost } from './host.js';
 import type { UdfTransaction } from './transaction.js';
@@ -44,7 +44,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   constructor(
     private readonly host: WriteHost,
-    entry: FileEntry,
+    entry: Pick<FileEntry, 'address' | 'room' | 'size'>,
     content: Content,
     readonly attributes: Attributes,
   ) {
@@ -166,6 +166,8 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   /** A change counts as recorded only once the log has it, so a second commit waits for the first. */
   async commit(): Promise<void> {
+    const { newFiles } = this.host;
+    if (newFiles.involves(this.attributes.id)) await newFiles.record();
     while (this.committing) await this.committing.catch(() => undefined);
     if (this.committedChanges === this.changes) return;
     try {
@@ -306,7 +308,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   }
 
   private touch(): void {
-    this.attributes.modifyTime = this.attributes.changeTime = Date.now() * 1000;
+    this.attributes.modifyTime = this.attributes.changeTime = now();
     this.noteChange();
   }
 }

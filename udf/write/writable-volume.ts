@@ -13,6 +13,7 @@ import { UdfVolume } from '../udf-volume.js';
 import type { WriteHost } from './host.js';
 import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
+import { NewFiles } from './new-files.js';
 import type { UdfTransaction, UdfTransactor } from './transaction.js';
 import { WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
@@ -23,6 +24,7 @@ const DESCRIPTOR_HEADROOM = 8;
 export class WritableVolume extends UdfVolume implements WriteHost {
   override readonly writable = true;
   readonly writer: Namespace = new Namespace(this);
+  readonly newFiles: NewFiles = new NewFiles(this, async (id) => prepare(await super.indexOf(id)));
   private hasFreedFiles = false;
 
   constructor(
@@ -36,6 +38,7 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   }
 
   async transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T> {
+    await this.newFiles.record();
     if (this.transactor.context.metadata.free.available < DESCRIPTOR_HEADROOM)
       await this.growMetadata(DESCRIPTOR_HEADROOM);
     return this.transactor.run(work);
@@ -67,9 +70,25 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   }
 
   async directoryOf(id: NodeId): Promise<WritableDirectory> {
-    const index = await this.indexOf(id);
-    if (index instanceof WritableDirectory) return index.prepare();
-    throw new Error('a writable volume has an index that is not');
+    return prepare(await this.indexOf(id));
+  }
+
+  override async indexOf(id: NodeId): Promise<DirectoryIndex> {
+    if (this.newFiles.involves(id)) await this.newFiles.record();
+    return super.indexOf(id);
+  }
+
+  override tryLookup(directory: NodeId, name: string): NodeId | null | undefined {
+    const id = this.newFiles.tryFind(directory, name);
+    return id === null ? super.tryLookup(directory, name) : id;
+  }
+
+  override tryLoad(id: NodeId): VolumeNode | undefined {
+    return this.newFiles.involves(id) ? undefined : super.tryLoad(id);
+  }
+
+  override tryDescribe(id: NodeId): Attributes | undefined {
+    return this.newFiles.involves(id) ? undefined : super.tryDescribe(id);
   }
 
   dropIndex(id: NodeId): void {
@@ -83,17 +102,17 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     return {
       ...super.usage(),
       freeBlocks,
-      files: counts.files + counts.directories,
+      files: counts.files + counts.directories + this.newFiles.count,
       maxNameBytes: 254,
     };
   }
 
   override sync(): Promise<void> {
-    return this.transactor.sync();
+    return this.newFiles.record().finally(() => this.transactor.sync());
   }
 
   checkpoint(): Promise<void> {
-    return this.transactor.checkpoint();
+    return this.newFiles.record().finally(() => this.transactor.checkpoint());
   }
 
   /** Leaves a plain volume and no journal. If it cannot, the journal stays for the next mount. */
@@ -101,6 +120,7 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     const { transactor, integrity } = this;
     const { blocks } = this.logical.medium;
     try {
+      await this.newFiles.record();
       await this.freeOrphans();
       if (this.hasFreedFiles) await this.resizer?.trim(transactor, 0);
       await transactor.checkpoint();
@@ -139,6 +159,11 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     }
   }
 
+  protected override async entryOf(id: NodeId): Promise<FileEntry> {
+    if (this.newFiles.involves(id)) await this.newFiles.record();
+    return super.entryOf(id);
+  }
+
   protected override async loadFile(entry: FileEntry, attributes: Attributes): Promise<VolumeNode> {
     return this.fileOf(entry, await Content.of(this.logical, entry), attributes);
   }
@@ -173,4 +198,9 @@ export class WritableVolume extends UdfVolume implements WriteHost {
       ? new WritableFile(this, entry, content, attributes)
       : new UdfFile(this.logical, entry, attributes);
   }
+}
+
+function prepare(index: DirectoryIndex): Promise<WritableDirectory> {
+  if (index instanceof WritableDirectory) return index.prepare();
+  throw new Error('a writable volume has an index that is not');
 }
