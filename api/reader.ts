@@ -5,12 +5,15 @@ import { withoutRepeats, type Warn } from '../base/warnings.js';
 import type { Ccb } from '../fs/ccb.js';
 import { FileSystem } from '../fs/file-system.js';
 import type { ListedEntry } from '../fs/listing.js';
+import { clipToFile } from '../fs/read.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
 import { openDisc, type Disc, type DiscOptions } from './probe/disc.js';
 
 export const CHUNK_BYTES = 1024 * 1024;
 /** Most of what a reader reads it reads once, so a large cache would gain nothing. */
 const CACHE_BYTES = 64 * 1024 * 1024;
+/** Small enough to be still in the processor's cache when it is copied. */
+const COPY_BYTES = 256 * 1024;
 const MAX_SYMLINKS = 40;
 const PIECE_ENTRIES = 512;
 
@@ -77,12 +80,25 @@ export class Reader implements AsyncDisposable {
 
   /** Returns a copy of up to `length` bytes, which is empty at the end of the file. */
   async read(file: Ccb, offset: number, length: number): Promise<Buffer> {
-    const data = await this.fs.read(file, offset, length);
-    if (data instanceof Uint8Array) return data;
-    using mdl = data;
-    const bytes = Buffer.allocUnsafe(mdl.length);
-    mdl.pages.copyTo(bytes, 0);
+    const bytes = Buffer.allocUnsafe(clipToFile(file.fcb, offset, length));
+    await this.readInto(file, offset, bytes);
     return bytes;
+  }
+
+  /** Fills `target`, which must end within the file. */
+  async readInto(file: Ccb, offset: number, target: Uint8Array): Promise<void> {
+    const { fs } = this;
+    for (let at = 0; at < target.length; at += COPY_BYTES) {
+      const length = Math.min(COPY_BYTES, target.length - at);
+      const data =
+        fs.tryRead(file, offset + at, length) ?? (await fs.read(file, offset + at, length));
+      if (data instanceof Uint8Array) {
+        target.set(data, at);
+      } else {
+        using mdl = data;
+        mdl.pages.copyTo(target, at);
+      }
+    }
   }
 
   /** Every file must be closed. */

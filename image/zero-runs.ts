@@ -5,7 +5,7 @@ const GRAIN_BYTES = 64 * 1024;
 const ZEROS = Buffer.alloc(GRAIN_BYTES);
 
 /** Offsets into the bytes that were judged. */
-interface Run {
+export interface Run {
   start: number;
   end: number;
   isZero: boolean;

@@ -5,18 +5,15 @@
 // host's calls on names are synchronous, so that nothing we do can come between a check and its use.
 
 import * as host from 'node:fs';
-import { dirname } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, failedTo, reasonOf } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Attributes } from '../../fs/volume.js';
 import type { Reader, Resolved } from '../reader.js';
+import { BackgroundCopy } from './background-copy.js';
 import { DataCopier, LARGE_FILE_BYTES } from './file-data.js';
 import { currentUmask, makeDirectory, makeFifo, replace, timesOf } from './host-files.js';
 import { walk } from './tree-walk.js';
 
-/** While a large file is being copied, the walk lets it go on after this many entries. */
-const ENTRIES_PER_TURN = 8;
 /** After one of these, every further file would fail too. */
 const FATAL = new Set(['ENOSPC', 'EDQUOT', 'EROFS']);
 
@@ -63,8 +60,7 @@ class Extraction {
   /** Where the first name of each hard link went. */
   private readonly linked = new Map<number, string>();
   private readonly copier: DataCopier;
-  /** The large file that is being copied while the walk goes on, and the directory that it is in. */
-  private background: { parent: string; done: Promise<void> } | undefined = undefined;
+  private readonly background = new BackgroundCopy();
   private doneBytes = 0;
 
   constructor(
@@ -72,7 +68,7 @@ class Extraction {
     private readonly target: string,
     private readonly events: ExtractEvents,
   ) {
-    this.copier = new DataCopier(reader.fs);
+    this.copier = new DataCopier(reader);
   }
 
   async copyTree({ names, attributes }: Resolved): Promise<void> {
@@ -98,17 +94,16 @@ class Extraction {
 
   private async copySteps(top: { path: string; attributes: Attributes }): Promise<void> {
     let failed: string | undefined;
-    let count = 0;
     try {
       for await (const step of walk(this.reader, top, (path) => path !== failed)) {
         const { path } = step;
-        if (this.background && ++count % ENTRIES_PER_TURN === 0) await nextTurn();
+        await this.background.takeTurn();
         if (step.kind === 'failure') this.fail(path, step.error);
         else if (path !== '' && !(await this.takeStep(step.kind, path, step.attributes)))
           failed = path;
       }
     } finally {
-      await this.finishBackground();
+      await this.background.finish();
     }
   }
 
@@ -120,12 +115,17 @@ class Extraction {
   ): Promise<boolean> {
     const place = this.placeOf(path);
     const isLarge = attributes.type === 'file' && attributes.size >= LARGE_FILE_BYTES;
-    if (isLarge || (kind === 'leave' && path === this.background?.parent))
-      await this.finishBackground();
+    if (isLarge || (kind === 'leave' && this.background.isIn(path))) await this.background.finish();
     try {
       if (kind === 'leave') this.finishDirectory(place, attributes);
-      else if (isLarge) this.startBackground(path, this.create(place, path, attributes));
-      else await this.create(place, path, attributes);
+      else if (!isLarge) await this.create(place, path, attributes);
+      else {
+        const copy = this.create(place, path, attributes);
+        this.background.start(
+          path,
+          copy.catch((error: unknown) => this.failUnlessFatal(path, error)),
+        );
+      }
       return true;
     } catch (error) {
       this.failUnlessFatal(path, error);
@@ -136,20 +136,6 @@ class Extraction {
   private failUnlessFatal(path: string, error: unknown): void {
     if (FATAL.has(codeOf(error) ?? '')) throw error;
     this.fail(path, error);
-  }
-
-  private startBackground(path: string, copy: Promise<void>): void {
-    const done = copy.catch((error: unknown) => this.failUnlessFatal(path, error));
-    this.background = { parent: dirname(path), done };
-    // A fatal error stays, for `finishBackground` to throw.
-    done.then(
-      () => (this.background = undefined),
-      () => undefined,
-    );
-  }
-
-  private async finishBackground(): Promise<void> {
-    await this.background?.done;
   }
 
   private async create(place: string, path: string, attributes: Attributes): Promise<void> {
