@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { tryWidenReadAhead } from '../fs/fuse/kernel-mount.js';
 import { mountAt } from '../fs/fuse/mount-table.js';
 import { mounted, type Contender } from './compare.js';
 import { run } from './process.js';
@@ -52,8 +53,8 @@ export function qemuExport(image: string, writable: boolean): Contender {
   );
 }
 
-/** The transport with nothing behind it. */
-export function emptyServer(...args: [] | ['rw']): Contender {
+/** The transport with only plain reads of an image behind it, or for writing with nothing. */
+export function emptyServer(...args: [] | [image: string]): Contender {
   return mounted(
     async (directory) => {
       const script = fileURLToPath(new URL('empty-server.js', import.meta.url));
@@ -61,6 +62,7 @@ export function emptyServer(...args: [] | ['rw']): Contender {
         stdio: ['ignore', 'pipe', 'inherit'],
       });
       await once(server.stdout, 'data', { signal: AbortSignal.timeout(START_TIMEOUT_MS) });
+      if (args.length > 0) tryWidenReadAhead(mountAt(directory)?.device ?? '');
     },
     (directory) => run('fusermount3', '-u', directory),
   );

@@ -1,7 +1,8 @@
-// `node empty-server.js DIR [rw]`: the floor of the native transport. It shows the names and sizes of
-// the benchmark's tree and answers every read with the same bytes, with no image, driver or cache.
-// With `rw` it also says yes to every new file and every write, and keeps nothing of them.
+// `node empty-server.js DIR [IMAGE]`: the floor of the native transport. It shows the names and sizes of
+// the benchmark's tree, with no driver or cache, and answers each read with one plain read of IMAGE.
+// Without an image it says yes to every new file and every write, and keeps nothing of them.
 
+import { openSync, readSync } from 'node:fs';
 import { constants } from 'node:os';
 import { DeviceChannel } from '../fs/fuse/channel.js';
 import { attach } from '../fs/fuse/native-transport.js';
@@ -23,7 +24,8 @@ import { MIB, SMALL_FILE_BYTES, SMALL_FILES, smallFileName } from './fixtures.js
 const { ENOSYS, ENOTSUP } = constants.errno;
 const [BIG, SMALL, FIRST_FILE] = [2, 3, 4];
 const FIRST_MADE = FIRST_FILE + SMALL_FILES;
-const isWritable = process.argv[3] === 'rw';
+const isWritable = process.argv.length < 4;
+const image = isWritable ? -1 : openSync(process.argv[3], 'r');
 const made: Attributes[] = [];
 const BYTES = Buffer.alloc(MAX_PAYLOAD_BYTES, 1);
 
@@ -74,10 +76,10 @@ const reply = new Reply(channel, new Presentation({}, true), ROOT_NODE);
 function respond(): void {
   reply.begin(request.unique);
   switch (request.opcode) {
-    case Opcode.READ:
-      return reply.data(
-        BYTES.subarray(0, request.node === BIG ? request.u32(16) : SMALL_FILE_BYTES),
-      );
+    case Opcode.READ: {
+      const length = request.node === BIG ? request.u32(16) : SMALL_FILE_BYTES;
+      return reply.data(BYTES.subarray(0, readSync(image, BYTES, 0, length, request.u64(8))));
+    }
     case Opcode.READDIRPLUS: {
       const first = request.u64(8);
       const count = Math.floor(request.u32(16) / listedEntrySize(entries[0].name, true));

@@ -95,7 +95,7 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
   const contenders = {
     discfs: warm(image, discfsMount(image)),
     fuseiso: warm(image, otherMount(image, 'fuseiso', '-n')),
-    Floor: emptyServer(),
+    Floor: warm(image, emptyServer(image)),
   };
   const workloads = [randomOneJob, random('Random 4 KiB, four jobs', 4, 1.5), list, tar];
   const squashed = await fixtures.get('read.squashfs', async (path) =>
@@ -105,7 +105,7 @@ export async function readSuite(fixtures: Fixtures, rounds: number): Promise<Tab
     discfs: contenders.discfs,
     squashfuse_ll: warm(squashed, otherMount(squashed, 'squashfuse_ll')),
     'Without root': withDefaultReadAhead(contenders.discfs),
-    Floor: emptyServer(),
+    Floor: warm(image, emptyServer(image)),
   };
   const uncached = {
     discfs: cold(image, discfsMount(image)),

@@ -86,7 +86,7 @@ export async function writeSuite(fixtures: Fixtures, rounds: number): Promise<Ta
   };
   const copy = command(`\`cp -a\` of ${REAL_TREE}`, 1.5, COPY);
   return [
-    await compare('Copying a tree', { ...contenders, Floor: emptyServer('rw') }, [copy], rounds),
+    await compare('Copying a tree', { ...contenders, Floor: emptyServer() }, [copy], rounds),
     await compare('Writing', contenders, WORKLOADS, rounds),
   ];
 }
