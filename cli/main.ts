@@ -4,6 +4,7 @@
 import { wasmFlags } from '../api/server/address-space.js';
 import { spawnServer } from '../api/server/process.js';
 import { argumentNotUtf8 } from './arguments.js';
+import { loadProgram } from './load-program.js';
 import { runAgainWith } from './run-again.js';
 
 const args = process.argv.slice(2);
@@ -14,4 +15,4 @@ const server = mayNeedServer ? spawnServer() : undefined;
 
 if (!server && missingFlags.length > 0 && argumentNotUtf8() === undefined)
   runAgainWith(missingFlags);
-else void import('./program.js').then(({ run }) => run(server));
+else void loadProgram().run(server);

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // mount.discfs.
 
-import { runMountHelper } from './helper.js';
+import { loadProgram } from './load-program.js';
 
-await runMountHelper();
+await loadProgram().runAsMountHelper();

@@ -17,6 +17,10 @@ const CHECK_USAGE_ERROR = 16;
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 
+export async function runAsMountHelper(): Promise<void> {
+  await (await import('./helper.js')).runMountHelper();
+}
+
 /** `server` is for a mount to use. */
 export async function run(server: ChildProcess | undefined): Promise<void> {
   const program = new Command('discfs')
@@ -49,8 +53,7 @@ export async function run(server: ChildProcess | undefined): Promise<void> {
   const args = process.argv.slice(2);
   const isCommand = ['help', ...program.commands.map((one) => one.name())].includes(args[0]);
   // For `mount -t fuse.discfs`, mount.fuse runs: discfs IMAGE DIR -o OPTIONS
-  if (!isCommand && args.length === 4 && args[2] === '-o')
-    return (await import('./helper.js')).runMountHelper();
+  if (!isCommand && args.length === 4 && args[2] === '-o') return runAsMountHelper();
 
   const isCheck = args[0] === 'check';
   try {

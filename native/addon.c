@@ -153,7 +153,6 @@ NAPI_MODULE_INIT() {
       EXPORT("map", map),
       EXPORT("isResident", is_resident),
       EXPORT("watch", channel_watch),
-      EXPORT("pollAgain", channel_poll_again),
       EXPORT("stop", channel_stop),
       EXPORT("pageSize", page_size),
       EXPORT("keepFreedMemory", keep_freed_memory),

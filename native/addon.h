@@ -27,7 +27,6 @@ static inline napi_value number(napi_env env, int64_t value) {
 static inline int64_t or_errno(int64_t result) { return result < 0 ? -errno : result; }
 
 napi_value channel_watch(napi_env env, napi_callback_info info);
-napi_value channel_poll_again(napi_env env, napi_callback_info info);
 napi_value channel_stop(napi_env env, napi_callback_info info);
 napi_value job_allocate(napi_env env, napi_callback_info info);
 napi_value job_punch_hole(napi_env env, napi_callback_info info);

@@ -22,7 +22,6 @@ interface Binding {
   map(fd: number, position: number, length: number): number;
   isResident(fd: number, fileEnd: number, address: number, length: number): number;
   watch(fd: number, buffer: Uint8Array, listener: MessageListener): object | number;
-  pollAgain(watcher: object): void;
   stop(watcher: object): void;
   allocate(fd: number, offset: number, length: number): Promise<number>;
   punchHole(fd: number, offset: number, length: number): Promise<number>;
@@ -36,8 +35,6 @@ interface Binding {
 }
 
 export interface Watcher {
-  /** Counts the wait for the next message from now, and polls for as long as was last asked. */
-  pollAgain(): void;
   stop(): void;
 }
 
@@ -106,10 +103,7 @@ export class Addon {
   watch(fd: number, buffer: Uint8Array, listener: MessageListener): Watcher {
     const watcher = this.binding.watch(fd, buffer, listener);
     if (typeof watcher === 'number') throw systemError(watcher, 'poll');
-    return {
-      pollAgain: () => this.binding.pollAgain(watcher),
-      stop: () => this.binding.stop(watcher),
-    };
+    return { stop: () => this.binding.stop(watcher) };
   }
 
   /** Good for as long as `buffer` is referenced. */

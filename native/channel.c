@@ -64,18 +64,14 @@ static int64_t deliver(channel *self, int64_t length) {
 
 static void on_idle(uv_idle_t *handle);
 
-static void start_polling(channel *self) {
-  self->handled_ns = uv_hrtime();
-  if (self->poll_ns > 0 && !self->stopped) uv_idle_start(&self->polling, on_idle);
-}
-
 static void drain(channel *self) {
   for (int i = 0; i < MESSAGES_PER_TURN && !self->stopped; i++) {
     int64_t length = or_errno(read(self->fd, self->buffer, self->capacity));
     if (length == -EAGAIN) return;
     if (length == -EINTR || length == -ENOENT) continue;  // ENOENT: the request was withdrawn.
     self->poll_ns = deliver(self, length) * 1000;
-    start_polling(self);
+    self->handled_ns = uv_hrtime();
+    if (self->poll_ns > 0 && !self->stopped) uv_idle_start(&self->polling, on_idle);
   }
 }
 
@@ -119,14 +115,6 @@ napi_value channel_watch(napi_env env, napi_callback_info info) {
   napi_create_external(env, self, on_collected, NULL, &handle);
   uv_poll_start(&self->readable, UV_READABLE, on_readable);
   return handle;
-}
-
-// pollAgain(handle): the wait for the next message counts from now.
-napi_value channel_poll_again(napi_env env, napi_callback_info info) {
-  ARGUMENTS(1);
-  channel *self = NULL;
-  if (napi_get_value_external(env, argv[0], (void **)&self) == napi_ok) start_polling(self);
-  return NULL;
 }
 
 // stop(handle)

@@ -46,10 +46,10 @@ export class ServerLink {
     { signal, ...given }: MountOptions,
     lifetime: Lifetime,
   ): Promise<string> {
-    const callOff = (): void => {
+    const cancel = (): void => {
       if (this.server.connected) this.server.disconnect();
     };
-    signal?.addEventListener('abort', callOff);
+    signal?.addEventListener('abort', cancel);
     try {
       const options = Object.fromEntries(
         Object.entries(given).filter(([, value]) => typeof value !== 'function'),
@@ -63,10 +63,10 @@ export class ServerLink {
         this.closed.then(() => reject(new DiscfsError('ENOTCONN', 'the mount has ended')), reject);
       });
     } catch (error) {
-      callOff();
+      cancel();
       throw signal?.aborted ? abortError(signal) : error;
     } finally {
-      signal?.removeEventListener('abort', callOff);
+      signal?.removeEventListener('abort', cancel);
     }
   }
 

@@ -35,7 +35,6 @@ export class DeviceChannel implements Channel {
   private readonly addresses = new Map<Uint8Array, number>();
   private watcher: Watcher | undefined = undefined;
   private onEnd: (() => void) | undefined = undefined;
-  private isInRequest = false;
   private isClosed = false;
 
   constructor(
@@ -51,9 +50,7 @@ export class DeviceChannel implements Channel {
     this.onEnd = onEnd;
     this.watcher = this.addon.watch(this.fd, this.buffer, (length, idleMicroseconds) => {
       if (length > 0) {
-        this.isInRequest = true;
         onRequest();
-        this.isInRequest = false;
         return poll.next(idleMicroseconds);
       }
       if (length !== -ENODEV)
@@ -85,8 +82,6 @@ export class DeviceChannel implements Channel {
       }
     }
     const result = this.addon.writeSpans(this.fd, this.spans, count);
-    // A caller that had to wait asks again as soon after its reply as any other.
-    if (!this.isInRequest) this.watcher?.pollAgain();
     // ENOENT: the kernel no longer waits for this reply.
     if (result >= 0 || result === -ENOENT) return undefined;
     this.warn({

@@ -69,8 +69,8 @@ export const dataRequests: Handlers = {
     const offset = request.u64(8);
     const length = request.u32(16);
     const direct = (request.u32(32) & O_DIRECT) !== 0;
-    const mdl = file && fs.tryRead(file, offset, length, direct);
-    if (mdl) sendData(exchange, mdl);
+    const ready = file && fs.tryRead(file, offset, length, direct);
+    if (ready) sendData(exchange, ready);
     else
       exchange.replyToQuery(
         exchange.withReadable((ccb) => fs.read(ccb, offset, length, direct)),

@@ -12,7 +12,7 @@ import { canonicalMountPoint, FILE_SYSTEM_TYPE, mountAt, type MountEntry } from 
 import { MAX_PAYLOAD_BYTES } from './protocol.js';
 
 const DEVICE = '/dev/fuse';
-const ANSWER_MS = 2000;
+const REPLY_TIMEOUT_MS = 2000;
 
 /** The kernel reads ahead by 128 KiB, and lets only root ask for more. `device` is the mount's. */
 export function tryWidenReadAhead(device: string): void {
@@ -60,7 +60,7 @@ export async function clearDeadMounts(directory: string): Promise<boolean> {
 export async function isDead({ directory, userId, groupId }: MountEntry): Promise<boolean> {
   // It passes on only the owner's calls. And a thread that waits would keep this process alive.
   const asOwner = process.getuid?.() === 0 ? { uid: userId, gid: groupId } : {};
-  const options = { ...asOwner, cwd: '/', env: {}, timeout: ANSWER_MS };
+  const options = { ...asOwner, cwd: '/', env: {}, timeout: REPLY_TIMEOUT_MS };
   const failure = await promisify(execFile)('stat', ['-f', '--', directory], options).then(
     () => undefined,
     (error: unknown) => error as ExecFileException,

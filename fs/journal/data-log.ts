@@ -33,7 +33,7 @@ export class DataLog {
     const mustLog = this.holdsAny(first, first + length / this.blockSize);
     const isWorthIt =
       !journal.hasUnsyncedData && this.pendingBytes + length <= MAX_BYTES_PER_COMMIT;
-    if ((mustLog || isWorthIt) && this.tryLog(first, Buffer.concat(buffers))) return;
+    if ((mustLog || isWorthIt) && this.isOpen && this.tryLog(first, Buffer.concat(buffers))) return;
     journal.noteData();
     this.isOutdated ||= mustLog;
   }
@@ -66,7 +66,7 @@ export class DataLog {
         contents: bytes.subarray(at, at + blockSize),
       });
     const record = { counts: journal.counts, patches, orphans: [] };
-    if (!this.isOpen || !journal.canSpare(record)) return false;
+    if (!journal.canSpare(record)) return false;
     this.lastLsn = journal.append(record);
     this.pendingBytes += bytes.length;
     for (const patch of patches) this.blocks.add(patch.block);

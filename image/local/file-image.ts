@@ -128,9 +128,7 @@ export class FileImage implements Image {
 
   tryRead(target: Uint8Array, offset: number): boolean {
     if (offset + target.length > this.size) return false;
-    // Following a cold stream here would have the host do its read-ahead on the event loop.
-    const beyond = Math.min(this.size - 1, offset + HOST_READ_AHEAD_BYTES);
-    if (target.length > INLINE_READ_BYTES && !this.tier?.holds(beyond)) return false;
+    if (target.length > INLINE_READ_BYTES && !this.isWarmAfter(offset)) return false;
     return (
       this.addon?.readCached(this.file.fd, target, offset) ??
       this.tier?.tryRead(target, offset) ??
@@ -235,6 +233,11 @@ export class FileImage implements Image {
     this.readsUntilPoll = this.pollBackOff;
     this.pollBackOff = Math.min(MAX_POLL_BACK_OFF, 2 * this.pollBackOff + 1);
     return false;
+  }
+
+  /** Following a cold stream on the event loop would have the host do its read-ahead there. */
+  private isWarmAfter(offset: number): boolean {
+    return this.tier?.holds(Math.min(this.size - 1, offset + HOST_READ_AHEAD_BYTES)) ?? false;
   }
 
   private readCached(buffers: readonly Uint8Array[], offset: number): boolean {

@@ -28,8 +28,9 @@ export class HostWriter {
   ) {}
 
   /**
-   * Small writes that come together, or while others are being written, share one trip to the thread pool, which costs more than any
-   * of them. False if this one was not written whole. The caller keeps `buffers` alive.
+   * Small writes that come together, or while others are being written, share one trip to the thread
+   * pool, which costs more than any of them. False if this one was not written whole. The caller keeps
+   * `buffers` alive.
    */
   async writeWithOthers(buffers: readonly Uint8Array[], offset: number): Promise<boolean> {
     if (this.isClosed) return false;
