@@ -2,6 +2,7 @@
 
 import { DiscfsError, invalid } from '../base/errors.js';
 import { warnThrough, type Warn } from '../base/warnings.js';
+import { automaticCacheSize } from '../ccm/memory/sizing.js';
 import { readPartitionTable } from '../image/container/partition-table.js';
 import type { Image } from '../image/image.js';
 import { ChunkCache } from '../image/remote/chunk-cache.js';
@@ -12,10 +13,9 @@ import { checkJournaled } from '../udf/check/journaled.js';
 import { ANCHOR_BLOCK } from '../udf/format/volume-layouts.js';
 import { abortable, throwIfAborted, unlessAborted } from './abort.js';
 import { Cleanup } from './cleanup.js';
-import { unwrap, type Container } from './probe/container.js';
-import { folderOf } from './probe/folder.js';
+import type { Container } from './probe/container.js';
 import { defaultJournalOf, journalFor } from './probe/journal-path.js';
-import { openImage } from './probe/open-image.js';
+import { openContainer } from './probe/open-container.js';
 import {
   checkSelection,
   imageOfPartition,
@@ -36,6 +36,8 @@ export interface CheckOptions extends Pick<Selection, 'partition' | 'offset'> {
   onProgress?: (done: number, total: number) => void;
   /** Receives warnings, such as why a repair was not made. */
   onWarning?: (message: string) => void;
+  /** @internal */
+  onUnpacking?: (doneBytes: number, totalBytes: number) => void;
 }
 
 export interface CheckResult {
@@ -52,22 +54,22 @@ export async function check(location: string, options: CheckOptions = {}): Promi
   checkSelection(options);
   throwIfAborted(signal);
   const cleanup = new Cleanup();
-  const chunks = new ChunkCache();
-  const open = async (file: string): Promise<Image> => {
-    const opened = await unlessAborted(
-      openImage(file, { writable: repair, signal }, chunks, warn),
-      signal,
-      (late) => late.close(),
+  const closeIfAborted = (): unknown => signal?.aborted && cleanup.run();
+  const checkAll = async (): Promise<Fault[]> => {
+    const { partition, offset: start, onUnpacking } = options;
+    const source = { partition, offset: start, writable: repair, signal, onUnpacking };
+    const opening = openContainer(
+      location,
+      source,
+      new ChunkCache(automaticCacheSize()),
+      cleanup,
+      warn,
     );
-    cleanup.add(() => opened.close());
+    const { container } = await unlessAborted(opening.finally(closeIfAborted), signal);
     // A read from a stalled server would outlast the signal.
-    const abortReads = (): void => opened.abort?.();
+    const abortReads = (): void => container.stored.abort?.();
     signal?.addEventListener('abort', abortReads);
     cleanup.add(() => signal?.removeEventListener('abort', abortReads));
-    return opened;
-  };
-  const checkAll = async (): Promise<Fault[]> => {
-    const container = await unwrap(await open(location), folderOf(location, open), options, warn);
     const { image, offset } = await placeIn(container, options.partition, warn);
     const usual = await defaultJournalOf(location);
     const journal = container.disc ? undefined : journalFor(location, options, usual, offset);

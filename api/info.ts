@@ -1,9 +1,11 @@
 import { withoutRepeats, type Warn } from '../base/warnings.js';
+import type { CompressedFormat } from '../image/container/compressed/detect.js';
 import type { Partition } from '../image/container/partition-table.js';
 import type { SessionInfo } from '../image/sessions.js';
 import { secondLayerOf } from '../iso9660/sessions.js';
 import type { Container } from './probe/container.js';
 import { openDisc, type DiscInfo, type DiscOptions } from './probe/disc.js';
+import { unpackedFiles } from './probe/raw-files.js';
 
 const CACHE_BYTES = 4 * 1024 * 1024;
 
@@ -16,8 +18,11 @@ interface TrackInfo {
 }
 
 export type ImageInfo = DiscInfo & {
+  /** The bytes that are stored, and for a compressed image those of the disc in it. */
   size: number;
-  container: Container['kind'];
+  unpackedSize: number | null;
+  container: Container['kind'] | CompressedFormat;
+  codecs: string[] | null;
   /** The one that holds the volume. */
   partition: number | null;
   partitionTable: { scheme: string; partitions: Partition[] } | null;
@@ -28,14 +33,17 @@ export type ImageInfo = DiscInfo & {
 };
 
 export async function info(path: string, options: DiscOptions, warn: Warn): Promise<ImageInfo> {
-  const disc = await openDisc(path, { ...options, cacheSize: CACHE_BYTES }, withoutRepeats(warn));
+  const disc = await openDisc(path, options, withoutRepeats(warn), CACHE_BYTES);
   try {
     const secondLayer = options.raw ? undefined : await secondLayerOf(disc.image);
+    const { kind, compression } = disc.container;
     const tracks = disc.container.disc?.tracks ?? [];
     return {
       ...disc.info,
-      size: disc.image.size,
-      container: disc.container.kind,
+      size: (compression?.file ?? disc.image).size,
+      unpackedSize: compression ? (await unpackedFiles(disc.container))[0].image.size : null,
+      container: compression?.format ?? kind,
+      codecs: compression?.codecs ?? null,
       partition: disc.partition ?? null,
       partitionTable: disc.table ?? null,
       tracks: tracks.map(({ number, mode, sectorBytes, start, sectorCount }) => ({

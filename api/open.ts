@@ -63,7 +63,7 @@ export interface OpenDisc extends AsyncDisposable {
 export async function open(image: string, options: OpenOptions = {}): Promise<OpenDisc> {
   const { signal, onWarning, ...rest } = options;
   throwIfAborted(signal);
-  const opening = Reader.open(image, rest, warnThrough(onWarning));
+  const opening = Reader.open(image, { ...rest, signal }, warnThrough(onWarning));
   return new DiscHandle(
     await unlessAborted(opening, signal, (late) => late[Symbol.asyncDispose]()),
   );

@@ -30,9 +30,14 @@ export class Reader implements AsyncDisposable {
     this.fs = new FileSystem(disc.volume, disc.cache);
   }
 
-  static async open(location: string, options: DiscOptions, warn: Warn): Promise<Reader> {
-    const readOnly = { ...options, cacheSize: options.cacheSize ?? CACHE_BYTES, writable: false };
-    return new Reader(await openDisc(location, readOnly, withoutRepeats(warn)));
+  static async open(
+    location: string,
+    options: DiscOptions & { signal?: AbortSignal },
+    warn: Warn,
+  ): Promise<Reader> {
+    const maxPageBytes = options.cacheSize ?? CACHE_BYTES;
+    const readOnly = { ...options, writable: false };
+    return new Reader(await openDisc(location, readOnly, withoutRepeats(warn), maxPageBytes));
   }
 
   /** The image's root is the root of every path and link, so none leads out of it. */

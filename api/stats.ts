@@ -37,6 +37,8 @@ export interface MountStatistics extends MountFacts {
   fcbs: number;
   /** The scheduler's counters, if the image is slow or remote. */
   fetching: Record<string, number> | null;
+  /** The decoders' counters, if the image is compressed. */
+  decoding: Record<string, number> | null;
 }
 
 function share(part: number, rest: number): number | null {
@@ -50,7 +52,7 @@ function tier(hits: number, misses: number): Tier {
 export function summarize(
   facts: MountFacts & { directory: string; writable: boolean },
   { requests, cache, cursors, fcbs }: FileSystemStatistics,
-  { disk, source }: Partial<ImageStatistics> = {},
+  { disk, source, decoding }: Partial<ImageStatistics> = {},
 ): MountStatistics {
   return {
     version: 1,
@@ -70,6 +72,7 @@ export function summarize(
     cursors,
     fcbs,
     fetching: source ?? null,
+    decoding: decoding ?? null,
   };
 }
 

@@ -3,6 +3,7 @@ import { publicName } from '../api/location.js';
 import { plural } from '../udf/check/findings.js';
 import { runLongTask } from './long-task.js';
 import { printable, printWarning, reportFailure } from './messages.js';
+import { showUnpacking } from './unpacking.js';
 
 export type CheckFlags = Pick<CheckOptions, 'repair' | 'journal' | 'partition' | 'offset'>;
 
@@ -15,7 +16,7 @@ export async function checkCommand(image: string, flags: CheckFlags): Promise<vo
   try {
     const result = await runLongTask(
       'Checking',
-      (controls) => check(image, { ...flags, ...controls, onWarning }),
+      (controls) => check(image, { ...flags, ...controls, onWarning, onUnpacking: showUnpacking }),
       {
         describe: String,
         interruptedCode: EXIT_CODES.interrupted,

@@ -23,12 +23,15 @@ export async function infoCommand(image: string, flags: InfoFlags): Promise<void
 }
 
 function* rowsOf(description: ImageInfo): Generator<[name: string, text: string]> {
-  const { size, partitionTable, tracks, sessions, secondLayer, ...facts } = description;
+  const { size, unpackedSize, partitionTable, tracks, sessions, secondLayer, ...facts } =
+    description;
   for (const [key, value] of Object.entries(facts)) {
     const name = key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
     if (value !== null) yield [name, [value].flat().join(', ')];
   }
   yield ['size', `${formatSize(size)} (${size} bytes)`];
+  if (unpackedSize !== null)
+    yield ['unpacked', `${formatSize(unpackedSize)} (${unpackedSize} bytes)`];
   if (partitionTable) yield ['table', partitionTable.scheme];
   for (const { number, offset, size: bytes, type, name } of partitionTable?.partitions ?? []) {
     const named = name === '' ? '' : `, "${name}"`;

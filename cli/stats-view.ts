@@ -21,7 +21,7 @@ export function renderStatistics(
   earlier: Earlier | undefined,
   colour: boolean,
 ): string[] {
-  const { cache, requests, tiers, cursors, fetching } = now;
+  const { cache, requests, tiers, cursors, fetching, decoding } = now;
   const paint = (code: number, text: string): string =>
     colour ? `\x1b[${code}m${text}\x1b[0m` : text;
   const row = (name: string, text: string): string => `${paint(1, name.padEnd(13))}${text}`;
@@ -69,6 +69,7 @@ export function renderStatistics(
           ),
         ]
       : []),
+    ...(decoding ? [row('Decoding', describeDecoding(decoding))] : []),
     row(
       'Writes',
       `${pages(cache.pagesWritten)} written, ${count(cache.lazyWrites)} lazy, ${count(cache.throttledWrites)} throttled, ${count(cache.failedWrites)} failed`,
@@ -85,6 +86,12 @@ export function renderStatistics(
       `${count(cursors.cursors)} in ${count(cursors.directories)} directories, ${count(cursors.hits)} resumed, ${count(cursors.misses)} missed, ${count(cursors.expired)} expired`,
     ),
   ];
+}
+
+function describeDecoding(counters: Record<string, number>): string {
+  const { units, damagedUnits, bytesIn, bytesOut, milliseconds, threads } = counters;
+  const work = `${formatSize(bytesIn)} to ${formatSize(bytesOut)} in ${(milliseconds / 1000).toFixed(1)} s`;
+  return `${count(units)} units, ${count(damagedUnits)} damaged, ${work}, ${threads} threads now`;
 }
 
 function rates(now: MountStatistics, { statistics: before, seconds }: Earlier): string {

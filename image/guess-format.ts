@@ -6,6 +6,8 @@ import { hasMagic, peek } from './signatures.js';
 const HEAD_BYTES = 68 * 1024;
 
 const UNPACK = 'unpack it first';
+/** These are read where they are the file itself, and not within something else. */
+const UNPACK_OUTER = 'take it out of what holds it first';
 const HFS = 'a Macintosh HFS disc';
 const UNPACK_HFS = 'hfsutils reads it';
 const CONVERT = 'convert it to ISO or BIN/CUE';
@@ -36,10 +38,10 @@ const VOLUME_SIGNATURES: Signature[] = [
 
 /** First match wins. */
 const SIGNATURES: Signature[] = [
-  [0, '\x1f\x8b', 'gzip data', UNPACK],
-  [0, '\xfd7zXZ\0', 'xz data', UNPACK],
+  [0, '\x1f\x8b', 'gzip data', UNPACK_OUTER],
+  [0, '\xfd7zXZ\0', 'xz data', UNPACK_OUTER],
   [0, 'BZh', 'bzip2 data', UNPACK],
-  [0, '\x28\xb5\x2f\xfd', 'zstd data', UNPACK],
+  [0, '\x28\xb5\x2f\xfd', 'zstd data', UNPACK_OUTER],
   [0, '\x04\x22\x4d\x18', 'LZ4 data', UNPACK],
   [0, 'PK\x03\x04', 'a zip archive', UNPACK],
   [0, '7z\xbc\xaf\x27\x1c', 'a 7z archive', UNPACK],
@@ -47,12 +49,11 @@ const SIGNATURES: Signature[] = [
   [257, 'ustar', 'a tar archive', UNPACK],
   [0, 'MSWIM\0', 'a Windows imaging (WIM) archive', UNPACK],
   [0, 'ECM\0', 'an ECM-packed disc image', UNPACK],
-  [0, 'MComprHD', 'a CHD image', CONVERT],
-  [0, 'CISO', 'a compressed ISO (CSO)', CONVERT],
+  [0, 'MComprHD', 'a CHD image', UNPACK_OUTER],
+  [0, 'CISO', 'a compressed ISO (CSO)', UNPACK_OUTER],
+  [0, 'ZISO', 'a compressed ISO (ZSO)', UNPACK_OUTER],
   [0, 'IsZ!', 'a compressed ISO (ISZ)', CONVERT],
   [0, 'DAA\0', 'a PowerISO (DAA) image', CONVERT],
-  [0, 'MEDIA DESCRIPTOR', 'an MDS descriptor', 'name the .mdf file beside it'],
-  [0, '[CloneCD]', 'a CloneCD control file', 'name the .img file beside it'],
   [0, 'QFI\xfb', 'a QCOW disk image', 'convert it with qemu-img'],
   [0, 'KDMV', 'a VMDK disk image', 'convert it with qemu-img'],
   [0, 'vhdxfile', 'a VHDX disk image', 'convert it with qemu-img'],

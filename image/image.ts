@@ -50,6 +50,8 @@ export interface Image extends ByteSource {
   readonly name: string;
   readonly size: number;
   readonly writable: boolean;
+  /** Tells this version of this image from all others. Only a slow image may have it. */
+  readonly identity?: string | undefined;
   write(buffers: readonly Uint8Array[], offset: number): Promise<void>;
   /** Resolves once every finished write is on stable storage. */
   sync(): Promise<void>;

@@ -1,6 +1,6 @@
 // An image made of ranges of others: a partition, the parts of a split file, the tracks of a disc.
 
-import { sliceBuffers, totalLength } from '../base/buffers.js';
+import { scatter, sliceBuffers, totalLength } from '../base/buffers.js';
 import { damaged, DiscfsError } from '../base/errors.js';
 import {
   checkWithin,
@@ -161,6 +161,16 @@ export class JoinedImage implements Image {
 export function sliceOf(image: Image, offset: number, length = Infinity, name = image.name): Image {
   length = Math.max(0, Math.min(length, image.size - offset));
   return new JoinedImage(name, [{ start: 0, length, source: image, sourceOffset: offset }]);
+}
+
+export function imageOfBytes(name: string, bytes: Uint8Array): Image {
+  const source: ByteSource = {
+    read(buffers, offset) {
+      scatter(bytes, offset, buffers);
+      return Promise.resolve();
+    },
+  };
+  return new JoinedImage(name, [{ start: 0, length: bytes.length, source, sourceOffset: 0 }]);
 }
 
 export function concatenate(name: string, images: readonly Image[]): Image {

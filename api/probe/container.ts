@@ -1,10 +1,15 @@
 // What the user named, unwrapped as far as its bytes and its tracks. It is told by content.
 
 import { DiscfsError, invalid, isUnusable } from '../../base/errors.js';
-import type { Warn, Warning } from '../../base/warnings.js';
+import type { Warning } from '../../base/warnings.js';
 import { sectorBytesAt, tracksByHead, tracksFurtherIn } from '../../image/container/cd/bare-bin.js';
 import type { CompactDisc } from '../../image/container/cd/compact-disc.js';
-import { cueTextOf, MAX_SHEET_BYTES } from '../../image/container/cd/cue-text.js';
+import {
+  LIST_KINDS,
+  MAX_LIST_BYTES,
+  trackListOf,
+  type TrackList,
+} from '../../image/container/cd/lists/detect.js';
 import { nrgTracks } from '../../image/container/cd/nrg.js';
 import { DATA_BYTES, type Track } from '../../image/container/cd/track.js';
 import type { Folder } from '../../image/container/folder.js';
@@ -12,45 +17,75 @@ import { joinParts } from '../../image/container/split-parts.js';
 import type { Image } from '../../image/image.js';
 import { concatenate, sliceOf } from '../../image/joined-image.js';
 import { peek } from '../../image/signatures.js';
-import type { Selection } from './selection.js';
+import { unpack, type Compression, type Unwrapping } from './compression.js';
 
 export interface Container {
-  kind: 'plain' | 'split' | 'bin' | 'cue' | 'nrg';
-  /** The bytes as stored: all parts or BIN files end to end, from the offset on. */
+  kind: 'plain' | 'split' | 'bin' | 'nrg' | TrackList['kind'];
+  /** All parts or BIN files end to end, unpacked, from the offset on. */
   stored: Image;
   /** Present if the image is made of tracks. */
   disc?: CompactDisc;
-}
-
-interface Unwrapping {
-  folder: Folder;
-  selection: Selection;
-  warn: Warn;
+  compression?: Compression;
 }
 
 /** For `raw`, a track list that cannot be used only gives a warning. */
-export async function unwrap(
-  file: Image,
-  folder: Folder,
-  selection: Selection,
-  warn: Warn,
-): Promise<Container> {
-  const { offset = 0, raw } = selection;
-  const context = { folder, selection, warn };
-  const { image, parts } = await joinParts(file, folder, warn);
-  if (offset > 0 && offset >= image.size)
+export async function unwrap(file: Image, context: Unwrapping): Promise<Container> {
+  const { offset = 0, raw } = context.selection;
+  const { image, parts } = await joinParts(file, context.folder, context.warn);
+  const kind = parts > 1 ? 'split' : 'plain';
+  const unpacked = await unpack(image, fromOffset(image, offset), context);
+  // A raw mount's offset counts stored bytes, and `unpack` has gone by it.
+  const skipped = unpacked && raw ? 0 : offset;
+  const whole = unpacked?.image ?? image;
+  if (skipped > 0 && skipped >= whole.size)
     throw invalid(
-      `the offset ${offset} is past the end of ${image.name}, which has ${image.size} bytes`,
+      `the offset ${offset} is past the end of ${whole.name}, which has ${whole.size} bytes`,
     );
-  const stored =
-    offset === 0 ? image : sliceOf(image, offset, Infinity, `${image.name} from byte ${offset}`);
-  const plain: Container = { kind: parts > 1 ? 'split' : 'plain', stored };
+  const plain: Container = {
+    kind,
+    stored: fromOffset(whole, skipped),
+    compression: unpacked?.compression,
+  };
+  if (unpacked?.tracks && skipped === 0) return withTracks(plain, unpacked.tracks, context);
+  return (await asTrackList(plain, context)) ?? byContents(plain, context);
+}
 
-  const sheet = stored.size <= MAX_SHEET_BYTES ? await readSheet(stored, context) : undefined;
-  if (sheet) return sheet;
+function fromOffset(image: Image, offset: number): Image {
+  return offset === 0
+    ? image
+    : sliceOf(image, offset, Infinity, `${image.name} from byte ${offset}`);
+}
+
+async function asTrackList(
+  { stored, compression }: Container,
+  context: Unwrapping,
+): Promise<Container | undefined> {
+  const list = compression ? undefined : await trackListIn(stored);
+  if (!list) return undefined;
+  // The bytes of any list but a cue sheet can be shown, and written, as a raw image.
+  const mayStayRaw = context.selection.raw === true && list.kind !== 'cue';
+  try {
+    return mayStayRaw && stored.writable ? undefined : await openTrackList(stored, list, context);
+  } catch (error) {
+    if (!mayStayRaw || !(error instanceof DiscfsError)) throw error;
+    context.warn({
+      kind: 'damage',
+      problem: error.message,
+      advice: 'showing only the stored bytes',
+    });
+    return undefined;
+  }
+}
+
+async function byContents(plain: Container, context: Unwrapping): Promise<Container> {
+  const { stored } = plain;
+  const {
+    selection: { raw },
+    warn,
+  } = context;
   try {
     const nero = await nrgTracks(stored);
-    if (nero) return await withTracks('nrg', stored, nero, context);
+    if (nero) return await withTracks({ ...plain, kind: 'nrg' }, nero, context);
   } catch (error) {
     // The first track may still be found by its contents.
     if (!isUnusable(error)) throw error;
@@ -64,79 +99,95 @@ export async function unwrap(
       problem: `${stored.name} is a later track of a disc, saved alone`,
       advice: `taking it to start at sector ${tracks[0].start}`,
     });
-  return tracks ? withSheetOr(tracks, plain, context) : plain;
+  return tracks ? withListOr(tracks, plain, context) : plain;
 }
 
 /** Looks for a data track after audio or a pregap, in a plain file where nothing was found. */
 export async function lookFurtherIn(plain: Container, context: Unwrapping): Promise<Container> {
-  return withSheetOr(await tracksFurtherIn(plain.stored), plain, context);
+  return withListOr(await tracksFurtherIn(plain.stored), plain, context);
 }
 
-/** A sheet of the same name knows more than the sectors do, if it is this very file's. */
-async function withSheetOr(
+/** A list of the same name knows more than the sectors do, if it is this very file's. */
+async function withListOr(
   tracks: Track[] | undefined,
   plain: Container,
   context: Unwrapping,
 ): Promise<Container> {
-  const { folder, warn } = context;
-  const { stored } = plain;
-  const wanted = folder.ownName.replace(/(\.[^.]*)?$/, '.cue').toLowerCase();
-  const name = (await folder.list(''))?.find((other) => other.toLowerCase() === wanted);
-  if (name !== undefined && name !== folder.ownName && !stored.writable) {
-    const warnings: Warning[] = [];
-    const own = new Set<Image | undefined>();
-    const open: Folder['open'] = async (path, isConfined) => {
-      const file = await folder.open(path, isConfined);
-      if (path === folder.ownName && file?.size === stored.size) own.add(file);
-      return file;
-    };
-    const ofSheet = {
-      ...context,
-      folder: { ...folder, ownName: name, open },
-      warn: (warning: Warning) => warnings.push(warning),
-    };
-    try {
-      const file = await folder.open(name, false);
-      const isSmall = file && file.size <= MAX_SHEET_BYTES;
-      const sheet = isSmall && (await readSheet(file, ofSheet));
-      if (sheet && sheet.disc?.tracks.every(({ file: holder }) => own.has(holder))) {
-        warnings.forEach(warn);
-        return { ...sheet, stored };
-      }
-    } catch (error) {
-      // A sheet that is wrong is not this file's. One that could not be read may be.
-      if (!(error instanceof DiscfsError) || (error.code === 'EIO' && !isUnusable(error)))
-        throw error;
-    }
+  const { folder } = context;
+  const stem = folder.ownName.replace(/(\.[^.]*)?$/, '').toLowerCase();
+  const names = plain.stored.writable || plain.compression ? undefined : await folder.list('');
+  for (const extension of LIST_KINDS) {
+    const name = names?.find((other) => other.toLowerCase() === `${stem}.${extension}`);
+    const listed =
+      name !== undefined &&
+      name !== folder.ownName &&
+      (await ifListOf(plain.stored, name, context));
+    if (listed) return listed;
   }
   if (!tracks) return plain;
-  return withTracks(
-    tracks[0].sectorBytes === DATA_BYTES ? plain.kind : 'bin',
-    stored,
-    tracks,
-    context,
-  );
+  const kind = tracks[0].sectorBytes === DATA_BYTES ? plain.kind : 'bin';
+  return withTracks({ ...plain, kind }, tracks, context);
 }
 
-async function readSheet(file: Image, context: Unwrapping): Promise<Container | undefined> {
-  const text = cueTextOf(await peek(file, 0, file.size));
-  if (!text) return undefined;
+/** Returns the disc that the list `name` makes, if all of its tracks are in `stored`. */
+async function ifListOf(
+  stored: Image,
+  name: string,
+  context: Unwrapping,
+): Promise<Container | undefined> {
+  const { folder, warn } = context;
+  const warnings: Warning[] = [];
+  const found: boolean[] = [];
+  const open: Folder['open'] = async (path, isConfined) => {
+    const file = await folder.open(path, isConfined);
+    if (file) found.push(path === folder.ownName && file.size === stored.size);
+    return file;
+  };
+  const ofList = {
+    ...context,
+    folder: { ...folder, ownName: name, open },
+    warn: (warning: Warning) => warnings.push(warning),
+  };
+  try {
+    const file = await folder.open(name, false);
+    const list = file && (await trackListIn(file));
+    const listed = list && (await openTrackList(file, list, ofList));
+    if (!listed?.disc || found.includes(false)) return undefined;
+    warnings.forEach(warn);
+    return { ...listed, stored };
+  } catch (error) {
+    // A list that is wrong is not this file's. One that could not be read may be.
+    if (!(error instanceof DiscfsError) || (error.code === 'EIO' && !isUnusable(error)))
+      throw error;
+    return undefined;
+  }
+}
+
+async function trackListIn(file: Image): Promise<TrackList | undefined> {
+  return file.size <= MAX_LIST_BYTES ? trackListOf(await peek(file, 0, file.size)) : undefined;
+}
+
+async function openTrackList(
+  file: Image,
+  list: TrackList,
+  context: Unwrapping,
+): Promise<Container> {
   if (file.writable)
     throw new DiscfsError('EROFS', {
-      problem: `${file.name} is a cue sheet, and tracks cannot be changed`,
+      problem: `${file.name} is a ${list.kind === 'cue' ? 'cue sheet' : 'track list'}, and tracks cannot be changed`,
       advice: 'leave out --rw',
     });
-  const { cueDisc } = await import('../../image/container/cd/cue.js');
-  const { tracks, files } = await cueDisc(file.name, text, context.folder, context.warn);
-  return withTracks('cue', concatenate(file.name, files), tracks, context);
+  const { readTrackList } = await import('../../image/container/cd/lists/read.js');
+  const { tracks, files } = await readTrackList(file.name, list, context.folder, context.warn);
+  const container = { kind: list.kind, stored: concatenate(file.name, files) };
+  return tracks ? withTracks(container, tracks, context) : container;
 }
 
 async function withTracks(
-  kind: Container['kind'],
-  stored: Image,
+  container: Container,
   tracks: Track[],
   { selection: { verify = true }, warn }: Unwrapping,
 ): Promise<Container> {
   const { CompactDisc } = await import('../../image/container/cd/compact-disc.js');
-  return { kind, stored, disc: await CompactDisc.of(stored.name, tracks, verify, warn) };
+  return { ...container, disc: await CompactDisc.of(container.stored.name, tracks, verify, warn) };
 }

@@ -11,12 +11,11 @@ import type { JournalStore } from '../../fs/journal/store.js';
 import type { Image } from '../../image/image.js';
 import { ChunkCache } from '../../image/remote/chunk-cache.js';
 import { Cleanup } from '../cleanup.js';
-import { unwrap } from './container.js';
 import { findVolumeIn, type Found } from './find-volume.js';
-import { folderOf } from './folder.js';
 import { defaultJournalOf, journalFor } from './journal-path.js';
 import type { OpenFileOptions } from './open-file.js';
-import { openImage, type SourceOptions } from './open-image.js';
+import { openContainer } from './open-container.js';
+import type { SourceOptions } from './open-image.js';
 import { checkSelection, type Selection } from './selection.js';
 
 export type { DiscInfo } from './find-volume.js';
@@ -33,36 +32,38 @@ export interface DiscOptions extends SourceOptions, Selection {
 }
 
 export interface Disc extends Found {
-  /** All the stored bytes, of however many files. */
+  /** All the bytes, of however many files, unpacked. */
   image: Image;
   cache: CacheManager;
   close(): Promise<void>;
 }
 
+/** `maxPageBytes` bounds the Cache Manager's share alone, and leaves room for large compressed units. */
 export async function openDisc(
   location: string,
   options: DiscOptions & OpenFileOptions,
   warn: Warn,
+  maxPageBytes = Infinity,
 ): Promise<Disc> {
   checkSelection(options);
   const cleanup = new Cleanup();
   return cleanup.unlessDone(async () => {
     const { cacheSize = automaticCacheSize() } = options;
     const chunks = new ChunkCache(cacheSize);
-    const locations: string[] = [];
-    const open = async (file: string): Promise<Image> => {
-      const opened = await openImage(file, options, chunks, warn);
-      cleanup.add(() => opened.close());
-      locations.push(file);
-      return opened;
-    };
-    const folder = folderOf(location, open);
-    const container = await unwrap(await open(location), folder, options, warn);
+    const { container, context, files } = await openContainer(
+      location,
+      options,
+      chunks,
+      cleanup,
+      warn,
+    );
     const tracer =
-      options.trace === undefined ? undefined : await openTrace(options.trace, locations, warn);
+      options.trace === undefined
+        ? undefined
+        : await openTrace(options.trace, [...files.values()], warn);
     cleanup.add(() => tracer?.close());
     const cache = new CacheManager({
-      size: cacheSize - chunks.reservedBytes,
+      size: Math.min(maxPageBytes, cacheSize - chunks.reservedBytes),
       policy: options.cachePolicy,
       tracer,
     });
@@ -71,13 +72,11 @@ export async function openDisc(
     const journalAt = (offset: number): JournalStore | undefined =>
       journalFor(location, options, journal, offset);
     const found = await findVolumeIn(container, {
+      ...context,
       cache,
-      folder,
       location,
-      selection: options,
       journalAt,
       seeksJournal: options.journal === undefined,
-      warn,
     });
     cleanup.add(() => found.volume.close());
     return { ...found, image: found.container.stored, cache, close: () => cleanup.run() };

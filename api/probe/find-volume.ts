@@ -4,7 +4,6 @@ import { DiscfsError, isUnusable } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Volume } from '../../fs/volume.js';
 import { DATA_BYTES, RAW_BYTES } from '../../image/container/cd/track.js';
-import type { Folder } from '../../image/container/folder.js';
 import { readPartitionTable, type PartitionTable } from '../../image/container/partition-table.js';
 import { sliceOf } from '../../image/joined-image.js';
 import type { SessionInfo } from '../../image/sessions.js';
@@ -12,6 +11,7 @@ import { readSignatures } from '../../image/signatures.js';
 import type { IsoInfo } from '../../iso9660/open.js';
 import { RawVolume } from '../../raw/raw-volume.js';
 import type { UdfInfo } from '../../udf/info.js';
+import type { Unwrapping } from './compression.js';
 import { lookFurtherIn, type Container } from './container.js';
 import { volumeAt, type DriverContext, type Place } from './pick-driver.js';
 import { rawFiles, trackFiles } from './raw-files.js';
@@ -31,9 +31,7 @@ export interface Found {
   listSessions(): Promise<SessionInfo[]>;
 }
 
-interface SearchContext extends DriverContext {
-  folder: Folder;
-}
+type SearchContext = DriverContext & Unwrapping;
 
 type InPlace = Pick<Found, 'volume' | 'info' | 'listSessions' | 'partition'>;
 
@@ -43,7 +41,10 @@ export async function findVolumeIn(container: Container, context: SearchContext)
   const table = disc ? undefined : await readPartitionTable(stored, warn);
   if (selection.raw) {
     if (!disc && !table) container = await lookFurtherIn(container, context);
-    const volume = new RawVolume(stored, rawFiles(container, table, selection.partition, warn));
+    const volume = new RawVolume(
+      stored,
+      await rawFiles(container, table, selection.partition, warn),
+    );
     return { ...withoutFileSystem(volume, 'raw'), container, table };
   }
   if (disc && stored.writable) {

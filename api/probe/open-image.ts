@@ -31,6 +31,8 @@ export interface SourceOptions {
   cacheDir?: string;
   /** The most bytes in that directory, for all images together: 4 MiB or more, 10 GiB by default. */
   cacheDirSize?: number;
+  /** @internal Is told how far the pass that unpacks an image has got. */
+  onUnpacking?: (doneBytes: number, totalBytes: number) => void;
 }
 
 export async function openImage(
@@ -67,13 +69,23 @@ export async function openImage(
   });
 }
 
+export function cacheDirectoryOf({
+  cacheDir,
+  cacheDirSize = DEFAULT_CACHE_DIR_BYTES,
+}: SourceOptions): { path: string; limitBytes: number } | undefined {
+  return cacheDir === undefined
+    ? undefined
+    : { path: absolutePath(cacheDir), limitBytes: cacheDirSize };
+}
+
 async function openDiskTier(
   { name, identity, size }: Origin,
-  { cacheDir, cacheDirSize = DEFAULT_CACHE_DIR_BYTES }: SourceOptions,
+  options: SourceOptions,
   memory: ChunkCache,
   warn: Warn,
 ): Promise<DiskTier | undefined> {
-  if (cacheDir === undefined) return undefined;
+  const cacheDir = cacheDirectoryOf(options);
+  if (!cacheDir) return undefined;
   if (identity === undefined) {
     warn({
       kind: 'host',
@@ -82,11 +94,8 @@ async function openDiskTier(
     return undefined;
   }
   const { DiskTier } = await import('../../image/remote/disk-tier/disk-tier.js');
-  const directory = absolutePath(cacheDir);
-  return DiskTier.open(
-    { directory, limitBytes: cacheDirSize, identity, imageSize: size, memory },
-    warn,
-  );
+  const { path: directory, limitBytes } = cacheDir;
+  return DiskTier.open({ directory, limitBytes, identity, imageSize: size, memory }, warn);
 }
 
 function checkOptions(options: SourceOptions): void {

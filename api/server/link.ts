@@ -11,6 +11,7 @@ export class ServerLink {
   /** Settles when the server has gone. Rejects unless it ended with everything on the image. */
   readonly closed: Promise<void>;
   private onReady: ((directory: string) => void) | undefined = undefined;
+  private onUnpacking: MountOptions['onUnpacking'] = undefined;
   private onRefused: ((error: Error) => void) | undefined = undefined;
   private unmounting: Promise<void> | undefined = undefined;
 
@@ -24,6 +25,7 @@ export class ServerLink {
     );
     server.on('message', (report: Report) => {
       if (report.type === 'warning') warn(report.warning);
+      else if (report.type === 'unpacking') this.onUnpacking?.(report.doneBytes, report.totalBytes);
       else if (report.type === 'ready') this.onReady?.(report.directory);
       else if (report.type === 'refused') this.onRefused?.(errorOf(report));
       else failure = report.failure && errorOf(report.failure);
@@ -54,6 +56,7 @@ export class ServerLink {
       const options = Object.fromEntries(
         Object.entries(given).filter(([, value]) => typeof value !== 'function'),
       );
+      this.onUnpacking = given.onUnpacking;
       this.server.ref();
       this.send({ type: 'mount', image: asSeenByChild(image), directory, options, lifetime });
       return await new Promise((resolve, reject) => {

@@ -44,6 +44,10 @@ function warn(warning: Warning): void {
   else log(`warning: ${sentenceOf(warning)}`);
 }
 
+function onUnpacking(doneBytes: number, totalBytes: number): void {
+  void report({ type: 'unpacking', doneBytes, totalBytes });
+}
+
 async function serve({ image, directory, options, lifetime }: MountOrder): Promise<void> {
   const staysAlone = lifetime === 'outlives its parent';
   const mounting = new AbortController();
@@ -57,7 +61,7 @@ async function serve({ image, directory, options, lifetime }: MountOrder): Promi
     await serveUntilUnmounted(
       image,
       directory,
-      { ...options, ...own, onWarning: warn },
+      { ...options, ...own, onWarning: warn, onUnpacking },
       (ready) => {
         // A server that kept its working directory would keep that file system busy.
         process.chdir('/');

@@ -23,6 +23,7 @@ export interface Failure extends Problem {
 
 export type Report =
   | { type: 'warning'; warning: Warning }
+  | { type: 'unpacking'; doneBytes: number; totalBytes: number }
   | { type: 'ready'; directory: string }
   /** It stays mounted. */
   | ({ type: 'refused' } & Failure)

@@ -5,6 +5,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import type { SourceOptions } from '../../api/probe/open-image.js';
 import { failedTo, invalid } from '../../base/errors.js';
 import { parseSize } from '../sizes.js';
+import { showUnpacking } from '../unpacking.js';
 
 export interface SourceFlags extends Pick<
   SourceOptions,
@@ -39,6 +40,7 @@ export function sourceOf(flags: SourceFlags): SourceOptions {
     ignoreEtag,
     cacheDir,
     cacheDirSize,
+    onUnpacking: showUnpacking,
   };
 }
 

@@ -2,7 +2,7 @@
 //
 // It holds chunks that may have bytes that nobody has read yet: the files beside a small one, or the
 // rest of a chunk that a read ended in. The least recently used gives way. Buffers that are kept to
-// be used again, and chunks that wait for the disk tier, count against the same bound.
+// be used again, chunks that are arriving and those that wait for the disk tier count against the same bound.
 
 import { roundDown } from '../../base/rounding.js';
 import { WeightedLru } from '../../base/weighted-lru.js';
@@ -24,7 +24,9 @@ interface Held {
 }
 
 export class ChunkCache {
-  readonly capacityBytes: number;
+  capacityBytes: number;
+  /** It grows in `takeBuffer`, and the chunks take it down again. */
+  arrivingBytes = 0;
   /** Kept up by the disk tiers. */
   backlogBytes = 0;
   private readonly held = new WeightedLru<number, Held>();
@@ -34,9 +36,19 @@ export class ChunkCache {
   private nextKey = 0;
 
   /** It takes an eighth of the memory budget, from 1 to 16 MiB, but never over half. */
-  constructor(budgetBytes = Infinity) {
+  constructor(readonly budgetBytes = Infinity) {
     const share = Math.min(16 * MIB, Math.max(MIB, budgetBytes / 8), budgetBytes / 2);
     this.capacityBytes = roundDown(share, CHUNK_BYTES);
+  }
+
+  /** Returns how many chunks of this size would fit in the most that it may take. */
+  roomFor(chunkBytes: number): number {
+    return Math.floor(this.budgetBytes / 2 / chunkBytes);
+  }
+
+  /** An image whose chunks are large needs more than the usual share. Call it before `reservedBytes`. */
+  widenTo(bytes: number): void {
+    this.capacityBytes = Math.max(this.capacityBytes, bytes);
   }
 
   /** How much of the budget is not left for pages: none, unless some image is slow. */
@@ -69,10 +81,7 @@ export class ChunkCache {
   add(owner: ChunkOwner, key: number, bytes: Uint8Array): void {
     owner.heldBytes += bytes.length - this.held.weightOf(key);
     this.held.set(key, { owner, bytes, bulkBytesRead: 0 }, bytes.length);
-    for (const oldest of this.held.keys()) {
-      if (this.freeBytes >= 0) break;
-      this.remove(oldest);
-    }
+    this.trim();
   }
 
   /** A chunk that a large file has taken whole is in the cache's pages, so it leaves. */
@@ -82,13 +91,28 @@ export class ChunkCache {
   }
 
   takeBuffer(length: number): Uint8Array {
+    this.arrivingBytes += length;
     const spare = this.spares.pop();
     this.spareBytes -= spare?.length ?? 0;
+    this.trim();
     return spare?.length === length ? spare : Buffer.allocUnsafeSlow(length);
   }
 
   private get freeBytes(): number {
-    return this.capacityBytes - this.held.weight - this.spareBytes - this.backlogBytes;
+    return (
+      this.capacityBytes -
+      this.held.weight -
+      this.spareBytes -
+      this.backlogBytes -
+      this.arrivingBytes
+    );
+  }
+
+  private trim(): void {
+    for (const oldest of this.held.keys()) {
+      if (this.freeBytes >= 0) break;
+      this.remove(oldest);
+    }
   }
 
   private remove(key: number): void {

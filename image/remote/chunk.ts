@@ -24,6 +24,7 @@ export class Chunk {
   filledBytes = 0;
   failures = 0;
   notBeforeMs = 0;
+  private hasEnded = false;
   private buffer: Uint8Array | undefined = undefined;
 
   constructor(
@@ -37,6 +38,12 @@ export class Chunk {
   /** It takes memory only once bytes come. */
   get bytes(): Uint8Array {
     return (this.buffer ??= this.memory.takeBuffer(this.length));
+  }
+
+  /** It has arrived, or never will. */
+  noteEnded(): void {
+    if (this.buffer && !this.hasEnded) this.memory.arrivingBytes -= this.length;
+    this.hasEnded = true;
   }
 
   get isUrgent(): boolean {

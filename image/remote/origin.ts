@@ -6,15 +6,56 @@ import { DiscfsError } from '../../base/errors.js';
 export const CHUNK_BYTES = 64 * 1024;
 
 /** A chunk's index counts from the image's start. Only the last chunk is short. */
-export function chunkLength(index: number, imageSize: number, chunkBytes = CHUNK_BYTES): number {
-  return Math.min(chunkBytes, imageSize - index * chunkBytes);
+export function chunkLength(index: number, imageSize: number): number {
+  return Math.min(CHUNK_BYTES, imageSize - index * CHUNK_BYTES);
 }
 
-/** The indexes of the chunks that hold bytes [start, end). */
-export function chunksOf(start: number, end: number, chunkBytes: number): number[] {
-  const first = Math.floor(start / chunkBytes);
-  const length = end > start ? Math.ceil(end / chunkBytes) - first : 0;
-  return Array.from({ length }, (_, step) => first + step);
+/** How an image is cut into chunks. */
+export class Chunking {
+  readonly size: number;
+  readonly chunkBytes: number;
+  readonly chunkStarts: Float64Array | undefined;
+  readonly count: number;
+
+  constructor({
+    size,
+    chunkBytes,
+    chunkStarts,
+  }: Pick<Origin, 'size' | 'chunkBytes' | 'chunkStarts'>) {
+    this.size = size;
+    this.chunkBytes = chunkBytes;
+    this.chunkStarts = chunkStarts;
+    this.count = chunkStarts ? chunkStarts.length - 1 : Math.ceil(size / chunkBytes);
+  }
+
+  /** Past the last chunk, it is the image's size. */
+  startOf(index: number): number {
+    if (index >= this.count) return this.size;
+    return this.chunkStarts ? this.chunkStarts[index] : index * this.chunkBytes;
+  }
+
+  lengthOf(index: number): number {
+    return this.startOf(index + 1) - this.startOf(index);
+  }
+
+  indexAt(offset: number): number {
+    const { chunkStarts } = this;
+    if (!chunkStarts) return Math.floor(offset / this.chunkBytes);
+    let low = 0;
+    for (let high = this.count; high - low > 1;) {
+      const middle = (low + high) >> 1;
+      if (chunkStarts[middle] <= offset) low = middle;
+      else high = middle;
+    }
+    return low;
+  }
+
+  /** Returns the indexes of the chunks that hold bytes [start, end). */
+  covering(start: number, end: number): number[] {
+    const first = this.indexAt(start);
+    const length = end > start ? this.indexAt(end - 1) + 1 - first : 0;
+    return Array.from({ length }, (_, step) => first + step);
+  }
 }
 
 export interface Origin {
@@ -23,6 +64,10 @@ export interface Origin {
   readonly size: number;
   /** Requests are for whole chunks, and readers who want the same one share a request. */
   readonly chunkBytes: number;
+  /** Where chunks differ in size: each one's start, and then the end. `chunkBytes` is the largest. */
+  readonly chunkStarts?: Float64Array | undefined;
+  /** Where chunks are too large for read-ahead to span them: how many to fetch ahead of a stream. */
+  readonly chunksAhead?: number | undefined;
   /** Tells this version of this image from all others. Undefined if nothing can. */
   readonly identity: string | undefined;
   /** The most requests in flight, and the most of them that may be speculation. */
@@ -33,12 +78,14 @@ export interface Origin {
   /**
    * One try at a range. `deliver` gets its bytes in order, and only ever bytes of the version that
    * was opened. They are good only during the call. It may end early, but not with nothing.
+   * `isUrgent` says whether a reader is waiting for any of it.
    */
   fetch(
     offset: number,
     length: number,
     signal: AbortSignal,
     deliver: (bytes: Uint8Array) => void,
+    isUrgent: () => boolean,
   ): Promise<void>;
   seek?(offset: number, kind: 'data' | 'hole'): Promise<number>;
   /** Never waits for a request. */

@@ -12,7 +12,7 @@ import { cancellation, Chunk, Request, type Claim } from './chunk.js';
 import type { ChunkCache } from './chunk-cache.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { LinkMeter } from './link-meter.js';
-import { ChangedError, chunkLength, type Origin } from './origin.js';
+import { ChangedError, Chunking, type Origin } from './origin.js';
 import { backoffMs, TransientError } from './retry.js';
 
 /** Breaking off a request costs its connection, which is worth more than this many bytes. */
@@ -31,6 +31,7 @@ export class Scheduler {
     failures: 0,
   };
   readonly meter: LinkMeter;
+  readonly chunking: Chunking;
   /** Set once nothing more may be read. */
   failure: Error | undefined = undefined;
   private readonly chunks = new Map<number, Chunk>();
@@ -53,6 +54,7 @@ export class Scheduler {
     private readonly onArrival: (index: number, bytes: Uint8Array) => void,
   ) {
     this.meter = new LinkMeter(origin.maxSpeculativeRequests);
+    this.chunking = new Chunking(origin);
     this.ceiling = origin.maxRequests;
     this.maySpeculate = !disk;
     if (disk) disk.onProgress = () => this.reconsider();
@@ -76,11 +78,10 @@ export class Scheduler {
     for (const index of indexes) {
       let chunk = this.chunks.get(index);
       if (!chunk) {
-        const { size, chunkBytes } = this.origin;
         chunk = new Chunk(
           index,
-          index * chunkBytes,
-          chunkLength(index, size, chunkBytes),
+          this.chunking.startOf(index),
+          this.chunking.lengthOf(index),
           this.memory,
         );
         this.chunks.set(index, chunk);
@@ -194,7 +195,7 @@ export class Scheduler {
     return (
       this.requests.size < Math.floor(this.ceiling) &&
       count < this.origin.maxSpeculativeRequests &&
-      bytes < this.meter.windowBytes
+      (bytes < this.meter.windowBytes || count < (this.origin.chunksAhead ?? 0))
     );
   }
 
@@ -209,12 +210,20 @@ export class Scheduler {
       this.disk?.store(chunk.index, chunk.bytes);
       this.announce(chunk, chunk.bytes);
     };
+    const deliver = (bytes: Uint8Array): void => {
+      meter.receive(timing, bytes.length, performance.now());
+      request.fill(bytes, onFull);
+    };
+    const isUrgent = (): boolean => request.chunks.some((chunk) => chunk.isUrgent);
     let error: Error | undefined;
     try {
-      await origin.fetch(request.offset, request.length, request.controller.signal, (bytes) => {
-        meter.receive(timing, bytes.length, performance.now());
-        request.fill(bytes, onFull);
-      });
+      await origin.fetch(
+        request.offset,
+        request.length,
+        request.controller.signal,
+        deliver,
+        isUrgent,
+      );
       meter.end(timing, performance.now());
       this.ceiling = Math.min(origin.maxRequests, this.ceiling + 1 / (4 * this.ceiling));
     } catch (thrown) {
@@ -275,6 +284,7 @@ export class Scheduler {
   private forget(chunk: Chunk): void {
     if (this.chunks.get(chunk.index) === chunk) this.chunks.delete(chunk.index);
     this.queue.delete(chunk);
+    chunk.noteEnded();
   }
 }
 

@@ -14,7 +14,8 @@ import type { ChunkCache, ChunkOwner } from './chunk-cache.js';
 import { cancellation, type Claim } from './chunk.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { Neighbourhood } from './neighbourhood.js';
-import { chunksOf, type Origin } from './origin.js';
+import type { Chunking, Origin } from './origin.js';
+import { TransientError } from './retry.js';
 import { Scheduler } from './scheduler.js';
 
 interface SlowImageOptions {
@@ -33,7 +34,9 @@ const FOR_NEIGHBOURS: Claim = {
 };
 
 export class SlowImage extends ReadOnlyImage implements ChunkOwner {
+  readonly identity: string | undefined;
   heldBytes = 0;
+  private readonly chunking: Chunking;
   private readonly disk: DiskTier | undefined;
   private readonly memory: ChunkCache;
   private readonly firstKey: number;
@@ -41,6 +44,8 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   private readonly neighbourhood: Neighbourhood;
   /** Reads that go round the scheduler, by what fails them. */
   private readonly salvages = new Set<(error: Error) => void>();
+  /** The chunk in which the last read of a large file ended. */
+  private lastBulkChunk = NaN;
   private readonly counters = { hits: 0, misses: 0, neighbourBytes: 0 };
 
   constructor(
@@ -48,17 +53,15 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
     { retries, disk, memory }: SlowImageOptions,
   ) {
     super(origin.name, origin.size);
-    const chunkCount = Math.ceil(origin.size / origin.chunkBytes);
+    this.identity = origin.identity;
     this.disk = disk;
     this.memory = memory;
-    this.firstKey = memory.addImage(chunkCount);
     this.scheduler = new Scheduler(origin, memory, disk, retries, (index, bytes) =>
       memory.add(this, this.firstKey + index, bytes),
     );
-    this.neighbourhood = new Neighbourhood(
-      chunkCount,
-      (index) => memory.has(this.firstKey + index) || this.scheduler.isWanted(index),
-    );
+    this.chunking = this.scheduler.chunking;
+    this.firstKey = memory.addImage(this.chunking.count);
+    this.neighbourhood = new Neighbourhood(this.chunking.count, (index) => this.isAtHand(index));
   }
 
   isWriting(key: number): boolean {
@@ -68,17 +71,20 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   async read(buffers: readonly Uint8Array[], offset: number, hint: ReadHint = {}): Promise<void> {
     const end = offset + totalLength(buffers);
     checkWithin(this, end);
-    const indexes = chunksOf(offset, end, this.origin.chunkBytes);
+    const indexes = this.chunking.covering(offset, end);
     const gathered = this.gather(indexes, hint, (index, bytes) => {
-      const length = copyPart(index * this.origin.chunkBytes, bytes, buffers, offset, end);
+      const length = copyPart(this.chunking.startOf(index), bytes, buffers, offset, end);
       if (hint.isBulk) this.memory.noteBulkRead(this.firstKey + index, length);
     });
     if (hint.isBulk === false) this.neighbourhood.areFilesBeingRead = true;
     if (!hint.isBulk) this.fetchNeighbours(indexes);
+    else if (hint.speculation && this.origin.chunksAhead)
+      this.fetchAhead(indexes, this.origin.chunksAhead);
     try {
       await gathered;
     } catch (error) {
-      if (!this.origin.failsBySector || hint.speculation || this.scheduler.failure) throw error;
+      const isLocal = this.origin.failsBySector && !(error instanceof TransientError);
+      if (!isLocal || hint.speculation || this.scheduler.failure) throw error;
       await this.salvage(buffers, offset, end);
     }
   }
@@ -86,11 +92,11 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   tryRead(target: Uint8Array, offset: number): boolean {
     const end = offset + target.length;
     if (end > this.size || this.scheduler.failure) return false;
-    const indexes = chunksOf(offset, end, this.origin.chunkBytes);
+    const indexes = this.chunking.covering(offset, end);
     for (const index of indexes) {
       const bytes = this.memory.get(this.firstKey + index);
       if (!bytes) return false;
-      copyPart(index * this.origin.chunkBytes, bytes, [target], offset, end);
+      copyPart(this.chunking.startOf(index), bytes, [target], offset, end);
     }
     this.counters.hits += indexes.length;
     this.fetchNeighbours(indexes.filter((index) => this.neighbourhood.predicted(index)));
@@ -174,6 +180,21 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
     });
   }
 
+  private isAtHand(index: number): boolean {
+    return this.memory.has(this.firstKey + index) || this.scheduler.isWanted(index);
+  }
+
+  /** Read-ahead that goes from one chunk into the next is a stream's. */
+  private fetchAhead(indexes: number[], count: number): void {
+    const last = indexes[indexes.length - 1];
+    const isStream = last === this.lastBulkChunk + 1;
+    this.lastBulkChunk = last;
+    if (!isStream) return;
+    const ahead = Array.from({ length: count }, (_, step) => last + 1 + step);
+    const absent = ahead.filter((index) => index < this.chunking.count && !this.isAtHand(index));
+    this.scheduler.want(absent, FOR_NEIGHBOURS);
+  }
+
   private fetchNeighbours(indexes: number[]): void {
     const { scheduler, origin } = this;
     if (scheduler.isHoldingBack) return;
@@ -204,7 +225,13 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
       };
       const readAll = async (): Promise<void> => {
         while (offset + at < end && !controller.signal.aborted) {
-          await this.origin.fetch(offset + at, end - offset - at, controller.signal, deliver);
+          await this.origin.fetch(
+            offset + at,
+            end - offset - at,
+            controller.signal,
+            deliver,
+            () => true,
+          );
         }
       };
       this.salvages.add(fail);

@@ -3,7 +3,7 @@
 
 import { writeFields } from '../../base/layout.js';
 import { ENTITY_ID } from './common.js';
-import { crc16 } from './crc.js';
+import { crc16 } from '../../base/crc16.js';
 import { TAG, TAG_SIZE, tagChecksum } from './tag.js';
 
 /** What every descriptor of one volume has in common. */

@@ -4,7 +4,7 @@
 // extension, as UDF 4.2.2.1 lays out, so it is the same on every mount.
 
 import { DiscfsError } from '../../base/errors.js';
-import { crc16 } from './crc.js';
+import { crc16 } from '../../base/crc16.js';
 import { decodeCs0, encodeCs0 } from './cs0.js';
 
 const MAX_NAME_BYTES = 255;

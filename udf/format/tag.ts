@@ -1,7 +1,7 @@
 // The tag that opens every descriptor (ECMA-167 3/7.2 and 4/7.2).
 
 import { u16, u32, u8 } from '../../base/layout.js';
-import { crc16 } from './crc.js';
+import { crc16 } from '../../base/crc16.js';
 
 export const TAG_SIZE = 16;
 

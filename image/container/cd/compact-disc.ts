@@ -26,6 +26,8 @@ export class CompactDisc implements SectorViews {
   private constructor(
     private readonly name: string,
     readonly tracks: readonly PlacedTrack[],
+    /** The same tracks, as their container gave them. */
+    readonly listed: readonly Track[],
   ) {
     // A volume may count the audio after it as its own, and is not cut short for that.
     const last = tracks.at(-1);
@@ -68,7 +70,7 @@ export class CompactDisc implements SectorViews {
       shift = start - track.start;
       if (!track.isAudio) dataEnd = start + track.sectorCount;
     }
-    return new CompactDisc(name, placed);
+    return new CompactDisc(name, placed, tracks);
   }
 
   get dataStarts(): number[] {

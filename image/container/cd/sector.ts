@@ -3,14 +3,14 @@
 import { reflectedCrc32 } from '../crc32.js';
 import { DATA_BYTES, MODE2_BYTES, PREGAP_SECTORS, RAW_BYTES } from './track.js';
 
-const SYNC = Buffer.from('00ffffffffffffffffffff00', 'hex');
+export const SYNC = Buffer.from('00ffffffffffffffffffff00', 'hex');
 export const HEADER_BYTES = 16;
-const MODE_OFFSET = 15;
+export const MODE_OFFSET = 15;
 export const SUBHEADER_BYTES = 8;
 const SUBMODE_OFFSET = 2;
 const SUBMODE_FORM2 = 0x20;
 
-const edcOf = reflectedCrc32(0xd8018001);
+export const edcOf = reflectedCrc32(0xd8018001);
 
 interface SectorShape {
   /** Mode 1 counts as Form 1. */

@@ -13,6 +13,23 @@ export const DESCRIPTOR_SECTOR = 16;
 /** Two seconds: the usual gap before a track, and the time at which sector 0 lies. */
 export const PREGAP_SECTORS = 150;
 
+export const SECTORS_PER_SECOND = 75;
+const FORM2_BYTES = 2324;
+/** What an image may store of a data sector, apart from its subchannels. */
+export const DATA_SECTOR_SIZES = [DATA_BYTES, FORM2_BYTES, MODE2_BYTES, RAW_BYTES];
+
+/** By the names that cdrdao gave the modes, which CHD took over. */
+export const SECTOR_BYTES_BY_MODE: Partial<Record<string, number>> = {
+  AUDIO: RAW_BYTES,
+  MODE1: DATA_BYTES,
+  MODE1_RAW: RAW_BYTES,
+  MODE2: MODE2_BYTES,
+  MODE2_FORM1: DATA_BYTES,
+  MODE2_FORM2: FORM2_BYTES,
+  MODE2_FORM_MIX: MODE2_BYTES,
+  MODE2_RAW: RAW_BYTES,
+};
+
 export interface Track {
   number: number;
   isAudio: boolean;
@@ -24,6 +41,8 @@ export interface Track {
   sectorCount: number;
   /** The disc's number for its first sector. */
   start: number;
+  /** How many sectors of its pregap the file holds before `offset`, where that is known. */
+  storedPregap?: number;
   /** Audio whose samples have their high byte first. */
   isBigEndian?: boolean;
 }
@@ -31,4 +50,10 @@ export interface Track {
 /** Lead-out, lead-in and pregap between a session and the next, which no image stores. */
 export function gapAfterSession(session: number): number {
   return (session === 1 ? 6750 : 2250) + 4500 + PREGAP_SECTORS;
+}
+
+/** Returns a count of sectors as minutes, seconds and frames. */
+export function clockOf(sectors: number): number[] {
+  const seconds = Math.floor(sectors / SECTORS_PER_SECOND);
+  return [Math.floor(seconds / 60), seconds % 60, sectors % SECTORS_PER_SECOND];
 }

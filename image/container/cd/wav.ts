@@ -1,9 +1,8 @@
 // CD audio in a RIFF WAVE file: 44.1 kHz, two channels, 16 bits.
 
-import { scatter } from '../../../base/buffers.js';
 import { UnsupportedError } from '../../../base/errors.js';
-import type { ByteSource, Image } from '../../image.js';
-import { JoinedImage, sliceOf } from '../../joined-image.js';
+import type { Image } from '../../image.js';
+import { concatenate, imageOfBytes, sliceOf } from '../../joined-image.js';
 import { hasMagic, peek } from '../../signatures.js';
 
 const HEADER_BYTES = 44;
@@ -36,16 +35,12 @@ export function wavOf(samples: Image): Image {
     formatChunk(),
     chunkHeader('data', samples.size),
   ]);
-  const source: ByteSource = {
-    read(buffers, offset) {
-      scatter(header, offset, buffers);
-      return Promise.resolve();
-    },
-  };
-  return new JoinedImage(samples.name, [
-    { start: 0, length: HEADER_BYTES, source, sourceOffset: 0 },
-    { start: HEADER_BYTES, length: samples.size, source: samples, sourceOffset: 0 },
-  ]);
+  return concatenate(samples.name, [imageOfBytes(samples.name, header), samples]);
+}
+
+export async function isWav(file: Image): Promise<boolean> {
+  const head = await peek(file, 0, 12);
+  return hasMagic(head, 0, 'RIFF') && hasMagic(head, 8, 'WAVE');
 }
 
 /** Throws unless the file is CD audio. */

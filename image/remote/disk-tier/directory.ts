@@ -6,11 +6,13 @@
 import { chmod, lstat, mkdir, readdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DiscfsError } from '../../../base/errors.js';
-import { FORMAT_VERSION, SEGMENT_NAME } from './slot.js';
+import { FORMAT_VERSION } from './slot.js';
 
 /** A user of the folder makes room for this share of it at a time, and then looks again. */
 const GRANT_SHARE = 1 / 32;
 const STATS_AT_ONCE = 64;
+/** A segment, or a compressed image's spill, which has a suffix while it is being written. */
+const OWN_NAME = /^[0-9a-f]{32}-(\d+|spill\d+(\.[0-9a-f]+)?)$/;
 
 interface Segment {
   path: string;
@@ -26,7 +28,7 @@ export class CacheDirectory {
 
   constructor(
     parent: string,
-    private readonly limitBytes: number,
+    readonly limitBytes: number,
   ) {
     this.path = join(parent, `discfs-v${FORMAT_VERSION}-u${process.geteuid?.() ?? 0}`);
   }
@@ -41,12 +43,12 @@ export class CacheDirectory {
     if ((stats.mode & 0o777) !== 0o700) await chmod(this.path, 0o700);
   }
 
-  /** Makes room for a write. */
-  async reserve(bytes: number): Promise<void> {
+  /** Makes room for a write. The file at `keptPath` stays. */
+  async reserve(bytes: number, keptPath?: string): Promise<void> {
     if (bytes > this.grantBytes) {
       const grantBytes = Math.max(bytes, this.limitBytes * GRANT_SHARE);
       await this.prepare();
-      await this.trim(grantBytes);
+      await this.trim(grantBytes, keptPath);
       this.grantBytes = grantBytes;
     }
     this.grantBytes -= bytes;
@@ -58,11 +60,12 @@ export class CacheDirectory {
   }
 
   /** Removes the least recently used segments, of any image, until `spareBytes` more would fit. */
-  async trim(spareBytes = 0): Promise<void> {
+  async trim(spareBytes = 0, keptPath?: string): Promise<void> {
     const segments = await this.list();
     let excess = segments.reduce((sum, { bytes }) => sum + bytes, spareBytes - this.limitBytes);
     for (const { path, bytes } of segments.sort((a, b) => a.usedMs - b.usedMs)) {
       if (excess <= 0) break;
+      if (path === keptPath) continue;
       // Somebody else may have been first.
       await unlink(path).catch(() => undefined);
       excess -= bytes;
@@ -71,7 +74,7 @@ export class CacheDirectory {
   }
 
   private async list(): Promise<Segment[]> {
-    const names = (await readdir(this.path)).filter((name) => SEGMENT_NAME.test(name));
+    const names = (await readdir(this.path)).filter((name) => OWN_NAME.test(name));
     const segments: Segment[] = [];
     const examine = async (name: string): Promise<void> => {
       const path = join(this.path, name);

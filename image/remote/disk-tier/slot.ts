@@ -13,7 +13,6 @@ export const FORMAT_VERSION = 1;
 const SLOTS_PER_SEGMENT = 32;
 export const HEADER_BYTES = 16;
 export const SLOT_BYTES = HEADER_BYTES + CHUNK_BYTES;
-export const SEGMENT_NAME = /^[0-9a-f]{32}-\d+$/;
 
 const MAGIC = 'DFS1';
 const HEADER = { magic: text(0, 4), length: u32(4) };
@@ -28,6 +27,11 @@ export function slotOffset(index: number): number {
   return (index % SLOTS_PER_SEGMENT) * SLOT_BYTES;
 }
 
+/** The names of an image's files start with this. */
+export function keyOf(identity: string): string {
+  return createHash('sha256').update(identity).digest('hex').slice(0, 32);
+}
+
 /** The names and slots of one image. */
 export class SlotFormat {
   private readonly key: string;
@@ -36,7 +40,7 @@ export class SlotFormat {
     private readonly hasher: XXHashAPI,
     identity: string,
   ) {
-    this.key = createHash('sha256').update(identity).digest('hex').slice(0, 32);
+    this.key = keyOf(identity);
   }
 
   fileOf(segment: number): string {

@@ -1,41 +1,32 @@
 // BIN/CUE: from a sheet and its files to tracks.
 
-import { DiscfsError, UnsupportedError } from '../../../base/errors.js';
-import type { Warn } from '../../../base/warnings.js';
-import type { Image } from '../../image.js';
-import { hasMagic, peek } from '../../signatures.js';
-import type { Folder } from '../folder.js';
-import { sectorBytesAt } from './bare-bin.js';
-import { CueFiles } from './cue-files.js';
+import { DiscfsError, UnsupportedError } from '../../../../base/errors.js';
+import type { Warn } from '../../../../base/warnings.js';
+import type { Image } from '../../../image.js';
+import { peek } from '../../../signatures.js';
+import { sectorBytesAt } from '../bare-bin.js';
 import { parseCueSheet, type CueFile, type CueTrack } from './cue-sheet.js';
-import type { CueText } from './cue-text.js';
-import { hasSync, HEADER_BYTES } from './sector.js';
-import { gapAfterSession, PREGAP_SECTORS, type Track } from './track.js';
-import { hasVolume } from './track-start.js';
-import { samplesOf } from './wav.js';
+import type { ListedDisc, ListedFiles } from './listed-files.js';
+import { hasSync, HEADER_BYTES } from '../sector.js';
+import { gapAfterSession, PREGAP_SECTORS, type Track } from '../track.js';
+import { hasVolume } from '../track-start.js';
+import { isWav, samplesOf } from '../wav.js';
 
-interface CueDisc {
-  tracks: Track[];
-  /** The files that hold them, in order. */
-  files: Image[];
-}
+const IMAGE_EXTENSIONS = ['bin', 'img', 'iso'];
 
 /** The tracks of a file that is missing or unreadable are left out, unless none remain. */
-export async function cueDisc(
-  name: string,
-  { text, isLegacy }: CueText,
-  folder: Folder,
-  warn: Warn,
-): Promise<CueDisc> {
-  const listed = parseCueSheet(name, text, warn);
+export async function cueTracks(text: string, files: ListedFiles, warn: Warn): Promise<ListedDisc> {
+  const listed = parseCueSheet(files.listName, text, warn);
   const named = [...new Set(listed.map(({ start }) => start.file))];
-  const finder = new CueFiles(folder, name, isLegacy, warn);
-  const disc: CueDisc = { tracks: [], files: [] };
+  const disc = { tracks: [] as Track[], files: [] as Image[] };
   let fault: DiscfsError | undefined;
   const layout = new Layout(listed, warn);
   for (const entry of named) {
     try {
-      const file = await contentsOf(await finder.open(entry.name, named.length === 1), entry);
+      const file = await contentsOf(
+        await files.open(entry.name, named.length === 1 ? IMAGE_EXTENSIONS : []),
+        entry,
+      );
       disc.tracks.push(...(await layout.tracksIn(file, entry)));
       disc.files.push(file);
     } catch (error) {
@@ -49,21 +40,20 @@ export async function cueDisc(
     }
   }
   if (fault && disc.files.length === 0) throw fault;
-  layout.reportLosses();
+  for (const loss of layout.losses) files.noteLoss(loss);
   return disc;
 }
 
 async function contentsOf(file: Image, { type }: CueFile): Promise<Image> {
-  if (type !== 'BINARY' && type !== 'MOTOROLA') return samplesOf(file);
-  const head = await peek(file, 0, 12);
-  return hasMagic(head, 0, 'RIFF') && hasMagic(head, 8, 'WAVE') ? samplesOf(file) : file;
+  const isRaw = (type === 'BINARY' || type === 'MOTOROLA') && !(await isWav(file));
+  return isRaw ? file : samplesOf(file);
 }
 
 /** Lays the files out one after another, with the gaps that the sheet declares. */
 class Layout {
   /** The disc's number for the first sector of the next file, gaps included. */
   private base = 0;
-  private readonly losses: string[] = [];
+  readonly losses: string[] = [];
 
   constructor(
     private readonly listed: CueTrack[],
@@ -111,15 +101,6 @@ class Layout {
   lose(reason: string): void {
     this.losses.push(reason);
     this.base += 100 * 60 * 75;
-  }
-
-  reportLosses(): void {
-    if (this.losses.length > 0)
-      this.warn({
-        kind: 'damage',
-        problem: this.losses[0],
-        advice: 'some tracks are lost, in whole or in part',
-      });
   }
 
   /** Some sheets count from the start of a pregap that their file does not hold. */

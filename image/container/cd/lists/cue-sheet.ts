@@ -1,12 +1,18 @@
 // The commands of a cue sheet that say where things are. The others are passed over.
 
-import { invalid } from '../../../base/errors.js';
-import type { Warn } from '../../../base/warnings.js';
-import { DATA_BYTES, MAX_TRACKS, MODE2_BYTES, RAW_BYTES, SUBCHANNEL_BYTES } from './track.js';
+import { invalid } from '../../../../base/errors.js';
+import type { Warn } from '../../../../base/warnings.js';
+import {
+  DATA_SECTOR_SIZES,
+  MAX_TRACKS,
+  RAW_BYTES,
+  SECTORS_PER_SECOND,
+  SUBCHANNEL_BYTES,
+} from '../track.js';
 
 const MAX_LINE_CHARACTERS = 4096;
 const FILE_TYPES = /\s(BINARY|MOTOROLA|WAVE?|AIFF|MP3|FLAC|OGG|APE)$/i;
-const DATA_SIZES = [DATA_BYTES, 2324, MODE2_BYTES, RAW_BYTES, SUBCHANNEL_BYTES];
+const DATA_SIZES = [...DATA_SECTOR_SIZES, SUBCHANNEL_BYTES];
 
 export interface CueFile {
   name: string;
@@ -147,5 +153,7 @@ function sectorsOf(time: string, note: Note): number | undefined {
   const [minutes, seconds, frames] =
     /^(\d{1,5}):(\d\d?)[:.](\d\d?)$/.exec(time)?.slice(1).map(Number) ?? [];
   if (seconds === 60 || frames === 75) note('a time has frame 75 or second 60', 'carrying it over');
-  return seconds <= 60 && frames <= 75 ? (minutes * 60 + seconds) * 75 + frames : undefined;
+  return seconds <= 60 && frames <= 75
+    ? (minutes * 60 + seconds) * SECTORS_PER_SECOND + frames
+    : undefined;
 }

@@ -1,10 +1,10 @@
-// Finding the files that a cue sheet names. Only its own folder, and what lies below, is searched.
+// Finding the files that a track list names. Only its own folder, and what lies below, is searched.
 
-import { DiscfsError, ForbiddenError, invalid } from '../../../base/errors.js';
-import type { Warn } from '../../../base/warnings.js';
-import { decoderFor } from '../../charset.js';
-import type { Image } from '../../image.js';
-import type { Folder } from '../folder.js';
+import { DiscfsError, ForbiddenError, invalid } from '../../../../base/errors.js';
+import type { Warn } from '../../../../base/warnings.js';
+import { decoderFor } from '../../../charset.js';
+import type { Image } from '../../../image.js';
+import type { Folder } from '../../folder.js';
 
 /** A sheet does not say which it uses. The one that gives the name of a file is the right one. */
 const CODE_PAGES = [
@@ -25,13 +25,12 @@ const CODE_PAGES = [
   'koi8-r',
   'macintosh',
 ];
-const IMAGE_EXTENSIONS = ['bin', 'img', 'iso'];
 
 const folded = (name: string): string => name.normalize('NFC').toLowerCase();
 /** What is left of a name when a wrong code page has ruined all that is not ASCII. */
 const skeleton = (name: string): string => folded(name).replace(/[^ ->@-~]+/g, '?');
 
-export class CueFiles {
+export class FileFinder {
   constructor(
     private readonly folder: Folder,
     private readonly sheetName: string,
@@ -39,8 +38,8 @@ export class CueFiles {
     private readonly warn: Warn,
   ) {}
 
-  /** A sheet's only file may also go by the sheet's name, for the two are often renamed together. */
-  async open(recorded: string, isOnlyFile: boolean): Promise<Image> {
+  /** A sheet and its only file are often renamed together, so that may have its name with one of `extensions`. */
+  async open(recorded: string, extensions: string[]): Promise<Image> {
     const readings = this.readingsOf(recorded);
     const paths = readings.map((name) => name.split(/[\\/]+/).filter((part) => part !== '.'));
     const isAbsolute = /^([\\/]|[a-z]:)/i.test(readings[0]);
@@ -56,8 +55,9 @@ export class CueFiles {
 
     const named = `${this.sheetName} names "${readings[0]}"`;
     const stem = this.folder.ownName.replace(/\.[^.]*$/, '');
-    const namesakes = IMAGE_EXTENSIONS.map((extension) => `${stem}.${extension}`);
-    const namesake = isOnlyFile && !climbs ? await this.openAny('', namesakes) : undefined;
+    const namesakes = extensions.map((extension) => `${stem}.${extension}`);
+    const namesake =
+      namesakes.length > 0 && !climbs ? await this.openAny('', namesakes) : undefined;
     if (namesake) {
       this.warn({
         kind: 'irregular',

@@ -1,0 +1,57 @@
+// The P and Q parity of a data sector (ECMA-130, annex A).
+//
+// The code treats the high and the low bytes of 16-bit words apart and alike, so both go in one step.
+
+import { HEADER_BYTES, MODE_OFFSET, SYNC } from './sector.js';
+
+const COLUMNS = 43;
+const P_ROWS = 24;
+/** P's two rows count too. */
+const Q_ROWS = P_ROWS + 2;
+
+/** Multiplies each of a word's two bytes by x, modulo x^8 + x^4 + x^3 + x^2 + 1. */
+function timesX(word: number): number {
+  return ((word & 0x7f7f) << 1) ^ (((word >> 7) & 0x0101) * 0x1d);
+}
+
+const OVER_X_PLUS_1 = new Uint8Array(256);
+for (let byte = 0; byte < 256; byte++) OVER_X_PLUS_1[timesX(byte) ^ byte] = byte;
+
+/** `sector` is a raw one, and starts at an even address. In mode 2 the header counts as zeros. */
+export function restoreSyncAndParity(sector: Buffer): void {
+  sector.set(SYNC);
+  const header = sector.readUInt32LE(SYNC.length);
+  if (sector[MODE_OFFSET] === 2) sector.fill(0, SYNC.length, HEADER_BYTES);
+  const length = (sector.length - SYNC.length) / 2;
+  const words = new Uint16Array(sector.buffer, sector.byteOffset + SYNC.length, length);
+  addParity(words, COLUMNS, 1, P_ROWS, COLUMNS);
+  addParity(words, Q_ROWS, COLUMNS, COLUMNS, COLUMNS + 1);
+  sector.writeUInt32LE(header, SYNC.length);
+}
+
+/**
+ * The data is `vectors` times `length` words, and the parity follows it. Vectors start `spacing`
+ * apart, and go on by `step`, wrapping around.
+ */
+function addParity(
+  words: Uint16Array,
+  vectors: number,
+  spacing: number,
+  length: number,
+  step: number,
+): void {
+  const end = vectors * length;
+  for (let vector = 0; vector < vectors; vector++) {
+    let weighted = 0;
+    let sum = 0;
+    for (let count = 0, at = vector * spacing; count < length; count++) {
+      sum ^= words[at];
+      weighted = timesX(weighted ^ words[at]);
+      at += at + step < end ? step : step - end;
+    }
+    const both = timesX(weighted) ^ sum;
+    const first = (OVER_X_PLUS_1[both >> 8] << 8) | OVER_X_PLUS_1[both & 0xff];
+    words[end + vector] = first;
+    words[end + vectors + vector] = first ^ sum;
+  }
+}

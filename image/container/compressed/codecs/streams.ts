@@ -1,0 +1,21 @@
+// The codecs that go piece by piece, for what is too large to hold. Each library loads on first use.
+
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import type { Packing, StreamCodec } from '../units.js';
+
+export type Pieces = AsyncIterable<Uint8Array>;
+export type DecodeStream = (input: Pieces, packing: Packing<string>) => Pieces;
+
+function gunzip(input: Pieces): Pieces {
+  const source = Readable.from(input, { highWaterMark: 1 });
+  // A failure reaches whoever reads the result.
+  return pipeline(source, createGunzip({ chunkSize: 256 * 1024 }), () => undefined);
+}
+
+export async function streamDecoderOf(codec: StreamCodec): Promise<DecodeStream> {
+  if (codec === 'gzip') return gunzip;
+  return codec === 'xz'
+    ? (await import('./xz.js')).decodeXzBlock
+    : (await import('./zstd.js')).decodeZstdStream;
+}
