@@ -7,6 +7,7 @@ import { walk } from '../../dist/api/extract/tree-walk.js';
 import { warnThrough } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { DiscfsError } from '../../dist/base/errors.js';
+import { ChunkCache } from '../../dist/image/remote/chunk-cache.js';
 import { MemoryImage } from '../support/memory-image.js';
 
 const READ_BYTES = 80_000;
@@ -48,11 +49,17 @@ export async function exercise(files, selection) {
   const warnings = [];
   const warn = warnThrough((message) => warnings.push(message));
   const cache = new CacheManager({ size: 2 ** 20 });
+  const unpacked = [];
+  const unpacking = {
+    memory: new ChunkCache(2 ** 24),
+    identify: () => undefined,
+    onOpen: (image) => unpacked.push(image),
+  };
   let entries = 0;
   let reader;
   try {
-    const container = await unwrap(imageOf(names[0]), folder, selection, warn);
-    const context = { cache, folder, selection, journalAt: () => undefined, warn };
+    const context = { cache, folder, selection, unpacking, journalAt: () => undefined, warn };
+    const container = await unwrap(imageOf(names[0]), context);
     const found = await findVolumeIn(container, context);
     reader = new Reader({
       ...found,
@@ -74,6 +81,7 @@ export async function exercise(files, selection) {
   }
   await reader?.[Symbol.asyncDispose]();
   await cache.close();
+  for (const image of unpacked) await image.close();
   if (cache.statistics().lockedPages > 0) throw new Error('pages are still locked');
   const slip = warnings.find((message) => SLIP.test(message));
   if (slip) throw new Error(slip);

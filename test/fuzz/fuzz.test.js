@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { NEW_CHDMAN } from '../support/compressors.js';
 import { requires } from '../support/requirements.js';
 import { fuzz, TARGETS } from './fuzz.js';
 
@@ -7,7 +8,7 @@ const CASES = 300;
 describe('mutated images', () => {
   for (const target of TARGETS) {
     it(`${target}: ${CASES} of them open or fail in good order`, async function () {
-      requires(this, 'genisoimage', 'xorriso');
+      requires(this, 'genisoimage', 'xorriso', 'xz', 'zstd', 'lz4', NEW_CHDMAN);
       const { failures, opened } = await fuzz(target, { cases: CASES });
       assert.deepEqual(failures, []);
       assert.ok(opened > CASES / 10 && opened < CASES, `${opened} opened`);

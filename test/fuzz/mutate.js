@@ -6,7 +6,7 @@ import { reseal } from '../support/udf-descriptors.js';
 const EDGES = [
   0, 1, 2, 0x7f, 0x80, 0xff, 0x800, 0xffff, 0x3fffffff, 0x7fffffff, 0x80000000, 0xffffffff,
 ];
-const WORDS = ['"', '\n', ' ', '../', '\\', '99', '00', '99999:59:74', 'FILE x BINARY\n', 'TRACK 03 CDG\n', 'INDEX 01 00:00:02\n', 'INDEX 00 00:00:01\n', 'WAVE', '2336', '\xff', 'REM SESSION 9\n']; // prettier-ignore
+const WORDS = ['"', '\n', ' ', '../', '\\', '99', '00', '99999:59:74', 'FILE x BINARY\n', 'TRACK 03 CDG\n', 'INDEX 01 00:00:02\n', 'INDEX 00 00:00:01\n', 'WAVE', '2336', '\xff', 'REM SESSION 9\n', '-', '{', '#9', 'START\n', 'ZERO 99:00:00\n', ' RW ']; // prettier-ignore
 const RAW_SECTOR = 2352;
 
 const spotsBySeed = new WeakMap();
@@ -19,7 +19,8 @@ function spotsOf(bytes, target) {
     if (bytes[at] === 0 || (bytes[at] === bytes[at - 3] && bytes[at] === bytes[at - 6])) continue;
     const isTable = target === 'partitions' && (at < 2048 || at % 512 >= 446);
     const isChain = target === 'sectors' && (at > bytes.length - 200 || at % RAW_SECTOR < 24);
-    for (let weight = isTable || isChain ? 40 : 1; weight > 0; weight--) spots.push(at);
+    const isIndex = ['chd', 'compressed'].includes(target) && (at < 300 || at > bytes.length - 100);
+    for (let weight = isTable || isChain || isIndex ? 40 : 1; weight > 0; weight--) spots.push(at);
   }
   spotsBySeed.set(bytes, spots);
   return spots;
@@ -79,10 +80,11 @@ function mutateText(seed, random) {
 /** A copy of the seed's files, with some changed. */
 export function mutate(files, target, random) {
   const [[first, bytes], ...rest] = Object.entries(files);
-  if (target !== 'cue') return { [first]: mutateBinary(bytes, target, random) };
+  const isText = target === 'cue' || /\.(ccd|gdi|toc)$/.test(first);
   const others = rest.map(([name, bin]) => [
     name,
     random(6) ? bin : bin.subarray(0, random(bin.length)),
   ]);
-  return { [first]: mutateText(bytes, random), ...Object.fromEntries(others) };
+  const changed = isText ? mutateText(bytes, random) : mutateBinary(bytes, target, random);
+  return { [first]: changed, ...Object.fromEntries(others) };
 }

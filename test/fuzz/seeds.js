@@ -1,6 +1,16 @@
 // The sound images that the fuzzer starts from. A seed is its files by name; the first is opened.
 
-import { msf, nrg, rawSectors } from '../support/cd-builder.js';
+import { ccd, mds, msf, nrg, rawSectors, withParity } from '../support/cd-builder.js';
+import {
+  cso,
+  filtered,
+  madeBy,
+  music,
+  NEW_CHDMAN,
+  oldChd,
+  piecesOf,
+  seekableZstd,
+} from '../support/compressors.js';
 import { noise } from '../support/data.js';
 import { gptDisk, mbrDisk } from '../support/disk-builder.js';
 import { genisoimage, xorriso } from '../support/iso-images.js';
@@ -94,6 +104,57 @@ export const SEEDS = {
       Buffer.concat([AUDIO, later]),
       rawSectors(iso, { size: 2448 }),
     ]);
+  },
+
+  /** The track lists other than cue sheets. */
+  async lists() {
+    const data = rawSectors(await smallIso());
+    const count = data.length / 2352;
+    const dump = Buffer.concat([data, AUDIO]);
+    const tracks = [
+      { start: 0, count, offset: 0 },
+      { start: count + 1, count: 2, offset: data.length + 2352, isAudio: true, pregap: 1 },
+    ];
+    const toc = `CD_ROM\nTRACK MODE1_RAW\nCD_TEXT { LANGUAGE 0 { TITLE "}" } }\nDATAFILE "a.bin" ${msf(count)} // data\nTRACK AUDIO\nSILENCE 00:02:00\nFILE "a.bin" #${data.length} 0 588\nSTART 00:02:00\n`;
+    return [
+      { 'a.ccd': ccd([tracks]), 'a.img': dump },
+      { 'a.mds': mds([tracks]), 'a.mdf': dump },
+      { 'a.mds': mds([tracks], { medium: 0x10, isWide: true }), 'a.mdf': await smallIso() },
+      { 'a.toc': Buffer.from(toc), 'a.bin': dump },
+      {
+        'a.gdi': Buffer.from('2\n1 0 4 2352 a.bin 0\n2 600 0 2352 "a b.raw" 0\n'),
+        'a.bin': data,
+        'a b.raw': AUDIO,
+      },
+    ];
+  },
+
+  async chd() {
+    const iso = await byGenisoimage({ ...SMALL, tune: music(12_000) });
+    const sheet = `FILE in BINARY\nTRACK 1 MODE1/2352\nINDEX 1 0:0:0\nTRACK 2 AUDIO\nINDEX 1 ${msf(iso.length / 2048)}\n`;
+    const cd = {
+      'in.cue': sheet,
+      in: Buffer.concat([withParity(rawSectors(iso)), music(8 * 2352)]),
+    };
+    const chdman = (options, files) => madeBy(`"$1" ${options} -o out`, files, NEW_CHDMAN);
+    const parent = { bytes: await smallIso() };
+    parent.chd = oldChd(parent.bytes, 4);
+    const images = [oldChd(iso, 3)];
+    for (const codecs of ['cdlz,cdfl', 'cdzl', 'cdzs'])
+      images.push(await chdman(`createcd -i in.cue -c ${codecs}`, cd));
+    for (const codecs of ['lzma,flac', 'huff', 'zstd', 'none'])
+      images.push(await chdman(`createdvd -i in -c ${codecs}`, { in: iso }));
+    return [...single(images), { 'a.chd': oldChd(iso, 4, { parent }), 'b.chd': parent.chd }];
+  },
+
+  /** CSO, ZSO, xz, gzip and zstd. */
+  async compressed() {
+    const iso = await smallIso();
+    const images = [await seekableZstd(piecesOf(iso, 9000))];
+    for (const kind of ['cso1', 'cso2', 'zso']) images.push(await cso(iso, kind, { shift: 2 }));
+    for (const command of ['xz -0 --block-size=8K', 'xz -0 -C sha256', 'gzip -n', 'zstd'])
+      images.push(await filtered(command, iso));
+    return single(images);
   },
 
   async partitions() {

@@ -276,7 +276,7 @@ describe('finding the volume', () => {
   const STRANGERS = {
     'an NTFS file system': NTFS,
     'a FAT file system': bootSector(82, 'FAT32   '),
-    'gzip data \\(unpack it first\\)': gzipSync(noise(5000)),
+    'gzip data \\(take it out of what holds it first\\)': gzipSync(gzipSync(noise(5000))),
     'an HTML page': '\ufeff\n<!DOCTYPE html><title>404 Not Found</title>',
     'GPT partitions \\(1: an NTFS file system\\)': gptDisk([NTFS]),
     'starts with zeros': Buffer.alloc(1e6),

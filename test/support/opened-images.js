@@ -1,3 +1,5 @@
+import { Cleanup } from '../../dist/api/cleanup.js';
+import { openContainer } from '../../dist/api/probe/open-container.js';
 import { openImage } from '../../dist/api/probe/open-image.js';
 import { warnThrough } from '../../dist/base/warnings.js';
 import { ChunkCache } from '../../dist/image/remote/chunk-cache.js';
@@ -28,4 +30,18 @@ export async function expectRange(image, original, offset, length, hint = { isBu
   const bytes = Buffer.alloc(length, 0xee);
   await image.read([bytes.subarray(0, length >> 1), bytes.subarray(length >> 1)], offset, hint);
   assertBytes(bytes, original.subarray(offset, offset + length));
+}
+
+/** Returns a function that opens a location as far as its unpacked bytes. They close with the test. */
+export function useUnpacked() {
+  const cleanup = new Cleanup();
+  afterEach(() => cleanup.run());
+  return async (location, options = {}) => {
+    const warnings = [];
+    const warn = warnThrough((message) => warnings.push(message));
+    const memory = new ChunkCache(options.cacheSize ?? 64 * MIB);
+    const { container } = await openContainer(location, options, memory, cleanup, warn);
+    const image = container.stored;
+    return Object.assign(image, { warnings, memory, decoding: () => image.statistics().decoding });
+  };
 }

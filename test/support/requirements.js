@@ -1,5 +1,5 @@
 import { accessSync, constants, existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { PATH, SHARED } from './process.js';
 
 function can(path, mode) {
@@ -12,7 +12,7 @@ function can(path, mode) {
 }
 
 const hasCommand = (name) =>
-  PATH.split(':').some((folder) => can(join(folder, name), constants.X_OK));
+  PATH.split(':').some((folder) => can(resolve(folder, name), constants.X_OK));
 const isRoot = process.getuid() === 0;
 
 const SPECIAL = {
@@ -26,7 +26,7 @@ const SPECIAL = {
 const announced = new Set();
 
 /**
- * Skips the test, saying why, unless it has all it needs: commands by name, or 'root', 'fuse',
+ * Skips the test, saying why, unless it has all it needs: commands by name or path, or 'root', 'fuse',
  * 'shared' (the folder of samples beside the checkout) or 'kernel' (Linux's driver, which is in it).
  * In CI a skip is a failure, but for that folder, which no set-up can fetch.
  */

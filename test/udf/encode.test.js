@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { crc16 } from '../../dist/udf/format/crc.js';
+import { crc16 } from '../../dist/base/crc16.js';
 import { encodeAttributeSpace } from '../../dist/udf/format/encode-entry.js';
 import { timestamp } from '../../dist/udf/format/timestamp.js';
 import { struct } from '../support/udf-descriptors.js';
