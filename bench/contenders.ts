@@ -14,7 +14,7 @@ import { serverOf } from './usage.js';
 const START_TIMEOUT_MS = 10_000;
 
 /** Waits for the server to let go of its image. */
-async function unmountAndWait(mountPoint: string): Promise<void> {
+export async function unmountAndWait(mountPoint: string): Promise<void> {
   const server = serverOf(mountPoint);
   await run('fusermount3', '-u', mountPoint);
   if (server) await waitForExit(server);

@@ -30,6 +30,13 @@ function timeNode(script: string): Promise<number> {
   return secondsOf(() => run(process.execPath, '-e', script));
 }
 
+export async function peakMebibytes(pid: number, work: () => Promise<unknown>): Promise<number> {
+  let peak = 0;
+  const sampler = setInterval(() => (peak = Math.max(peak, ownMebibytes(pid))), 50);
+  await work().finally(() => clearInterval(sampler));
+  return peak;
+}
+
 async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
   const image = await fixtures.image();
   const both = await fixtures.get('memory.img', async (path) => {
@@ -82,12 +89,9 @@ async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
           discfsMount(both, '--cache-size', '64M'),
         )(async (directory) => {
           const { pid } = await statistics(directory);
-          let peak = 0;
-          const sampler = setInterval(() => (peak = Math.max(peak, ownMebibytes(pid))), 50);
-          await timeTar(directory, 1024 * MIB + MANY_FILES * SMALL_FILE_BYTES).finally(() =>
-            clearInterval(sampler),
+          return peakMebibytes(pid, () =>
+            timeTar(directory, 1024 * MIB + MANY_FILES * SMALL_FILE_BYTES),
           );
-          return peak;
         }),
     },
     ...scalingCosts(fixtures),
@@ -95,9 +99,13 @@ async function costsOf(fixtures: Fixtures): Promise<Cost[]> {
 }
 
 export async function costSuite(fixtures: Fixtures, rounds: number): Promise<Table[]> {
+  return [await costTable('Cost', await costsOf(fixtures), rounds)];
+}
+
+export async function costTable(title: string, costs: Cost[], rounds: number): Promise<Table> {
   const rows: Row[] = [];
-  for (const cost of await costsOf(fixtures)) {
-    console.error(`Cost: ${cost.name}`);
+  for (const cost of costs) {
+    console.error(`${title}: ${cost.name}`);
     const samples = [];
     for (let round = 0; round <= rounds; round++) samples.push(await cost.measure());
     rows.push({
@@ -108,5 +116,5 @@ export async function costSuite(fixtures: Fixtures, rounds: number): Promise<Tab
       samples: { discfs: samples.slice(1), Limit: [cost.limit ?? NaN] },
     });
   }
-  return [{ title: 'Cost', rows }];
+  return { title, rows };
 }

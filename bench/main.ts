@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { Argument, Command } from 'commander';
 import { drawChart } from './chart.js';
 import type { Table } from './compare.js';
+import { compressedSuite } from './compressed.js';
 import { costSuite } from './cost.js';
 import { fastLinkSuite } from './fast-link.js';
 import { Fixtures } from './fixtures.js';
@@ -27,6 +28,7 @@ const SUITES: Record<string, (fixtures: Fixtures, rounds: number) => Promise<Tab
   cost: costSuite,
   policy: policySuite,
   remote: remoteSuite,
+  compressed: compressedSuite,
 };
 
 const command = new Command('npm run bench --')

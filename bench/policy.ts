@@ -7,12 +7,10 @@ import { fio } from './fio.js';
 import { MIB, type Fixtures } from './fixtures.js';
 
 const CACHE_MIB = 64;
-const HOT_MIB = CACHE_MIB / 2;
-const SCAN_MIB = CACHE_MIB * 2;
 const SCANS = 4;
 
 /** O_DIRECT keeps the kernel's cache from answering in place of ours. */
-const hotSetAcrossScans: Workload = {
+export const hotSetAcrossScans = (cacheMib: number, scans: number): Workload => ({
   metrics: [
     { name: 'Hot reads that hit after a scan', unit: '%', better: 'higher' },
     { name: 'Hot reads after a scan', unit: 'IOPS', better: 'higher' },
@@ -20,8 +18,9 @@ const hotSetAcrossScans: Workload = {
     { name: 'Scan reads served by fast I/O', unit: '%', better: 'higher' },
   ],
   async measure(directory) {
+    const [hotMib, scanMib] = [cacheMib / 2, cacheMib * 2];
     const file = join(directory, 'big.bin');
-    const hot = { rw: 'randread', bs: '4k', size: HOT_MIB * MIB, direct: 1 };
+    const hot = { rw: 'randread', bs: '4k', size: hotMib * MIB, direct: 1 };
     const totals = {
       hot: { fast: 0, reads: 0, hits: 0, iops: 0 },
       scan: { fast: 0, reads: 0, hits: 0, iops: 0 },
@@ -31,7 +30,7 @@ const hotSetAcrossScans: Workload = {
       options: Record<string, string | number>,
     ): Promise<void> => {
       const before = await statistics(directory);
-      totals[phase].iops += (await fio(file, options)).iops / SCANS;
+      totals[phase].iops += (await fio(file, options)).iops / scans;
       const after = await statistics(directory);
       const fast = after.requests.fastReads - before.requests.fastReads;
       totals[phase].fast += fast;
@@ -40,12 +39,12 @@ const hotSetAcrossScans: Workload = {
       totals[phase].hits += after.cache.hits - before.cache.hits;
     };
     await fio(file, { ...hot, loops: 2 });
-    for (let scan = 0; scan < SCANS; scan++) {
+    for (let scan = 0; scan < scans; scan++) {
       await count('scan', {
         rw: 'read',
         bs: '64k',
-        offset: (HOT_MIB + scan * SCAN_MIB) * MIB,
-        size: SCAN_MIB * MIB,
+        offset: (hotMib + scan * scanMib) * MIB,
+        size: scanMib * MIB,
         direct: 1,
       });
       await count('hot', hot);
@@ -58,7 +57,7 @@ const hotSetAcrossScans: Workload = {
       (100 * scan.fast) / scan.reads,
     ];
   },
-};
+});
 
 export async function policySuite(fixtures: Fixtures, rounds: number): Promise<Table[]> {
   const image = await fixtures.image();
@@ -68,7 +67,7 @@ export async function policySuite(fixtures: Fixtures, rounds: number): Promise<T
     await compare(
       'Hot set and scan',
       { ARC: withPolicy('arc'), LRU: withPolicy('lru') },
-      [hotSetAcrossScans],
+      [hotSetAcrossScans(CACHE_MIB, SCANS)],
       rounds,
     ),
   ];
