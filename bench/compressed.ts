@@ -19,7 +19,7 @@ import { hotSetAcrossScans } from './policy.js';
 import { run, secondsOf, shell, timeCounted } from './process.js';
 import { writeRawSectors } from './raw-sectors.js';
 
-const FILE_MIB = 560;
+const FILE_MIB = 300;
 const BLOCK_MIB = 24;
 /** Programs and text as they lie on this machine, over and over if there are too few. */
 const REAL_BYTES =

@@ -38,9 +38,7 @@ export async function unpack(
 ): Promise<(Unpacked & { compression: Compression }) | undefined> {
   const file = raw ? atOffset : whole;
   const format = raw && file.writable ? undefined : await compressedFormatOf(file);
-  // A volume may start with anything, and a file that is only stored shows what it holds.
-  if (!format || isVolumeDescriptor(await peek(atOffset, DESCRIPTOR_SECTOR * DATA_BYTES, 16)))
-    return undefined;
+  if (!format || (await isVolumeAnyway(atOffset, format))) return undefined;
   if (file.writable)
     throw new DiscfsError('EROFS', {
       problem: `${file.name} is compressed (${format}), and can only be read`,
@@ -55,4 +53,14 @@ export async function unpack(
     warn({ kind: 'damage', problem: error.message, advice: 'showing only the stored bytes' });
     return undefined;
   }
+}
+
+/**
+ * A volume may start with anything, and most of these magic numbers are short. An uncompressed CHD,
+ * though, may have a descriptor of the disc in it at just that place.
+ */
+async function isVolumeAnyway(image: Image, format: CompressedFormat): Promise<boolean> {
+  return (
+    format !== 'chd' && isVolumeDescriptor(await peek(image, DESCRIPTOR_SECTOR * DATA_BYTES, 16))
+  );
 }

@@ -86,7 +86,10 @@ export const changeRequests: Handlers = {
     const write = wantsToWrite(flags);
     const made = fs.changes.tryCreate(node, name, wanted);
     const ccb = made && fs.tryOpen(made.id, write);
-    if (ccb) return sendCreated(ccb);
+    if (ccb) {
+      sendCreated(ccb);
+      return;
+    }
     const opened = fs.changes.create(node, name, wanted).then(({ id }) => fs.open(id, write));
     exchange.replyToChange(opened, sendCreated);
   },

@@ -142,6 +142,23 @@ describe('a CHD', () => {
     await assertReads({ 'disc.cue': tree['disc.cue'], 'disc.bin': tree['disc.bin'] }, TREE);
   });
 
+  it('that is not compressed may have a descriptor just where a plain image would', async () => {
+    const padded = Buffer.concat([iso], 7500 * 4096);
+    const chd = await rawChd(padded, '-c none');
+    assert.equal(chd.toString('latin1', 32_769, 32_774), 'CD001');
+    await assertReads(chd, TREE);
+  });
+
+  it('keeps a track whose pregap is said to be longer than all of it', async () => {
+    const metadata = [
+      ['CHT2', 'TRACK:1 TYPE:AUDIO SUBTYPE:NONE FRAMES:2 PREGAP:150 PGTYPE:VAUDIO\0'],
+    ];
+    const { tree } = await read(
+      oldChd(Buffer.alloc(4 * 2448, 1), 4, { hunkBytes: 2448, metadata }),
+    );
+    assertBytes(tree['track01.wav'].subarray(44), Buffer.alloc(2 * 2352, 1));
+  });
+
   it('of a hard disk shows the volume in its partition, and disc.img', async () => {
     const disk = mbrDisk([Buffer.alloc(512), iso]);
     const chd = await chdman(`createhd -i in -chs ${disk.length / 512},1,1`, { in: disk });

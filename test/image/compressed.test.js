@@ -251,6 +251,14 @@ describe('a compressed image', () => {
     assert.equal(await passes(TREE.TEXT), 1);
   });
 
+  it('keeps a solid xz too, though it would fit in memory', async () => {
+    const [cacheDir, path] = [workspace.directory(), save(await PACKERS['solid xz'](iso))];
+    await unpacked(path, { cacheDir });
+    const image = await unpacked(path, { cacheDir });
+    await expectRange(image, iso, 0, iso.length);
+    assert.equal(image.decoding().units, 0);
+  });
+
   it('asks a server for nothing more once it is in the cache directory', async () => {
     const [server, cacheDir] = [await serve(await filtered('zstd', iso)), workspace.directory()];
     await readImage(server.url, { cacheDir });
@@ -269,6 +277,17 @@ describe('a compressed image', () => {
       message: /give a larger --cache-dir-size/,
     });
     assert.deepEqual(spillsIn(options.cacheDir), []);
+  });
+
+  it('gives EIO and the reason when large blocks outgrow the cache directory', async () => {
+    const bytes = Buffer.alloc(8 * MIB, 1);
+    const options = { cacheSize: 4 * MIB, cacheDir: workspace.directory(), cacheDirSize: 5 * MIB };
+    const image = await unpacked(save(await filtered('xz -0 --block-size=2M', bytes)), options);
+    await assert.rejects(expectRange(image, bytes, 0, bytes.length), {
+      code: 'EIO',
+      message: /larger --cache-dir-size/,
+    });
+    await expectRange(image, bytes, 0, MIB);
   });
 
   it('says so when the host has no room for the spill', async function () {
@@ -342,6 +361,13 @@ describe('a compressed image', () => {
       [await filtered('xz --x86 --lzma2=preset=0', small), /a filter other than LZMA2/],
       [await filtered('cat | zstd --long=30', small), /1073741824 bytes of window/],
       [huge, /1099511627776 bytes in one frame/],
+      [
+        Buffer.concat([
+          Buffer.from('28b52ffd0058', 'hex'),
+          Buffer.alloc(9 * MIB, '02001000', 'hex'),
+        ]),
+        /bytes or more in one frame/,
+      ],
       [await cso(small, 'cso1', { blockBytes: 2 * MIB }), /2097152 bytes in a block/],
       [Buffer.concat([Buffer.from('CISO\0\0\x20\0')], 40_000), /GameCube or Wii/],
     ])

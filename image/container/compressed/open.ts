@@ -151,12 +151,13 @@ export class Unpacker {
 
   private async byIndex(file: Image, list: UnitList): Promise<Image> {
     const { chunkBytes, count } = list.layout;
-    if (chunkBytes <= MIB || this.options.memory.roomFor(chunkBytes) >= MIN_UNITS_IN_MEMORY)
-      return this.inMemory(file, list);
+    if (chunkBytes <= MIB) return this.inMemory(file, list);
     if (count === 1) {
       const [unit] = await list.describe(0, 1);
       return this.whole({ ...unit, codec: unit.codec === 'xz' ? 'xz' : 'zstd' });
     }
+    if (this.options.memory.roomFor(chunkBytes) >= MIN_UNITS_IN_MEMORY)
+      return this.inMemory(file, list);
     const spill = await SpillFile.create(file.name, await this.cacheDirectory());
     const reader = new UnitReader(list, this.decoder);
     return this.serve(file, new OnDemandSpill(reader, spill, this.decoder.maxThreads));

@@ -6,12 +6,21 @@ import { readFields, u32, u64, u8 } from '../../../base/layout.js';
 import { readBytes, type Image } from '../../image.js';
 import { peek } from '../../signatures.js';
 import { IndexBuilder } from './indexed.js';
-import { checkLimit, MAX_INDEXED_UNITS, MAX_SPILL_BYTES, MAX_ZSTD_WINDOW_BYTES } from './limits.js';
+import {
+  checkLimit,
+  MAX_INDEXED_UNITS,
+  MAX_SPILL_BYTES,
+  MAX_ZSTD_WINDOW_BYTES,
+  MIB,
+} from './limits.js';
 import type { UnitList } from './units.js';
 
 const FRAME_MAGIC = 0xfd2fb528;
 const MAX_FRAME_HEADER_BYTES = 18;
 const SINGLE_SEGMENT = 0x20;
+const BLOCK_HEADER_BYTES = 3;
+const LARGE_BLOCK_BYTES = 1024;
+const [WALK_STEP_BYTES, MAX_WALKED_BYTES] = [32 * 1024, 16 * MIB];
 
 const FOOTER = { count: u32(0), flags: u8(4), magic: u32(5) };
 const FOOTER_BYTES = 9;
@@ -20,6 +29,7 @@ const HAS_CHECKSUMS = 0x80;
 const TABLE_HEADER = { magic: u32(0), length: u32(4) };
 const TABLE_HEADER_BYTES = 8;
 const TABLE_MAGIC = 0x184d2a5e;
+const MAX_ODD = 4;
 const ENTRY = { length: u32(0), size: u32(4), checksum: u32(8) };
 
 /** Throws if the first frame says that it is past a limit. */
@@ -37,6 +47,35 @@ export async function checkFirstFrame(file: Image): Promise<void> {
     flags & SINGLE_SEGMENT ? size : 2 ** (7 + (header[5] >> 3)) * (8 + (header[5] & 7));
   checkLimit(file.name, size, MAX_SPILL_BYTES, 'bytes in one frame');
   checkLimit(file.name, window, MAX_ZSTD_WINDOW_BYTES, 'bytes of window');
+  const sizeBytes = [flags & SINGLE_SEGMENT ? 1 : 0, 2, 4, 8][flags >> 6];
+  checkLimit(
+    file.name,
+    await leadingRunBytes(file, sizeAt + sizeBytes),
+    MAX_SPILL_BYTES,
+    'bytes or more in one frame',
+  );
+}
+
+/**
+ * A frame need not give its size. But one that is small and unpacks to too much is made of blocks that
+ * repeat a byte, and their headers give theirs. This adds them up, as far as the first large block.
+ */
+async function leadingRunBytes(file: Image, offset: number): Promise<number> {
+  let total = 0;
+  for (let isDone = false; !isDone && total <= MAX_SPILL_BYTES && offset < MAX_WALKED_BYTES;) {
+    const bytes = await peek(file, offset, WALK_STEP_BYTES);
+    let at = 0;
+    isDone = bytes.length < BLOCK_HEADER_BYTES;
+    while (!isDone && at + BLOCK_HEADER_BYTES <= bytes.length) {
+      const header = bytes.readUIntLE(at, BLOCK_HEADER_BYTES);
+      const [isLast, isRun, size] = [(header & 1) === 1, (header & 6) === 2, header >> 3];
+      if (isRun) total += size;
+      at += BLOCK_HEADER_BYTES + (isRun ? 1 : size);
+      isDone = isLast || (!isRun && size > LARGE_BLOCK_BYTES);
+    }
+    offset += at;
+  }
+  return total;
 }
 
 /** Returns undefined if the file has no seek table. */
@@ -82,7 +121,6 @@ export async function readSeekTable(file: Image): Promise<UnitList | undefined> 
  * of one size, so this returns the few that are not, for the caller to try.
  */
 export function oddFrames({ layout }: UnitList): number[] {
-  const MAX_ODD = 4;
   const usual = [0, 1, 2].map((index) => layout.lengthOf(index)).sort((a, b) => a - b)[1];
   const odd: number[] = [];
   for (let index = 0; index < layout.count - 1 && odd.length <= MAX_ODD; index++)

@@ -18,7 +18,8 @@ function sectionsOf(text: string): Map<string, Section> {
   let section: Section | undefined;
   for (const line of text.toLowerCase().split('\n')) {
     const [key, value = ''] = line.split('=', 2).map((part) => part.trim().replace(/\s+/g, ' '));
-    if (key.startsWith('[')) sections.set(key.replace(/^\[ ?| ?\]$/g, ''), (section = new Map()));
+    if (key.startsWith('['))
+      sections.set(key.replace(/^\[ ?| ?\]$/g, ''), (section = new Map<string, number>()));
     else if (value !== '') section?.set(key, Number(value));
   }
   return sections;

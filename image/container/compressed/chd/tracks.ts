@@ -56,9 +56,9 @@ export function tracksOf(frames: Image, metadata: MetadataEntry[]): Track[] | un
     const { mode, pregap, isPregapStored } = listed;
     const sectorBytes = SECTOR_BYTES_BY_MODE[mode];
     const held = listed.frames - listed.padFrames;
-    const storedPregap = isPregapStored ? pregap : 0;
-    if (!sectorBytes || !(held > storedPregap) || (frame + held) * FRAME_BYTES > frames.size)
-      throw fault;
+    // chdman copies an impossible pregap from the sheet that it was given.
+    const storedPregap = isPregapStored && pregap < held ? pregap : 0;
+    if (!sectorBytes || held <= 0 || (frame + held) * FRAME_BYTES > frames.size) throw fault;
     const file = new StridedImage(frames, {
       offset: frame * FRAME_BYTES,
       stride: FRAME_BYTES,

@@ -2,6 +2,7 @@
 // next few with it if the reader is going through them in order.
 
 import { setMaxListeners } from 'node:events';
+import { DiscfsError, isOutOfSpace } from '../../../../base/errors.js';
 import type { Origin } from '../../../remote/origin.js';
 import type { UnitReader } from '../unit-reader.js';
 import { SPILL_READ_BYTES, SpillOrigin } from './origin.js';
@@ -44,7 +45,10 @@ export class OnDemandSpill extends SpillOrigin implements Origin {
       const decoding = this.start(index);
       for (let step = 1; isStream && step <= this.unitsAhead; step++) this.start(index + step);
       decoding?.urgencies.add(isUrgent);
-      await decoding?.done;
+      await decoding?.done.catch((error: unknown) => {
+        // To a reader, a full host is a read that failed.
+        throw isOutOfSpace(error) ? new DiscfsError('EIO', DiscfsError.partsOf(error)) : error;
+      });
       const count = Math.min(SPILL_READ_BYTES, end - at, layout.startOf(index + 1) - at);
       deliver(await readSparse(this.file.handle, at, count));
       at += count;

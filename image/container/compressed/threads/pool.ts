@@ -10,7 +10,7 @@ const IDLE_MS = 10_000;
 
 export interface Errand {
   signal: AbortSignal;
-  isUrgent(): boolean;
+  isUrgent: () => boolean;
 }
 
 interface Slot {

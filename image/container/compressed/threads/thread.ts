@@ -54,16 +54,21 @@ export class DecoderThread {
     };
     const onAbort = (): void => fail(signal.reason);
     // Each end works on its next piece while the thread does.
-    let reading = ends.read().catch((error: unknown) => void fail(error));
-    let writing = Promise.resolve();
+    const readNext = (): Promise<Uint8Array | undefined> =>
+      ends.read().catch((error: unknown) => {
+        fail(error);
+        return undefined;
+      });
+    let [reading, writing] = [readNext(), Promise.resolve()];
     const answer = async (report: Report): Promise<void> => {
+      let input: Uint8Array | undefined;
       if (report.type === 'output') {
         await writing;
         if (!failure) writing = Promise.resolve(ends.write(report.output)).catch(fail);
-        return this.send({ id, type: 'reply' });
+      } else {
+        input = await reading;
+        if (input && !failure) reading = readNext();
       }
-      const input = await reading;
-      if (input && !failure) reading = ends.read().catch((error: unknown) => void fail(error));
       this.send({ id, type: 'reply', input });
     };
     let answers = Promise.resolve();
