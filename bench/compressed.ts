@@ -18,6 +18,7 @@ import { MIB, type Fixtures } from './fixtures.js';
 import { hotSetAcrossScans } from './policy.js';
 import { run, secondsOf, shell, timeCounted } from './process.js';
 import { writeRawSectors } from './raw-sectors.js';
+import { touchMemory } from './read.js';
 
 const FILE_MIB = 300;
 const BLOCK_MIB = 24;
@@ -73,7 +74,10 @@ function streamOf(target: number, ...names: string[]): Workload {
   const script = `cd "$1"; for name in ${names.join(' ')}; do [ ! -e $name ] || exec wc -c < <(dd if=$name bs=1M status=none); done`;
   return {
     metrics: [{ name: `Reading ${FILE_MIB} MiB`, unit: 's', better: 'lower', target }],
-    measure: async (directory) => [await timeCounted(script, directory, FILE_MIB * MIB)],
+    async measure(directory) {
+      await touchMemory();
+      return [await timeCounted(script, directory, FILE_MIB * MIB)];
+    },
   };
 }
 
@@ -110,7 +114,7 @@ export async function compressedSuite(fixtures: Fixtures, rounds: number): Promi
     ...mountedFile,
     measure: async (directory, extract) =>
       directory.startsWith('/dev/shm/')
-        ? [await secondsOf(extract)]
+        ? [await touchMemory().then(() => secondsOf(extract))]
         : mountedFile.measure(directory, extract),
   };
   const timeListing = (image: string): Promise<number> => {

@@ -32,7 +32,7 @@ function fioRead(directory: string, options: Record<string, string | number>): P
 const RANDOM = { rw: 'randread', bs: '4k', number_ios: 30_000 };
 
 /** A virtual machine gives free memory back to its host, and a stream would time fetching it again. */
-function touchMemory(): Promise<unknown> {
+export function touchMemory(): Promise<unknown> {
   const bytes = Math.floor(Math.min(1900 * MIB, freemem() / 2));
   return run('dd', 'if=/dev/zero', 'of=/dev/null', `bs=${bytes}`, 'count=1', 'status=none');
 }

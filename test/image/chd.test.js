@@ -105,6 +105,13 @@ describe('a CHD', () => {
     });
   }
 
+  it('may have LZMA hunks that are too long for an xz chunk', async () => {
+    const bytes = prose(2 ** 21);
+    const chd = await chdman('createraw -i in -hs 524288 -us 512 -c lzma', { in: bytes });
+    assert.ok(chd.length > 4 * 65_536 && chd.length < bytes.length / 2);
+    await expectRange(await unpacked(save(chd)), bytes, 0, bytes.length);
+  });
+
   it('of a CD may have cooked sectors, subchannels and large hunks', async () => {
     const cooked = await chdman('createcd -i in.iso -hs 244800', { 'in.iso': iso });
     await assertReads(cooked, TREE);
@@ -248,7 +255,7 @@ describe('a CHD', () => {
   it('gives EIO for a damaged hunk alone, and names it', async function () {
     requires(this, 'fuse');
     const bytes = prose(400 * 4096);
-    const chd = await rawChd(bytes, '-c zlib');
+    const chd = await rawChd(bytes, '-c lzma');
     chd[chd.length >> 1] ^= 1;
     const directory = workspace.directory();
     const server = workspace.start(process.execPath, [

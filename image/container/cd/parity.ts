@@ -1,6 +1,7 @@
 // The P and Q parity of a data sector (ECMA-130, annex A).
 //
-// The code treats the high and the low bytes of 16-bit words apart and alike, so both go in one step.
+// The code treats the high and the low bytes of 16-bit words apart and alike. So one 32-bit number
+// carries four sums: both bytes of two vectors.
 
 import { HEADER_BYTES, MODE_OFFSET, SYNC } from './sector.js';
 
@@ -9,9 +10,9 @@ const P_ROWS = 24;
 /** P's two rows count too. */
 const Q_ROWS = P_ROWS + 2;
 
-/** Multiplies each of a word's two bytes by x, modulo x^8 + x^4 + x^3 + x^2 + 1. */
-function timesX(word: number): number {
-  return ((word & 0x7f7f) << 1) ^ (((word >> 7) & 0x0101) * 0x1d);
+/** Multiplies each of four bytes by x, modulo x^8 + x^4 + x^3 + x^2 + 1. */
+function timesX(bytes: number): number {
+  return ((bytes & 0x7f7f7f7f) << 1) ^ Math.imul((bytes >> 7) & 0x01010101, 0x1d);
 }
 
 const OVER_X_PLUS_1 = new Uint8Array(256);
@@ -41,17 +42,21 @@ function addParity(
   step: number,
 ): void {
   const end = vectors * length;
-  for (let vector = 0; vector < vectors; vector++) {
+  for (let vector = 0; vector < vectors; vector += 2) {
     let weighted = 0;
     let sum = 0;
     for (let count = 0, at = vector * spacing; count < length; count++) {
-      sum ^= words[at];
-      weighted = timesX(weighted ^ words[at]);
+      const pair =
+        words[at] | (words[at + spacing < end ? at + spacing : at + spacing - end] << 16);
+      sum ^= pair;
+      weighted = timesX(weighted ^ pair);
       at += at + step < end ? step : step - end;
     }
-    const both = timesX(weighted) ^ sum;
-    const first = (OVER_X_PLUS_1[both >> 8] << 8) | OVER_X_PLUS_1[both & 0xff];
-    words[end + vector] = first;
-    words[end + vectors + vector] = first ^ sum;
+    weighted = timesX(weighted) ^ sum;
+    for (let half = 0; half < 2 && vector + half < vectors; half++, weighted >>= 16, sum >>= 16) {
+      const first = (OVER_X_PLUS_1[(weighted >> 8) & 0xff] << 8) | OVER_X_PLUS_1[weighted & 0xff];
+      words[end + vector + half] = first;
+      words[end + vectors + vector + half] = first ^ sum;
+    }
   }
 }

@@ -1,6 +1,7 @@
 // The same part of each of a row of records, end to end: sectors without their subchannels or frames.
 
 import { scatter, totalLength } from '../../../base/buffers.js';
+import { readScratch } from '../../../base/scratch.js';
 import { checkWithin, ReadOnlyImage, type Image, type ReadHint } from '../../image.js';
 
 export interface Stride {
@@ -31,7 +32,8 @@ export class StridedImage extends ReadOnlyImage {
     checkWithin(this, end);
     const first = Math.floor(offset / width);
     const count = Math.ceil(end / width) - first;
-    const stored = Buffer.allocUnsafe(count * stride);
+    using scratch = readScratch.take(count * stride);
+    const stored = scratch.bytes;
     await this.source.read([stored], this.layout.offset + first * stride, hint);
     for (let index = 1; index < count && stride > width; index++)
       stored.copyWithin(index * width, index * stride, index * stride + width);

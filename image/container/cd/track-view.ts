@@ -2,6 +2,7 @@
 
 import { scatter, sliceBuffers, totalLength } from '../../../base/buffers.js';
 import { damaged } from '../../../base/errors.js';
+import { readScratch } from '../../../base/scratch.js';
 import type { ByteSource, ReadHint } from '../../image.js';
 import { PAYLOAD_BYTES, type Payload } from '../../sector-views.js';
 import { addressOf, matchesChecksum, shapeOf } from './sector.js';
@@ -38,7 +39,8 @@ export class TrackView implements ByteSource {
     for (let done = 0; done < length;) {
       const first = Math.floor((offset + done) / width);
       const count = Math.min(SECTORS_PER_READ, Math.ceil((offset + length) / width) - first);
-      const stored = Buffer.allocUnsafe(count * sectorBytes);
+      using scratch = readScratch.take(count * sectorBytes);
+      const stored = scratch.bytes;
       await file.read([stored], this.track.offset + first * sectorBytes, hint);
       // Each payload moves down over bytes that have been dealt with.
       for (let index = 0; index < count; index++) {

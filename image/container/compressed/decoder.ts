@@ -2,6 +2,7 @@
 
 import { availableParallelism } from 'node:os';
 import { roundUp } from '../../../base/rounding.js';
+import { ScratchPool } from '../../../base/scratch.js';
 import { allFinished } from '../../../base/settle.js';
 import type { Image } from '../../image.js';
 import { MIB } from './limits.js';
@@ -26,6 +27,12 @@ interface Range {
 
 export type StoredStream = Packing<StreamCodec> & Pick<Unit, 'source' | 'offset'>;
 
+/** A waiting reader may be behind two batches on each thread. */
+export const BATCH_BYTES = 256 * 1024;
+const outputs = new ScratchPool(0, BATCH_BYTES, (length) =>
+  Buffer.from(new SharedArrayBuffer(length)),
+);
+
 export class Decoder {
   readonly maxThreads: number;
   private readonly counters = {
@@ -46,7 +53,8 @@ export class Decoder {
     return { ...this.counters, milliseconds, threads: threadCount() };
   }
 
-  async decodeBatch(units: readonly Unit[], errand: Errand): Promise<Result> {
+  /** Disposing of the result lets its output's memory be used again. */
+  async decodeBatch(units: readonly Unit[], errand: Errand): Promise<Result & Disposable> {
     const { batch, ranges } = plan(units);
     const input = Buffer.allocUnsafeSlow(ranges.at(-1)?.end ?? 0);
     await allFinished(
@@ -55,10 +63,12 @@ export class Decoder {
       ),
     );
     this.counters.bytesIn += input.length;
-    const result = await withThread('batch', this.maxThreads, errand, (thread) =>
-      thread.decodeBatch(batch, input),
-    );
-    return this.counted(result, units.length);
+    const size = units.reduce((sum, unit) => sum + unit.size, 0);
+    return withThread('batch', this.maxThreads, errand, async (thread) => {
+      const output = outputs.take(size);
+      const result = await thread.decodeBatch(batch, input, output.bytes);
+      return Object.assign(output, this.counted(result, units.length));
+    });
   }
 
   /**

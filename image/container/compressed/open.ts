@@ -2,7 +2,7 @@
 
 import { DamageError, orDamage, UnsupportedError } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
-import type { Image, ImageStatistics } from '../../image.js';
+import type { Image, ImageStatistics, Pace } from '../../image.js';
 import { sliceOf } from '../../joined-image.js';
 import type { ChunkCache } from '../../remote/chunk-cache.js';
 import { CacheDirectory } from '../../remote/disk-tier/directory.js';
@@ -34,6 +34,7 @@ import { checkFirstFrame, oddFrames, readSeekTable } from './zstd-index.js';
 const SMALL_UNIT_BYTES = MIB / 4;
 /** One is being read, two are being decoded, and another reader has one. */
 const MIN_UNITS_IN_MEMORY = 4;
+const WINDOW_BYTES_PER_THREAD = 2 * MIB;
 
 export interface UnpackOptions {
   memory: ChunkCache;
@@ -64,6 +65,21 @@ class UnpackedImage extends SlowImage {
   ) {
     // A file that is far away has done its own retrying.
     super(origin, { retries: 0, memory });
+  }
+
+  /** Stored bytes that are at hand need no more read-ahead than keeps the threads busy. */
+  override pace(): Pace {
+    const measured = super.pace();
+    if (this.file.pace) return measured;
+    const windowBytes = Math.min(
+      measured.windowBytes,
+      WINDOW_BYTES_PER_THREAD * this.decoder.maxThreads,
+    );
+    return {
+      windowBytes,
+      pieceBytes: Math.min(measured.pieceBytes, windowBytes / 4),
+      isQuick: measured.isQuick,
+    };
   }
 
   override abort(): void {

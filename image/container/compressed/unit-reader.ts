@@ -1,13 +1,11 @@
 // Turns a run of units into their bytes, in order: small ones in batches, large ones as streams.
 
-import type { Decoder } from './decoder.js';
+import { BATCH_BYTES, type Decoder } from './decoder.js';
 import { MIB } from './limits.js';
 import type { Errand } from './threads/pool.js';
 import type { Result } from './threads/protocol.js';
 import { damagedUnit, faultOf, type Unit, type UnitList } from './units.js';
 
-/** A waiting reader may be behind two batches on each thread. */
-const BATCH_BYTES = 256 * 1024;
 const MAX_BATCHED_UNIT_BYTES = MIB;
 const MAX_REMEMBERED_FAULTS = 4096;
 
@@ -47,8 +45,8 @@ export class UnitReader {
     try {
       let index = first;
       for (const [at, group] of groups.entries()) {
-        const batch = batches[at];
-        if (batch) await this.writeBatch(index, group, await batch, write);
+        using batch = await batches[at];
+        if (batch) await this.writeBatch(index, group, batch, write);
         else await this.stream(index, group[0], errand, write);
         index += group.length;
       }

@@ -57,6 +57,12 @@ export function encodeStreamHeader(check: number): Buffer {
   return header;
 }
 
+/** Returns the header of a block of LZMA2 that states no sizes. */
+export function encodeBlockHeader(dictionaryBytes: number): Buffer {
+  const dictionaryCode = 2 * Math.max(0, Math.ceil(Math.log2(dictionaryBytes)) - 12);
+  return withCrc(Buffer.of(2, 0, LZMA2, 1, dictionaryCode));
+}
+
 /** Returns the index and the footer of a stream that has this one block. */
 export function encodeStreamEnd(check: number, { length, size }: XzRecord): Buffer {
   const index = withCrc(Buffer.from([0, 1, ...encodeNumber(length), ...encodeNumber(size)]));

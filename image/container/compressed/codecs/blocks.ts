@@ -1,6 +1,5 @@
 // The codecs that take one small unit whole. Each library loads on first use.
 
-import { createRequire } from 'node:module';
 import { Readable } from 'node:stream';
 import { constants, inflateRawSync } from 'node:zlib';
 import type { Codec, Packing } from '../units.js';
@@ -13,9 +12,6 @@ import { streamDecoderOf } from './streams.js';
 export type DecodeUnit = (input: Buffer, target: Buffer, packing: Packing) => void | Promise<void>;
 
 const WRONG_SIZE = 'it unpacks to the wrong size';
-/** CHD's LZMA has lc = 3, lp = 0 and pb = 2. */
-const LZMA_PROPERTIES = 0x5d;
-const LZMA_HEADER_BYTES = 13;
 /** The last block of a CSO may have been filled up before it was packed. */
 const MAX_SURPLUS_BYTES = 2 ** 20;
 
@@ -28,20 +24,8 @@ const inflate: Decode = (input, target) => {
   bytes.copy(target);
 };
 
-/** A hunk is a bare LZMA stream, so it is given the header of a .lzma file. */
-function loadLzma(): Decode {
-  const { lzma } = createRequire(import.meta.url)(
-    '@napi-rs/lzma',
-  ) as typeof import('@napi-rs/lzma');
-  return (input, target) => {
-    const file = Buffer.concat([Buffer.alloc(LZMA_HEADER_BYTES), input]);
-    file[0] = LZMA_PROPERTIES;
-    file.writeUInt32LE(target.length, 1);
-    file.writeUInt32LE(target.length, 5);
-    const bytes = lzma.decompressSync(file);
-    if (bytes.length !== target.length) throw new Error(WRONG_SIZE);
-    target.set(bytes);
-  };
+async function loadLzma(): Promise<typeof import('./lzma.js').decodeLzma> {
+  return (await import('./lzma.js')).decodeLzma;
 }
 
 async function loadZstd(): Promise<Decode> {
@@ -76,15 +60,15 @@ const LOADERS: Record<Codec, () => DecodeUnit | Promise<DecodeUnit>> = {
   zstd: loadZstd,
   xz: loadXz,
   'cd deflate': () => cdHunkDecoder(inflate, inflate),
-  'cd lzma': () => cdHunkDecoder(loadLzma(), inflate),
+  'cd lzma': async () => cdHunkDecoder(await loadLzma(), inflate),
   'cd flac': () => cdFlacDecoder(inflate),
   'cd zstd': async () => cdHunkDecoder(await loadZstd(), await loadZstd()),
 };
 
-const loaded = new Map<Codec, DecodeUnit>();
+const loaded = new Map<Codec, DecodeUnit | Promise<DecodeUnit>>();
 
 export async function unitDecoderOf(codec: Codec): Promise<DecodeUnit> {
-  const decode = loaded.get(codec) ?? (await LOADERS[codec]());
+  const decode = loaded.get(codec) ?? LOADERS[codec]();
   loaded.set(codec, decode);
   return decode;
 }

@@ -10,13 +10,16 @@ export type Decode = (input: Buffer, target: Buffer) => void;
 const SUBCHANNEL_BYTES = FRAME_BYTES - RAW_BYTES;
 
 /** It starts with a bit for each sector whose sync and parity were left out, and the sectors' length. */
-export function cdHunkDecoder(decodeSectors: Decode, decodeSubchannels: Decode): Decode {
-  return (input, target) => {
+export function cdHunkDecoder(
+  decodeSectors: (...buffers: Parameters<Decode>) => Promise<void> | void,
+  decodeSubchannels: Decode,
+): (...buffers: Parameters<Decode>) => Promise<void> {
+  return async (input, target) => {
     const flagBytes = Math.ceil(framesIn(target) / 8);
     const start = flagBytes + (target.length < 65536 ? 2 : 3);
     if (input.length < start) throw new Error('it is too short');
     const end = start + input.readUIntBE(flagBytes, start - flagBytes);
-    decodeSectors(input.subarray(start, end), sectorsIn(target));
+    await decodeSectors(input.subarray(start, end), sectorsIn(target));
     interleave(target, input.subarray(end), decodeSubchannels);
     for (let frame = 0; frame < framesIn(target); frame++) {
       if (input[frame >> 3] & (1 << (frame & 7)))

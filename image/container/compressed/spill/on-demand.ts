@@ -3,6 +3,7 @@
 
 import { setMaxListeners } from 'node:events';
 import { DiscfsError, isOutOfSpace } from '../../../../base/errors.js';
+import { readScratch } from '../../../../base/scratch.js';
 import type { Origin } from '../../../remote/origin.js';
 import type { UnitReader } from '../unit-reader.js';
 import { SPILL_READ_BYTES, SpillOrigin } from './origin.js';
@@ -50,7 +51,8 @@ export class OnDemandSpill extends SpillOrigin implements Origin {
         throw isOutOfSpace(error) ? new DiscfsError('EIO', DiscfsError.partsOf(error)) : error;
       });
       const count = Math.min(SPILL_READ_BYTES, end - at, layout.startOf(index + 1) - at);
-      deliver(await readSparse(this.file.handle, at, count));
+      using scratch = readScratch.take(count);
+      deliver(await readSparse(this.file.handle, at, scratch.bytes));
       at += count;
     }
   }

@@ -90,13 +90,13 @@ export class SpillFile {
   }
 }
 
-/** Reads a range of a sparse file, whose end may not have been written. */
+/** Fills `bytes` from a sparse file, whose end may not have been written, and returns them. */
 export async function readSparse(
   handle: FileHandle,
   offset: number,
-  length: number,
+  bytes: Buffer,
 ): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafe(length);
+  const { length } = bytes;
   let filled = 0;
   for (let count = 1; count > 0 && filled < length; filled += count)
     count = (await handle.read(bytes, filled, length - filled, offset + filled)).bytesRead;

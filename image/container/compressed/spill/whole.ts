@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import xxhash, { type XXHashAPI } from 'xxhash-wasm';
 import { damaged, DiscfsError, UnsupportedError } from '../../../../base/errors.js';
 import { roundDown, roundUp } from '../../../../base/rounding.js';
+import { readScratch } from '../../../../base/scratch.js';
 import type { CacheDirectory } from '../../../remote/disk-tier/directory.js';
 import { CHUNK_BYTES, type Origin } from '../../../remote/origin.js';
 import { runsOf } from '../../../zero-runs.js';
@@ -65,9 +66,15 @@ async function openKept(
   if (!handle) return undefined;
   try {
     const { size: fileBytes } = await handle.stat();
-    const footer = await readSparse(handle, Math.max(0, fileBytes - FOOTER_BYTES), FOOTER_BYTES);
+    const footer = await readSparse(
+      handle,
+      Math.max(0, fileBytes - FOOTER_BYTES),
+      Buffer.alloc(FOOTER_BYTES),
+    );
     const size = sizeIn(footer, fileBytes) ?? Infinity;
-    const table = size <= MAX_SPILL_BYTES && (await readSparse(handle, size, tableBytesFor(size)));
+    const table =
+      size <= MAX_SPILL_BYTES &&
+      (await readSparse(handle, size, Buffer.alloc(tableBytesFor(size))));
     if (table && encodeFooter(hasher, key, size, table).equals(footer)) {
       await handle.utimes(new Date(), new Date());
       return { file: { handle, close: () => handle.close() }, size, table };
@@ -148,11 +155,8 @@ class WholeSpill extends SpillOrigin implements Origin {
       at < end && !signal.aborted;
       at += SPILL_READ_BYTES
     ) {
-      const bytes = await readSparse(
-        this.spilled.file.handle,
-        at,
-        Math.min(SPILL_READ_BYTES, end - at),
-      );
+      using scratch = readScratch.take(Math.min(SPILL_READ_BYTES, end - at));
+      const bytes = await readSparse(this.spilled.file.handle, at, scratch.bytes);
       await this.verify(bytes, at / CHUNK_BYTES);
       deliver(bytes.subarray(Math.max(0, offset - at), offset + length - at));
     }

@@ -1,23 +1,25 @@
-// What a decoding thread and its owner say to each other. Buffers are moved, and never copied.
+// What a decoding thread and its owner say to each other. Buffers are moved or shared, and never copied.
 
 import type { Packing, StreamCodec } from '../units.js';
 
 /** A stream's output comes in pieces of exactly this size, but for the last. */
 export const PIECE_BYTES = 2 ** 20;
 
-/** `start` and `end` are offsets into the batch's input. Units that start alike are alike. */
+/** `start` and `end` are offsets into the batch's input. */
 export interface BatchUnit extends Packing {
   start: number;
   end: number;
 }
 
-export type Order = { id: number } & (
-  | { type: 'batch'; units: BatchUnit[]; input: Uint8Array }
-  /** A size of Infinity is not known. */
-  | { type: 'stream'; packing: Packing<StreamCodec> }
-  /** Each request of a stream gets one reply, in order. No bytes for "input" means the end. */
-  | { type: 'reply'; input?: Uint8Array }
-);
+export type Order = { id: number } &
+  /** The output is shared memory. */
+  (
+    | { type: 'batch'; units: BatchUnit[]; input: Uint8Array; output: Uint8Array }
+    /** A size of Infinity is not known. */
+    | { type: 'stream'; packing: Packing<StreamCodec> }
+    /** Each request of a stream gets one reply, in order. That to "input" has no bytes at the end, and that to "output" may give back a buffer. */
+    | { type: 'reply'; input?: Uint8Array }
+  );
 
 export interface Result {
   /** A batch's units end to end, or a stream's last piece. */

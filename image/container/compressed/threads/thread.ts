@@ -13,7 +13,7 @@ const YOUNG_GENERATION_MIB = 3;
 export interface StreamEnds {
   /** Returns the next piece, which must have memory of its own, or undefined at the end. */
   read(): Promise<Uint8Array | undefined>;
-  /** Takes the next piece. It is not called again until it has finished. */
+  /** Takes the next piece, which is good until it has finished. It is not called again before that. */
   write(bytes: Uint8Array): Promise<void> | void;
 }
 
@@ -35,9 +35,9 @@ export class DecoderThread {
     this.worker.unref();
   }
 
-  /** `input` must have memory of its own, which goes to the thread. */
-  decodeBatch(units: BatchUnit[], input: Uint8Array): Promise<Result> {
-    return this.run({ id: ++this.lastId, type: 'batch', units, input });
+  /** `input` must have memory of its own, which goes to the thread, and `output` must be shared memory. */
+  decodeBatch(units: BatchUnit[], input: Uint8Array, output: Uint8Array): Promise<Result> {
+    return this.run({ id: ++this.lastId, type: 'batch', units, input, output });
   }
 
   /** The result's output has not been written. After a failure the thread is spent. */
@@ -60,10 +60,12 @@ export class DecoderThread {
         return undefined;
       });
     let [reading, writing] = [readNext(), Promise.resolve()];
+    let written: Uint8Array | undefined;
     const answer = async (report: Report): Promise<void> => {
       let input: Uint8Array | undefined;
       if (report.type === 'output') {
         await writing;
+        [input, written] = [written, report.output];
         if (!failure) writing = Promise.resolve(ends.write(report.output)).catch(fail);
       } else {
         input = await reading;

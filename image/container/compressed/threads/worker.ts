@@ -14,7 +14,8 @@ type Outcome = Omit<Result, 'milliseconds'>;
 const waiting = new Map<number, ((input: Uint8Array | undefined) => void)[]>();
 
 function send(report: Report): void {
-  parentPort?.postMessage(report, 'output' in report ? [report.output.buffer as ArrayBuffer] : []);
+  const memory = 'output' in report ? report.output.buffer : undefined;
+  parentPort?.postMessage(report, memory instanceof ArrayBuffer ? [memory] : []);
 }
 
 function ask(report: Report): Promise<Uint8Array | undefined> {
@@ -22,30 +23,46 @@ function ask(report: Report): Promise<Uint8Array | undefined> {
   return new Promise((resolve) => waiting.get(report.id)?.push(resolve));
 }
 
-async function decodeBatch(units: BatchUnit[], input: Uint8Array): Promise<Outcome> {
-  const output = Buffer.allocUnsafeSlow(units.reduce((sum, { size }) => sum + size, 0));
-  const faults = new Map<number, string>();
-  const decoded = new Map<number, { unit: BatchUnit; target: Buffer }>();
-  let filled = 0;
-  for (const [index, unit] of units.entries()) {
-    const { codec, start, end, size, checksum } = unit;
-    const target = output.subarray(filled, (filled += size));
-    const twin = decoded.get(start);
-    if (twin?.unit.end === end && twin.unit.codec === codec && twin.unit.size === size) {
-      target.set(twin.target);
-      continue;
-    }
-    const decode = await unitDecoderOf(codec);
-    const verifier = checksum && (await verifierOf(checksum));
-    try {
-      await decode(Buffer.from(input.buffer, start, end - start), target, unit);
-      verifier?.update(target);
-      verifier?.finish();
-      decoded.set(start, { unit, target });
-    } catch (error) {
-      faults.set(index, asError(error).message);
-    }
+/** Returns why the unit is damaged, if it is. */
+async function decodeUnit(
+  unit: BatchUnit,
+  input: Uint8Array,
+  target: Buffer,
+): Promise<string | undefined> {
+  const { codec, start, end, checksum } = unit;
+  const decode = await unitDecoderOf(codec);
+  const verifier = checksum && (await verifierOf(checksum));
+  try {
+    await decode(Buffer.from(input.buffer, start, end - start), target, unit);
+    verifier?.update(target);
+    verifier?.finish();
+    return undefined;
+  } catch (error) {
+    return asError(error).message;
   }
+}
+
+/** The units start together, so that a codec can take many at once. */
+async function decodeBatch({
+  units,
+  input,
+  output: shared,
+}: Extract<Order, { type: 'batch' }>): Promise<Outcome> {
+  const output = Buffer.from(shared.buffer, shared.byteOffset, shared.length);
+  const started = new Map<string, { target: Buffer; fault: Promise<string | undefined> }>();
+  let filled = 0;
+  const decodings = units.map(async (unit) => {
+    const target = output.subarray(filled, (filled += unit.size));
+    const key = `${unit.start} ${unit.end} ${unit.size} ${unit.codec} ${unit.checksum?.value ?? ''}`;
+    const first = started.get(key) ?? { target, fault: decodeUnit(unit, input, target) };
+    started.set(key, first);
+    const fault = await first.fault;
+    if (first.target !== target) target.set(first.target);
+    return fault;
+  });
+  const faults = new Map<number, string>();
+  for (const [index, fault] of (await Promise.all(decodings)).entries())
+    if (fault !== undefined) faults.set(index, fault);
   return { output, faults };
 }
 
@@ -57,7 +74,7 @@ async function* inputOf(id: number): Pieces {
 async function decodeStream(id: number, packing: Packing<StreamCodec>): Promise<Outcome> {
   const decode = await streamDecoderOf(packing.codec);
   const verifier = packing.checksum && (await verifierOf(packing.checksum));
-  let output = Buffer.allocUnsafeSlow(PIECE_BYTES);
+  let output: Uint8Array = Buffer.allocUnsafeSlow(PIECE_BYTES);
   let [filled, total] = [0, 0];
   waiting.set(id, []);
   try {
@@ -66,8 +83,9 @@ async function decodeStream(id: number, packing: Packing<StreamCodec>): Promise<
       verifier?.update(piece);
       for (let at = 0; at < piece.length;) {
         if (filled === PIECE_BYTES) {
-          await ask({ id, type: 'output', output });
-          [output, filled] = [Buffer.allocUnsafeSlow(PIECE_BYTES), 0];
+          output =
+            (await ask({ id, type: 'output', output })) ?? Buffer.allocUnsafeSlow(PIECE_BYTES);
+          filled = 0;
         }
         const part = piece.subarray(at, at + PIECE_BYTES - filled);
         output.set(part, filled);
@@ -90,10 +108,7 @@ parentPort?.on('message', (order: Order) => {
   if (order.type === 'reply') return waiting.get(order.id)?.shift()?.(order.input);
   const { id } = order;
   const start = performance.now();
-  const work =
-    order.type === 'batch'
-      ? decodeBatch(order.units, order.input)
-      : decodeStream(id, order.packing);
+  const work = order.type === 'batch' ? decodeBatch(order) : decodeStream(id, order.packing);
   work.then(
     (outcome) => send({ id, type: 'done', ...outcome, milliseconds: performance.now() - start }),
     (error: unknown) => send({ id, type: 'failed', reason: asError(error).message }),
