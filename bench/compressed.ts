@@ -81,10 +81,12 @@ function streamOf(target: number, ...names: string[]): Workload {
   };
 }
 
-/** It writes to memory, so that no disk holds it up. */
+/** Where chdman writes, so that no disk holds it up. */
+const IN_MEMORY = '/dev/shm';
+
 function chdmanExtract(chd: string): Contender {
   return async (work) => {
-    const folder = (await run('mktemp', '-d', '-p', '/dev/shm')).trim();
+    const folder = (await run('mktemp', '-d', '-p', IN_MEMORY)).trim();
     try {
       return await work(folder, () =>
         run('chdman', 'extractcd', '-i', chd, '-o', join(folder, 'disc.cue')),
@@ -113,7 +115,7 @@ export async function compressedSuite(fixtures: Fixtures, rounds: number): Promi
   const fromChd: Workload = {
     ...mountedFile,
     measure: async (directory, extract) =>
-      directory.startsWith('/dev/shm/')
+      directory.startsWith(IN_MEMORY)
         ? [await touchMemory().then(() => secondsOf(extract))]
         : mountedFile.measure(directory, extract),
   };

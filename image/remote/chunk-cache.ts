@@ -2,7 +2,8 @@
 //
 // It holds chunks that may have bytes that nobody has read yet: the files beside a small one, or the
 // rest of a chunk that a read ended in. The least recently used gives way. Buffers that are kept to
-// be used again, chunks that are arriving and those that wait for the disk tier count against the same bound.
+// be used again, chunks that are arriving and those that wait for the disk tier count against the
+// same bound.
 
 import { roundDown } from '../../base/rounding.js';
 import { WeightedLru } from '../../base/weighted-lru.js';

@@ -83,8 +83,8 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
     try {
       await gathered;
     } catch (error) {
-      const isLocal = this.origin.failsBySector && !(error instanceof TransientError);
-      if (!isLocal || hint.speculation || this.scheduler.failure) throw error;
+      const mayBeBadSector = this.origin.failsBySector && !(error instanceof TransientError);
+      if (!mayBeBadSector || hint.speculation || this.scheduler.failure) throw error;
       await this.salvage(buffers, offset, end);
     }
   }
