@@ -56,10 +56,17 @@ install_packages() {
     --no-audit --no-fund --loglevel=error >&2
 }
 
-if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -newer node_modules/.package-lock.json)" ]; then
-  echo 'discfs: installing npm packages' >&2
-  install_packages . --include=dev
-fi
+# update_packages FOLDER
+update_packages() {
+  installed=$1/node_modules/.package-lock.json
+  if [ ! -f "$installed" ] || [ -n "$(find "$1/package-lock.json" -newer "$installed")" ]; then
+    echo 'discfs: installing npm packages' >&2
+    install_packages "$1" --include=dev
+  fi
+}
+
+update_packages .
+if [ "$job" = test ]; then update_packages test/tools; fi
 
 addon=build/Release/discfs.node
 if [ ! -f $addon ] || [ -n "$(find binding.gyp native -newer $addon -type f ! -name '*.ts')" ]; then

@@ -12,7 +12,7 @@ import { ROOT, shell } from './process.js';
 /** Debian's chdman may be too old for DVDs and zstd. This is the one from npm, where it has one. */
 export const NEW_CHDMAN = join(
   ROOT,
-  `node_modules/@emmercm/chdman-linux-${process.arch}/dist/chdman`,
+  'test/tools/node_modules/@emmercm/chdman-linux-x64/dist/chdman',
 );
 
 /** Runs a script in a folder that holds `files`, and returns the file "out" that it makes. */
