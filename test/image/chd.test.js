@@ -105,15 +105,20 @@ describe('a CHD', () => {
     });
   }
 
+  // With so few hunks, chdman 0.251 writes a map that it cannot read itself.
   it('may have LZMA hunks that are too long for an xz chunk', async () => {
     const bytes = prose(2 ** 21);
-    const chd = await chdman('createraw -i in -hs 524288 -us 512 -c lzma', { in: bytes });
+    const chd = await chdman(
+      'createraw -i in -hs 524288 -us 512 -c lzma',
+      { in: bytes },
+      NEW_CHDMAN,
+    );
     assert.ok(chd.length > 4 * 65_536 && chd.length < bytes.length / 2);
     await expectRange(await unpacked(save(chd)), bytes, 0, bytes.length);
   });
 
   it('of a CD may have cooked sectors, subchannels and large hunks', async () => {
-    const cooked = await chdman('createcd -i in.iso -hs 244800', { 'in.iso': iso });
+    const cooked = await chdman('createcd -i in.iso -hs 244800', { 'in.iso': iso }, NEW_CHDMAN);
     await assertReads(cooked, TREE);
     assertBytes((await read(cooked, { raw: true })).tree['disc.bin'], iso);
     const toc = `CD_ROM\nTRACK MODE1_RAW RW_RAW\nDATAFILE "in" ${msf(iso.length / 2048)}\n`;
