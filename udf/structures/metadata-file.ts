@@ -64,6 +64,12 @@ export async function replaceMetadataRuns(
   return replaced;
 }
 
+interface ZeroingHooks {
+  onZeroed?(block: number, zeros: Buffer): void;
+  /** Some of `spans` may have been written, and none will be used. */
+  onFailed?(spans: readonly Span[]): Promise<void>;
+}
+
 /**
  * Gives the metadata file, and its mirror if that follows it in `files`, the blocks `added`. They
  * are zeroed on the image, so that the two agree on blocks that neither has used. The caller must
@@ -75,7 +81,7 @@ export async function growMetadataFiles(
   map: MetadataMap,
   files: readonly MetadataFile[],
   added: Run,
-  onZeroed?: (block: number, zeros: Buffer) => void,
+  hooks: ZeroingHooks = {},
 ): Promise<void> {
   const allocated: Span[][] = [];
   for (const [copy, file] of files.entries()) {
@@ -89,15 +95,28 @@ export async function growMetadataFiles(
     const runs = recordedRuns(allocated[allocated.length - 1], added.start);
     await replaceMetadataRuns(store, map, file, runs);
   }
+  try {
+    await writeZeros(volume, allocated.flat(), hooks);
+  } catch (error) {
+    await hooks.onFailed?.(allocated.flat());
+    throw error;
+  }
+}
+
+async function writeZeros(
+  volume: LogicalVolume,
+  spans: Span[],
+  hooks: ZeroingHooks,
+): Promise<void> {
   const { blockSize } = volume;
   const zeros = Buffer.alloc(ZEROS_BYTES);
-  for (const { partition, block, count } of allocated.flat()) {
+  for (const { partition, block, count } of spans) {
     for (let done = 0; done < count;) {
       const place = volume.locate({ partition, block: block + done });
       const blocks = Math.min(place.count, count - done, ZEROS_BYTES / blockSize);
       const bytes = zeros.subarray(0, blocks * blockSize);
       await volume.medium.image.write([bytes], place.block * blockSize);
-      onZeroed?.(place.block, bytes);
+      hooks.onZeroed?.(place.block, bytes);
       done += blocks;
     }
   }

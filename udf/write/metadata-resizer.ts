@@ -161,7 +161,7 @@ export class MetadataResizer {
     transaction: UdfTransaction,
     wanted: number,
   ): Promise<void> {
-    const { logical, metadata } = transaction.context;
+    const { logical, data, metadata } = transaction.context;
     const hole = this.firstHole();
     const start = hole?.start ?? this.partition.blockCount;
     const count = Math.min(wanted, hole?.count ?? Infinity);
@@ -171,7 +171,11 @@ export class MetadataResizer {
       this.map,
       this.partition.files,
       { start, count },
-      (block, zeros) => transactor.dataLog.noteWritten(block, [zeros]),
+      {
+        onZeroed: (block, zeros) => transactor.dataLog.noteWritten(block, [zeros]),
+        onFailed: (spans) =>
+          data.discardUnused(spans.map(({ block, count }) => ({ start: block, count }))),
+      },
     );
     await transactor.dropOutdatedData();
     await this.bitmap.resize(transaction, this.partition.blockCount);

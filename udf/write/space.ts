@@ -68,6 +68,11 @@ export class Space implements FreedBlocks {
     });
   }
 
+  /** Gives the host back blocks that were taken and written, but never recorded as in use. */
+  discardUnused(runs: readonly Run[]): Promise<void> {
+    return (this.discarded = this.discarded.then(() => this.discarder?.discard(runs)));
+  }
+
   /** Every release must be durable and discarded. */
   noteCheckpoint(): void {
     for (const run of this.untilCheckpoint.remove(0, Infinity)) {
