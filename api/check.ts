@@ -5,27 +5,27 @@ import { warnThrough, type Warn } from '../base/warnings.js';
 import { automaticCacheSize } from '../ccm/memory/sizing.js';
 import { checkFat } from '../fat/check.js';
 import type { JournalStore } from '../fs/journal/store.js';
-import { readPartitionTable } from '../image/container/partition-table.js';
+import { readPartitionTable } from '../image/partition-table.js';
 import type { Image } from '../image/image.js';
-import { ChunkCache } from '../image/remote/chunk-cache.js';
+import { ChunkCache } from '../image/cache/chunk-cache.js';
 import { readSignatures } from '../image/signatures.js';
 import { headAnchors } from '../udf/anchors.js';
 import type { Fault } from '../udf/check/check.js';
 import { checkJournaled } from '../udf/check/journaled.js';
 import { ANCHOR_BLOCK } from '../udf/format/volume-layouts.js';
-import { abortable, throwIfAborted, unlessAborted } from './abort.js';
-import { Cleanup } from './cleanup.js';
-import type { Container } from './probe/container.js';
-import { defaultJournalOf, journalFor } from './probe/journal-path.js';
-import { openContainer } from './probe/open-container.js';
-import { fatOptionsOf, fatPlacesAmong, type FatPlace } from './probe/pick-fat.js';
-import { placesIn, type Place } from './probe/places.js';
+import { abortable, throwIfAborted, unlessAborted } from '../base/abort.js';
+import { Cleanup } from '../base/cleanup.js';
+import type { Container } from '../probe/container.js';
+import { defaultJournalOf, journalFor } from '../probe/journal-path.js';
+import { openContainer } from '../probe/open-container.js';
+import { fatOptionsOf, fatPlacesAmong, type FatPlace } from '../probe/pick-fat.js';
+import { placesIn, type Place } from '../probe/places.js';
 import {
   checkSelection,
   imageOfPartition,
   partitionNumbered,
   type Selection,
-} from './probe/selection.js';
+} from '../probe/selection.js';
 
 export type { Fault, FaultKind } from '../udf/check/check.js';
 

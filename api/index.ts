@@ -5,11 +5,12 @@
 
 export { check } from './check.js';
 export type { CheckOptions, CheckResult, Fault, FaultKind } from './check.js';
-export type { DiscInfo } from './probe/disc.js';
-export { format } from './format.js';
-export type { FormatOptions } from './format.js';
+export type { DiscInfo } from '../probe/disc.js';
+export { format } from '../tree/make.js';
+export type { FormatOptions } from '../tree/make.js';
 export { mount } from './mount.js';
-export type { Mount, MountOptions } from './mount.js';
+export type { Mount } from './mount.js';
+export type { MountOptions } from '../server/options.js';
 export { open } from './open.js';
 export type { OpenOptions } from './open.js';
 export type {
@@ -19,4 +20,4 @@ export type {
   OpenDisc,
   ReadStreamOptions,
   WritableDisc,
-} from './library/types.js';
+} from './types.js';

@@ -4,14 +4,14 @@ import type { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { invalid } from '../base/errors.js';
 import { warnThrough } from '../base/warnings.js';
-import { abortable, throwIfAborted, unlessAborted } from './abort.js';
-import { createReadStream } from './library/read-stream.js';
-import { openFile, readdir, readFile, readlink, stat } from './library/reading.js';
-import { Session } from './library/session.js';
-import type { Abortable, FileHandle, FileStats, OpenDisc, WritableDisc } from './library/types.js';
-import { WritingCalls } from './library/writing.js';
-import type { DiscInfo, DiscOptions } from './probe/disc.js';
-import { Reader } from './reader.js';
+import { abortable, throwIfAborted, unlessAborted } from '../base/abort.js';
+import { createReadStream } from './read-stream.js';
+import { openFile, readdir, readFile, readlink, stat } from './reading.js';
+import { Session } from './session.js';
+import type { Abortable, FileHandle, FileStats, OpenDisc, WritableDisc } from './types.js';
+import { WritingCalls } from './writing.js';
+import type { DiscInfo, DiscOptions } from '../probe/disc.js';
+import { Reader } from '../tree/reader.js';
 
 export interface OpenOptions extends Omit<DiscOptions, 'trace'>, Abortable {
   /** Is told of damage that does not stop the work. By default, `process.emitWarning`. */

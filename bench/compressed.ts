@@ -2,7 +2,7 @@
 
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { statistics } from '../api/stats.js';
+import { statistics } from '../server/stats.js';
 import {
   compare,
   discfsMount,

@@ -3,7 +3,7 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { statistics } from '../api/stats.js';
+import { statistics } from '../server/stats.js';
 import { discfsMount, warm, type Row, type Table } from './compare.js';
 import { fio } from './fio.js';
 import { MIB, SMALL_FILE_BYTES, writeSmallFiles, type Fixtures } from './fixtures.js';

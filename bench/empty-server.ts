@@ -4,17 +4,11 @@
 
 import { openSync, readSync } from 'node:fs';
 import { constants } from 'node:os';
-import { DeviceChannel } from '../fs/fuse/channel.js';
-import { attach } from '../fs/fuse/native-transport.js';
-import {
-  MAX_PAYLOAD_BYTES,
-  Opcode,
-  OpenFlag,
-  ROOT_NODE,
-  WANTED_FLAGS,
-} from '../fs/fuse/protocol.js';
-import { listedEntrySize, Reply } from '../fs/fuse/reply.js';
-import { Request } from '../fs/fuse/request.js';
+import { DeviceChannel } from '../fuse/channel.js';
+import { attach } from '../fuse/native-transport.js';
+import { MAX_PAYLOAD_BYTES, Opcode, OpenFlag, ROOT_NODE, WANTED_FLAGS } from '../fuse/protocol.js';
+import { listedEntrySize, Reply } from '../fuse/reply.js';
+import { Request } from '../fuse/request.js';
 import type { ListedEntry } from '../fs/listing.js';
 import { Presentation } from '../fs/presentation.js';
 import type { Attributes, NodeType } from '../fs/volume.js';

@@ -1,7 +1,7 @@
 // ARC against LRU: a hot set of half the cache, crossed by scans of twice the cache.
 
 import { join } from 'node:path';
-import { statistics } from '../api/stats.js';
+import { statistics } from '../server/stats.js';
 import { compare, discfsMount, type Table, type Workload } from './compare.js';
 import { fio } from './fio.js';
 import { MIB, type Fixtures } from './fixtures.js';

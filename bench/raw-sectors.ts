@@ -2,9 +2,9 @@
 
 import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { restoreSyncAndParity } from '../image/container/cd/parity.js';
-import { edcOf, HEADER_BYTES, SYNC } from '../image/container/cd/sector.js';
-import { clockOf, DATA_BYTES, PREGAP_SECTORS, RAW_BYTES } from '../image/container/cd/track.js';
+import { restoreSyncAndParity } from '../image/cd/parity.js';
+import { edcOf, HEADER_BYTES, SYNC } from '../image/cd/sector.js';
+import { clockOf, DATA_BYTES, PREGAP_SECTORS, RAW_BYTES } from '../image/cd/track.js';
 
 function rawSector(data: Buffer, number: number): Buffer {
   const sector = Buffer.alloc(RAW_BYTES);

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
-import { statistics } from '../api/stats.js';
+import { statistics } from '../server/stats.js';
 import { discfsMount, median } from './compare.js';
 import { MIB, writeNoise, writeSmallFiles } from './fixtures.js';
 import { discfs, run, secondsOf, shell } from './process.js';

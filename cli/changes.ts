@@ -1,11 +1,11 @@
 // `discfs put` and `rm`: changing an image's files without a mount.
 
 import { statSync } from 'node:fs';
-import { Reader } from '../api/reader.js';
-import { scanHost } from '../api/write/host-tree.js';
-import { put } from '../api/write/put.js';
-import { remove } from '../api/write/remove.js';
-import { Writer } from '../api/write/writer.js';
+import { Reader } from '../tree/reader.js';
+import { scanHost } from '../tree/write/host-tree.js';
+import { put } from '../tree/write/put.js';
+import { remove } from '../tree/write/remove.js';
+import { Writer } from '../tree/write/writer.js';
 import { codeOf, DiscfsError, failedTo } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import { hostFileOf } from '../udf/mkfs/source-calls.js';
@@ -36,7 +36,7 @@ async function withVolume(
   const reader = await Reader.open(image, options, onWarning).catch((error: unknown) => {
     const { problem, advice } = DiscfsError.partsOf(error);
     // That advice is for a mount.
-    if (codeOf(error) !== 'EROFS' || !advice?.includes('--rw')) throw error;
+    if (codeOf(error) !== 'EROFS' || !advice?.includes('writable: true')) throw error;
     throw new DiscfsError('EROFS', { problem, advice: COPY_ADVICE });
   });
   try {

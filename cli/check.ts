@@ -1,9 +1,10 @@
 import { check, type CheckOptions, type CheckResult } from '../api/check.js';
-import { publicName } from '../api/location.js';
+import { publicName } from '../probe/location.js';
 import { plural } from '../udf/check/findings.js';
 import { jsonOf } from './json.js';
 import { runLongTask } from './long-task.js';
 import { printable, printWarning, reportFailure } from './messages.js';
+import { respell } from './respell.js';
 import { showUnpacking } from './unpacking.js';
 
 export interface CheckFlags extends Pick<
@@ -33,7 +34,7 @@ export async function checkCommand(image: string, flags: CheckFlags): Promise<vo
       console.log(jsonOf({ image: publicName(image), ...result, warnings }, 2));
     } else {
       for (const { message, repaired } of result.faults)
-        console.log(printable(message) + (repaired ? ' (repaired)' : ''));
+        console.log(printable(respell(message)) + (repaired ? ' (repaired)' : ''));
       console.log(printable(`${publicName(image)}: ${summaryOf(result, flags)}`));
     }
     warnings.forEach(printWarning);

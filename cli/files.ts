@@ -1,8 +1,8 @@
 // `discfs cat` and `extract`: an image's files without a mount.
 
 import { once } from 'node:events';
-import { extract, measure } from '../api/extract/extract.js';
-import { CHUNK_BYTES, Reader } from '../api/reader.js';
+import { extract, measure } from '../tree/extract/extract.js';
+import { CHUNK_BYTES, Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';

@@ -63,7 +63,7 @@ async function run(): Promise<void> {
   const options = o.filter((option) => option !== '' && !NOT_OURS.test(option));
   if (options.includes('remount')) {
     const wanted = collectOptions(options.filter(isMountOption).join(), undefined);
-    return (await import('../api/remount.js')).remount(helper.args[1], wanted, warn);
+    return (await import('../server/remount.js')).remount(helper.args[1], wanted, warn);
   }
   const mount = (chosen: string[]): Promise<unknown> =>
     mountingProgram().parseAsync(['mount', ...translate(chosen, s), '--', ...helper.args], {

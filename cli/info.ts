@@ -1,4 +1,4 @@
-import { info, type ImageInfo } from '../api/info.js';
+import { info, type ImageInfo } from '../probe/info.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';
 import { jsonOf } from './json.js';

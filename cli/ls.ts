@@ -1,7 +1,7 @@
 // `discfs ls`.
 
-import { walk } from '../api/extract/tree-walk.js';
-import type { Reader } from '../api/reader.js';
+import { walk } from '../tree/extract/tree-walk.js';
+import type { Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
 import { openReader, print, type ReadingFlags } from './files.js';

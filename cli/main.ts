@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 // Node takes as long to start as a mount does, so the server is started before anything is loaded.
 
-import { wasmFlags } from '../api/server/address-space.js';
-import { spawnServer } from '../api/server/process.js';
+import { wasmFlags } from '../server/address-space.js';
+import { spawnServer } from '../server/process.js';
 import { argumentNotUtf8 } from './arguments.js';
 import { loadProgram } from './load-program.js';
 import { runAgainWith } from './run-again.js';

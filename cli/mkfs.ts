@@ -1,4 +1,4 @@
-import { format, type FormatOptions } from '../api/format.js';
+import { format, type FormatOptions } from '../tree/make.js';
 import { runLongTask } from './long-task.js';
 import { printWarning } from './messages.js';
 import { showUnpacking } from './unpacking.js';

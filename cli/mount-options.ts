@@ -1,4 +1,4 @@
-import type { MountOptions } from '../api/mount.js';
+import type { MountOptions } from '../server/options.js';
 import { invalid } from '../base/errors.js';
 import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { sourceOf, type SourceFlags } from './commands/source-options.js';

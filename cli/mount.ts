@@ -1,9 +1,9 @@
 // `discfs mount`: serves from this process, or starts a server and waits for its word.
 
 import type { ChildProcess } from 'node:child_process';
-import type { MountOptions } from '../api/mount.js';
-import { ServerLink } from '../api/server/link.js';
-import { letGo, spawnServer } from '../api/server/process.js';
+import type { MountOptions } from '../server/options.js';
+import { ServerLink } from '../server/link.js';
+import { letGo, spawnServer } from '../server/process.js';
 import { codeOf } from '../base/errors.js';
 import { reportFailure, warn } from './messages.js';
 import { mountOptionsOf, type MountFlags } from './mount-options.js';
@@ -17,7 +17,7 @@ export async function mountCommand(
 ): Promise<void> {
   const options = { ...mountOptionsOf(flags), removesMountPoint: named === undefined };
   if (named !== undefined) checkFolderOrder(image, named);
-  const directory = named ?? (await import('../api/mount-point.js')).makeMountPoint(image);
+  const directory = named ?? (await import('../server/mount-point.js')).makeMountPoint(image);
   const onReady = (): void => {
     if (named === undefined) process.stdout.write(`${directory}\n`);
   };
@@ -31,7 +31,7 @@ export async function mountCommand(
       onReady();
     }
   } catch (error) {
-    if (named === undefined) (await import('../api/mount-point.js')).removeIfMade(directory);
+    if (named === undefined) (await import('../server/mount-point.js')).removeIfMade(directory);
     throw unlessSwapped(error, 'mount', image, directory);
   }
 }
@@ -42,7 +42,7 @@ async function serveHere(
   options: MountOptions,
   onReady: () => void,
 ): Promise<void> {
-  const { serveUntilUnmounted } = await import('../api/server/until-unmounted.js');
+  const { serveUntilUnmounted } = await import('../server/until-unmounted.js');
   await serveUntilUnmounted(image, directory, { ...options, onWarning: warn }, (mounted) => {
     onReady();
     process.stderr.write(`discfs: mounted on ${mounted.directory}; Ctrl-C unmounts\n`);

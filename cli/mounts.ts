@@ -1,6 +1,6 @@
 // `discfs list`.
 
-import { listMounts } from '../api/mounts.js';
+import { listMounts } from '../server/mounts.js';
 import { jsonOf } from './json.js';
 import { printable } from './messages.js';
 

@@ -3,7 +3,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
-import { letGo } from '../api/server/process.js';
+import { letGo } from '../server/process.js';
 import { checkArguments } from './arguments.js';
 import { addChangingCommands } from './commands/changing.js';
 import { addExamples } from './commands/examples.js';

@@ -1,6 +1,6 @@
 // A mount's counters as lines of text.
 
-import type { MountStatistics, Tier } from '../api/stats.js';
+import type { MountStatistics, Tier } from '../server/stats.js';
 import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { printable } from './messages.js';
 import { formatSize } from './sizes.js';

@@ -1,7 +1,7 @@
 // `discfs stats`.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StatisticsReader, type MountStatistics } from '../api/stats.js';
+import { StatisticsReader, type MountStatistics } from '../server/stats.js';
 import { codeOf } from '../base/errors.js';
 import { warn } from './messages.js';
 import { renderStatistics } from './stats-view.js';

@@ -1,9 +1,9 @@
 // Telling that IMAGE and DIR were given the wrong way round.
 
 import { opendirSync, statSync } from 'node:fs';
-import { publicName } from '../api/location.js';
+import { publicName } from '../probe/location.js';
 import { codeOf, invalid } from '../base/errors.js';
-import { isUrl } from '../image/remote/http/address.js';
+import { isUrl } from '../image/remote/address.js';
 
 function couldBeImage(name: string): boolean {
   try {

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { serveUntilUnmounted } from '../api/server/until-unmounted.js';
+import { serveUntilUnmounted } from '../server/until-unmounted.js';
 import { printable, reportFailure, warn } from '../cli/messages.js';
 
 const MAX_NAMES_SHOWN = 12;

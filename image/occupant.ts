@@ -1,7 +1,7 @@
 // Formatting a drive, or copying an image onto it, overwrites only its start. What a UDF volume had
 // further on survives, and could pass for a volume whose start is damaged.
 
-import { readPartitionTable } from './container/partition-table.js';
+import { readPartitionTable } from './partition-table.js';
 import { foreignVolumeIn } from './guess-format.js';
 import type { Image } from './image.js';
 import { sliceOf } from './joined-image.js';

@@ -1,6 +1,7 @@
 // Decoding recorded names.
 
 import { isUtf8 } from 'node:buffer';
+import { option } from '../base/mentions.js';
 import type { Warn } from '../base/warnings.js';
 import { decoderFor } from '../image/charset.js';
 
@@ -33,7 +34,7 @@ export function nameDecoderFor(charset: string | undefined, warn: Warn): NameDec
         warn({
           kind: 'choice',
           problem: `some names are not valid ${charset}`,
-          advice: 'if they look wrong, try another --charset',
+          advice: `if they look wrong, try another ${option('charset')}`,
         });
       return name;
     };
@@ -45,7 +46,7 @@ export function nameDecoderFor(charset: string | undefined, warn: Warn): NameDec
       warn({
         kind: 'choice',
         problem: 'some names look to be in another code page',
-        advice: 'name it with --charset, such as shift_jis, gbk or windows-1251',
+        advice: `name it with ${option('charset')}, such as shift_jis, gbk or windows-1251`,
       });
     return name;
   };

@@ -9,6 +9,7 @@ import {
   reasonOf,
   UnsupportedError,
 } from '../base/errors.js';
+import { option } from '../base/mentions.js';
 import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Image } from '../image/image.js';
@@ -273,7 +274,7 @@ class Search {
     if (number < sessions.length && this.image.writable)
       throw new DiscfsError('EROFS', {
         problem: 'an earlier session cannot be changed',
-        advice: 'leave out --rw',
+        advice: `leave out ${option('writable', true)}`,
       });
     return this.loadAmong(sessions, number);
   }

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { MEDIA } from '../../api/media.js';
+import { MEDIA } from '../../tree/media.js';
 import { REVISIONS } from '../../udf/mkfs/settings.js';
 import type { CheckFlags } from '../check.js';
 import type { MkfsFlags } from '../mkfs.js';

@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { Option, type Command } from 'commander';
-import type { UnmountOptions } from '../../api/unmount.js';
+import type { UnmountOptions } from '../../server/unmount.js';
 import { warn } from '../messages.js';
 import type { MountFlags } from '../mount-options.js';
 import { parseSize } from '../sizes.js';
@@ -61,7 +61,7 @@ export function addMountingCommands(program: Command, server?: ChildProcess): vo
       ).conflicts('lazy'),
     )
     .action(async (name: string, flags: UnmountOptions) => {
-      await (await import('../../api/unmount.js')).unmount(name, flags, warn);
+      await (await import('../../server/unmount.js')).unmount(name, flags, warn);
     });
 
   program

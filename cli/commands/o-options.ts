@@ -1,7 +1,7 @@
 // What `-o` takes.
 
 import { InvalidArgumentError } from 'commander';
-import type { MountOptions } from '../../api/mount.js';
+import type { MountOptions } from '../../server/options.js';
 
 /** Every mount is nosuid, nodev, noatime, lazytime and utf8, whatever is asked. */
 const WITHOUT_EFFECT = [

@@ -2,7 +2,7 @@
 
 import { readFileSync } from 'node:fs';
 import { InvalidArgumentError, type Command } from 'commander';
-import type { SourceOptions } from '../../api/probe/open-image.js';
+import type { SourceOptions } from '../../probe/source.js';
 import { failedTo, invalid } from '../../base/errors.js';
 import { parseSize } from '../sizes.js';
 import { showUnpacking } from '../unpacking.js';

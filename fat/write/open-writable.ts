@@ -1,6 +1,7 @@
 // Opening a volume for writing: recovery if there is a journal, and otherwise a new one.
 
 import { DiscfsError, invalid } from '../../base/errors.js';
+import { option } from '../../base/mentions.js';
 import type { Warn, Warning } from '../../base/warnings.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
 import { loadHash, Version } from '../../fs/journal/format.js';
@@ -45,7 +46,7 @@ export async function openWritable(
   if (!store)
     throw invalid({
       problem: `${name} needs a place for its journal`,
-      advice: 'give one with --journal PATH',
+      advice: `give one with ${option('journal', 'PATH')}`,
     });
   if ('reason' in inspection)
     throw refuse(
@@ -65,7 +66,7 @@ export async function openWritable(
     if (structure.isDirty && !recovery)
       throw refuse(
         'it was not unmounted cleanly',
-        `mount it read-only, or ${fsck}; if discfs wrote it last, name its journal with --journal PATH instead`,
+        `mount it read-only, or ${fsck}; if discfs wrote it last, name its journal with ${option('journal', 'PATH')} instead`,
       );
     const tree = new Tree(structure, mode);
     const { isComplete, fault, digest } = await digestOf(tree, await loadHash());

@@ -3,6 +3,7 @@
 import { open, rm, stat, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf, failedTo } from '../../base/errors.js';
+import { option } from '../../base/mentions.js';
 import type { Image } from '../../image/image.js';
 import { FileImage } from '../../image/local/file-image.js';
 
@@ -42,7 +43,11 @@ export class JournalFile implements JournalStore {
       const directory = await open(dirname(this.name));
       await directory.sync().finally(() => directory.close());
     } catch (error) {
-      throw failedTo(`make the journal ${this.name}`, error, 'name another place with --journal');
+      throw failedTo(
+        `make the journal ${this.name}`,
+        error,
+        `name another place with ${option('journal')}`,
+      );
     }
     return FileImage.open(this.name, { writable: true });
   }

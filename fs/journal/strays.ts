@@ -3,6 +3,7 @@
 import { readdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../base/errors.js';
+import { option } from '../../base/mentions.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
 import { sliceOf } from '../../image/joined-image.js';
@@ -46,7 +47,7 @@ export async function findJournal(
     warn({
       kind: 'unclean',
       problem: `${names} match ${image.name}`,
-      advice: 'choose one with --journal',
+      advice: `choose one with ${option('journal')}`,
     });
   return matching.length === 1 ? matching[0] : usual;
 }

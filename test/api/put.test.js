@@ -9,10 +9,10 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { check, format, open } from 'discfs';
-import { Reader } from '../../dist/api/reader.js';
-import { scanHost } from '../../dist/api/write/host-tree.js';
-import { put } from '../../dist/api/write/put.js';
-import { Writer } from '../../dist/api/write/writer.js';
+import { Reader } from '../../dist/tree/reader.js';
+import { scanHost } from '../../dist/tree/write/host-tree.js';
+import { put } from '../../dist/tree/write/put.js';
+import { Writer } from '../../dist/tree/write/writer.js';
 import { noise } from '../support/data.js';
 import { writeTree } from '../support/iso-images.js';
 import { attempt, CLI, discfs, run, tryDiscfs, unshared, until } from '../support/process.js';

@@ -2,9 +2,9 @@
 
 import assert from 'node:assert/strict';
 import { constants } from 'node:os';
-import { AdaptivePoll } from '../../dist/fs/fuse/adaptive-poll.js';
-import { parseMountTable } from '../../dist/fs/fuse/mount-table.js';
-import { serve } from '../../dist/fs/fuse/session.js';
+import { AdaptivePoll } from '../../dist/fuse/adaptive-poll.js';
+import { parseMountTable } from '../../dist/image/local/mount-table.js';
+import { serve } from '../../dist/fuse/session.js';
 import { settle } from '../support/clock.js';
 import { assertBytes, noise } from '../support/data.js';
 import { until } from '../support/process.js';

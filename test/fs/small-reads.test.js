@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ListingOrder } from '../../dist/fs/fuse/listing-order.js';
+import { ListingOrder } from '../../dist/fuse/listing-order.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { RawVolume } from '../../dist/raw/raw-volume.js';
 import { assertBytes, noise } from '../support/data.js';

@@ -1,13 +1,13 @@
 // Opens an image in memory as the commands would, and reads all that it shows.
 
-import { unwrap } from '../../dist/api/probe/container.js';
-import { findVolumeIn } from '../../dist/api/probe/find-volume.js';
-import { Reader } from '../../dist/api/reader.js';
-import { walk } from '../../dist/api/extract/tree-walk.js';
+import { unwrap } from '../../dist/probe/container.js';
+import { findVolumeIn } from '../../dist/probe/find-volume.js';
+import { Reader } from '../../dist/tree/reader.js';
+import { walk } from '../../dist/tree/extract/tree-walk.js';
 import { warnThrough } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { DiscfsError } from '../../dist/base/errors.js';
-import { ChunkCache } from '../../dist/image/remote/chunk-cache.js';
+import { ChunkCache } from '../../dist/image/cache/chunk-cache.js';
 import { MemoryImage } from '../support/memory-image.js';
 
 const READ_BYTES = 80_000;

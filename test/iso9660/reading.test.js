@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { closeSync, ftruncateSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { open } from '../../dist/api/index.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
-import { openIso9660 } from '../../dist/iso9660/open.js';
+import { openIso9660 } from '../../dist/iso9660/iso-driver.js';
 import { noise } from '../support/data.js';
 import {
   genisoimage,

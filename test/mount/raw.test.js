@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { statistics } from '../../dist/api/stats.js';
+import { statistics } from '../../dist/server/stats.js';
 import { assertBytes, noise } from '../support/data.js';
 import {
   attempt,

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { open, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { statistics } from '../../dist/api/stats.js';
+import { statistics } from '../../dist/server/stats.js';
 import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { attempt, discfs, python, run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DiskTier } from '../../dist/image/remote/disk-tier/disk-tier.js';
+import { DiskTier } from '../../dist/image/cache/disk-tier/disk-tier.js';
 import { Speculation } from '../../dist/image/speculation.js';
 import { assertBetween, noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';

@@ -13,10 +13,10 @@ import {
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
-import { HostCalls } from '../../dist/api/shelf/host-calls.js';
-import { IdRanges } from '../../dist/api/shelf/id-ranges.js';
-import { OpenSet, Reopenable } from '../../dist/api/shelf/open-set.js';
-import { threadCount, withThread } from '../../dist/image/container/compressed/threads/pool.js';
+import { HostCalls } from '../../dist/shelf/host-calls.js';
+import { IdRanges } from '../../dist/shelf/id-ranges.js';
+import { OpenSet, Reopenable } from '../../dist/shelf/open-set.js';
+import { threadCount, withThread } from '../../dist/image/unpack/threads/pool.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { isPending, ManualClock } from '../support/clock.js';
 import { assertBytes, seededRandom } from '../support/data.js';

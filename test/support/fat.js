@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findBoot } from '../../dist/fat/boot.js';
 import { scanFreeClusters } from '../../dist/fat/free-clusters.js';
-import { openFat } from '../../dist/fat/open.js';
+import { openFat } from '../../dist/fat/fat-driver.js';
 import { survey } from '../../dist/fat/survey.js';
 import { CrashDisk } from './crash-disk.js';
 import { noise } from './data.js';

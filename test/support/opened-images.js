@@ -1,8 +1,8 @@
-import { Cleanup } from '../../dist/api/cleanup.js';
-import { openContainer } from '../../dist/api/probe/open-container.js';
-import { openImage } from '../../dist/api/probe/open-image.js';
+import { Cleanup } from '../../dist/base/cleanup.js';
+import { openContainer } from '../../dist/probe/open-container.js';
+import { openImage } from '../../dist/probe/source.js';
 import { warnThrough } from '../../dist/base/warnings.js';
-import { ChunkCache } from '../../dist/image/remote/chunk-cache.js';
+import { ChunkCache } from '../../dist/image/cache/chunk-cache.js';
 import { assertBytes } from './data.js';
 
 export const KIB = 1024;

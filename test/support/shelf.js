@@ -1,7 +1,7 @@
 // Folders of images, and such a folder driven through fs/ in this process.
 
 import { readdirSync, readlinkSync, renameSync, writeFileSync } from 'node:fs';
-import { openShelf } from '../../dist/api/shelf/open-shelf.js';
+import { openShelf } from '../../dist/shelf/open-shelf.js';
 import { sentenceOf } from '../../dist/base/warnings.js';
 import { ManualClock } from './clock.js';
 import { noise } from './data.js';

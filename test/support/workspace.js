@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { parseMountTable } from '../../dist/fs/fuse/mount-table.js';
+import { parseMountTable } from '../../dist/image/local/mount-table.js';
 import { attempt, discfs, run, SHARED, shell, start } from './process.js';
 import { samplePath } from './samples.js';
 

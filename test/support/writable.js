@@ -5,7 +5,7 @@ import { warnThrough } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { Model } from '../../dist/ccm/trace/model.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
-import { openUdf } from '../../dist/udf/open.js';
+import { openUdf } from '../../dist/udf/udf-driver.js';
 import { openWritable } from '../../dist/udf/write/open-writable.js';
 import { CrashDisk } from './crash-disk.js';
 import { noise } from './data.js';

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findVolumeIn } from '../../dist/api/probe/find-volume.js';
+import { findVolumeIn } from '../../dist/probe/find-volume.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { checkVolume } from '../../dist/udf/check/check.js';

@@ -1,5 +1,6 @@
 // Checks the logical volume integrity descriptor against what the survey counted (UDF 2.2.6).
 
+import { option } from '../../base/mentions.js';
 import { encodeTerminator } from '../format/encode-volume.js';
 import { FIRST_UNIQUE_ID } from '../format/file-layouts.js';
 import { closedIntegrity, withState, type Integrity } from '../structures/integrity.js';
@@ -20,7 +21,7 @@ export function checkIntegrity(context: Context, totals: Totals, spaces: Partiti
   // The counts of an open volume are stale by necessity, and say nothing more.
   if (integrity && !integrity.isClosed)
     faults.push(
-      'the volume was not closed; if discfs wrote it, name its journal with --journal, for a repair without that gives up what only it holds',
+      `the volume was not closed; if discfs wrote it, name its journal with ${option('journal')}, for a repair without that gives up what only it holds`,
     );
   else if (volumeKind === 'writable') faults.push(...wrongCounts(integrity, totals, spaces));
   const close = once((repair) =>

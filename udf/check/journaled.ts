@@ -11,7 +11,7 @@ import type { JournalStore } from '../../fs/journal/store.js';
 import { findJournal } from '../../fs/journal/strays.js';
 import type { Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
-import { openUdf } from '../open.js';
+import { openUdf } from '../udf-driver.js';
 import { isClosedIntegrity } from '../structures/integrity.js';
 import { refuseOccupied } from '../write/refusals.js';
 import { checkVolume, type VolumeCheckOptions } from './check.js';

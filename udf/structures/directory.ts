@@ -1,6 +1,7 @@
 // Writing a directory: the parent's identifier, and then one for each name (ECMA-167 4/8.6).
 
 import { damaged, DiscfsError } from '../../base/errors.js';
+import { call } from '../../base/mentions.js';
 import { roundUp } from '../../base/rounding.js';
 import type { Address } from '../format/common.js';
 import { sealTag, type Dialect } from '../format/encode.js';
@@ -140,7 +141,9 @@ async function changeIdentifier(
     done += (await file.edit(store, position + done)).copy(bytes, done, 0, stored - done);
   // It may have been read from the mirror, and a new tag would make the damaged copy look sound.
   if (checkedLength(bytes) <= length ? !parseIdentifier(bytes, 0, position) : !isTag(bytes))
-    throw damaged('a damaged directory cannot be changed; run: discfs check --repair');
+    throw damaged(
+      `a damaged directory cannot be changed; run: ${call('check', [], { repair: true })}`,
+    );
   change(bytes);
   sealTag(store.dialect, TagId.fileIdentifier, file.blockAt(store, position), bytes);
   await file.write(store, position, bytes.subarray(0, stored));

@@ -1,6 +1,7 @@
 // Opening a volume for writing: recovery if there is a journal, and otherwise a new one.
 
 import { DamageError, DiscfsError, invalid, noneIfDamage } from '../../base/errors.js';
+import { call, option } from '../../base/mentions.js';
 import type { Warn, Warning } from '../../base/warnings.js';
 import type { CacheManager } from '../../ccm/cache-manager.js';
 import { inspectJournal } from '../../fs/journal/inspect.js';
@@ -49,7 +50,10 @@ export async function openWritable(
   if (recovery) await replay(image, recovery);
 
   const { name } = image;
-  const named = { name, repairCommand: options.repairCommand ?? `discfs check --repair ${name}` };
+  const named = {
+    name,
+    repairCommand: options.repairCommand ?? call('check', [name], { repair: true }),
+  };
   // Until the volume is open, damage is a reason to refuse it.
   const warnings: Warning[] = [];
   let onWarning: Warn = (warning) =>
@@ -63,7 +67,7 @@ export async function openWritable(
   if (!store || !integrity?.use)
     throw invalid({
       problem: `${image.name} needs a place for its journal`,
-      advice: 'give one with --journal PATH',
+      advice: `give one with ${option('journal', 'PATH')}`,
     });
   const { context, resizer } = await loadSpaces(structure).catch((error: unknown) => {
     throw error instanceof DamageError ? refuseDamaged(named, error.message) : error;

@@ -1,6 +1,7 @@
 // Which volumes may be written, and what to tell the user of the others.
 
 import { DiscfsError } from '../../base/errors.js';
+import { call, option } from '../../base/mentions.js';
 import type { Warning } from '../../base/warnings.js';
 import type { Occupant } from '../../image/occupant.js';
 import type { Structure } from '../discovery.js';
@@ -10,7 +11,7 @@ import { MetadataPartition } from '../partitions/metadata.js';
 import { readFileEntry } from '../structures/icb.js';
 import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
 
-export const COPY_ADVICE = 'make a writable copy with: discfs mkfs NEW --size SIZE --from IMAGE';
+export const COPY_ADVICE = `make a writable copy with: ${call('format', ['NEW'], { size: 'SIZE', from: 'IMAGE' })}`;
 
 /** How to speak of a volume. */
 export interface VolumeName {
@@ -28,7 +29,7 @@ export function refuseUnrecovered(
   { name, repairCommand }: VolumeName,
   reason: string,
 ): DiscfsError {
-  const advice = `if discfs wrote it, name its journal with --journal PATH; failing that, give up for good what only the journal holds, fsynced files too, with: ${repairCommand}`;
+  const advice = `if discfs wrote it, name its journal with ${option('journal', 'PATH')}; failing that, give up for good what only the journal holds, fsynced files too, with: ${repairCommand}`;
   return new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
 }
 

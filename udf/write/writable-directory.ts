@@ -4,6 +4,7 @@
 // goes to the next name of the same length. Deleted ones at the end are cut off.
 
 import { damaged, DiscfsError } from '../../base/errors.js';
+import { call } from '../../base/mentions.js';
 import { roundUp } from '../../base/rounding.js';
 import type { Attributes } from '../../fs/volume.js';
 import { DirectoryIndex } from '../directory-index.js';
@@ -48,7 +49,9 @@ export class WritableDirectory extends DirectoryIndex {
   async prepare(): Promise<this> {
     while (this.indexedBytes < this.size) await this.extend();
     if (this.isDamaged || this.content.damage)
-      throw damaged('a damaged directory cannot be changed; run: discfs check --repair');
+      throw damaged(
+        `a damaged directory cannot be changed; run: ${call('check', [], { repair: true })}`,
+      );
     return this;
   }
 

@@ -1,0 +1,127 @@
+// The fuse-native package, with its faults patched. This leans on the insides of version 2.2.6,
+// which package.json pins.
+
+import { createRequire } from 'node:module';
+import { constants } from 'node:os';
+import { DiscfsError, reasonOf } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
+import { buildAdvice } from '../../native/addon.js';
+import { patchUtimens, type Insides } from './utimens.js';
+
+/** Takes a result or -errno, and for some operations a value. */
+export type Reply = (result: number, value?: unknown) => void;
+/** Its last argument is a `Reply`. */
+export type Operation = (...parameters: never[]) => void;
+
+type Signal = (result: number, memory: ArrayBufferLike) => void;
+
+interface Instance extends Insides {
+  mount(done: (error: Error | null) => void): void;
+  unmount(done: () => void): void;
+  _fuseOptions(): string;
+  _op_utimens(reply: Reply, ...parameters: unknown[]): void;
+  _op_getxattr(signal: Signal, path: string, name: string, target: Buffer): void;
+  _op_listxattr(signal: Signal, path: string, target: Buffer): void;
+}
+
+interface Package {
+  new (
+    directory: string,
+    operations: Record<string, Operation>,
+    options: { timeout: false },
+  ): Instance;
+  unmount: (directory: string, done: (error: null) => void) => void;
+}
+
+const RTLD_NODELETE = 0x1000;
+/** It copies both into buffers of 1024 bytes. */
+const MAX_TEXT_BYTES = 1000;
+
+function load(): Package {
+  const require = createRequire(import.meta.url);
+  try {
+    return require('fuse-native') as Package;
+  } catch {
+    // Its binary ships beside a libfuse, but looks only for the system's. Loaded first, that one
+    // serves. Node refuses it as an addon, and by then it is in for good.
+    try {
+      const library = require.resolve(
+        `fuse-native/prebuilds/${process.platform}-${process.arch}/libfuse.so`,
+      );
+      process.dlopen({ exports: {} }, library, constants.dlopen.RTLD_NOW | RTLD_NODELETE);
+    } catch {
+      // The second try says what is wrong.
+    }
+  }
+  try {
+    return require('fuse-native') as Package;
+  } catch (error) {
+    const reason = reasonOf(error).split('\n')[0];
+    throw new DiscfsError('ENOSYS', `fuse-native cannot be loaded (${reason}); ${buildAdvice()}`);
+  }
+}
+
+/**
+ * Mounts, and returns the function that lets the process end once it is unmounted. `getxattr` and
+ * `listxattr` get a path, and the first a name too, and reply with the bytes.
+ */
+export async function mountBinding(
+  directory: string,
+  operations: Record<string, Operation>,
+  options: string[],
+  warn: Warn,
+): Promise<() => void> {
+  if ([directory, options.join()].some((text) => Buffer.byteLength(text) > MAX_TEXT_BYTES)) {
+    throw new DiscfsError(
+      'ENAMETOOLONG',
+      `fuse-native takes paths of at most ${MAX_TEXT_BYTES} bytes`,
+    );
+  }
+  const Fuse = load();
+  const { getxattr, listxattr, utimens } = operations as Record<
+    string,
+    (...all: unknown[]) => void
+  >;
+  const init = (reply: Reply): void => {
+    if (!finishPatch() && options.includes('rw'))
+      warn({
+        kind: 'host',
+        problem: 'with this fuse-native, setting only one of the times of a file has no effect',
+      });
+    reply(0);
+  };
+  const releasedir = (_path: string, _handle: number, reply: Reply): void => reply(0);
+  const fuse = new Fuse(directory, { ...operations, init, releasedir }, { timeout: false });
+  fuse._fuseOptions = () => `-o${options.join()}`;
+  const finishPatch = patchUtimens(fuse, directory);
+  fuse._op_utimens = (reply, ...parameters) => utimens(...parameters, reply);
+  fuse._op_getxattr = (signal, path, name, target) =>
+    getxattr(path, name, replyInto(target, signal));
+  fuse._op_listxattr = (signal, path, target) => listxattr(path, replyInto(target, signal));
+
+  await new Promise<void>((resolve, reject) => {
+    fuse.mount((error) =>
+      error
+        ? reject(
+            new DiscfsError('EPERM', `fuse-native cannot mount on ${directory}: ${error.message}`),
+          )
+        : resolve(),
+    );
+  });
+  return () => {
+    // It would unmount whatever is at the path by now, through a shell.
+    const { unmount } = Fuse;
+    Fuse.unmount = (_, done) => done(null);
+    fuse.unmount(() => undefined);
+    Fuse.unmount = unmount;
+  };
+}
+
+/** It would report more bytes than the caller has room for. */
+function replyInto(target: Buffer, signal: Signal): Reply {
+  return (result, value) => {
+    const bytes = value as Buffer;
+    const isTooLong = result >= 0 && target.length > 0 && bytes.copy(target) < bytes.length;
+    signal(isTooLong ? -constants.errno.ERANGE : result < 0 ? result : bytes.length, target.buffer);
+  };
+}

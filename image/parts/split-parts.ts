@@ -1,0 +1,155 @@
+// An image that was cut into numbered files.
+
+import { damaged, ForbiddenError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
+import type { Image } from '../image.js';
+import { concatenate, JoinedImage } from '../joined-image.js';
+import { readSignatures } from '../signatures.js';
+import type { Folder } from '../folder.js';
+
+/** Each part holds a file descriptor. */
+const MAX_PARTS = 1000;
+
+/** disc.iso.001, disc.iso.1, disc.part01.iso, disc.iso.part1, disc.i00, disc.66600, and split's disc.iso.aa. */
+const NUMBERED = [
+  /^(.*\.666)(\d\d)$/s,
+  /^(.*[._-]part-?)(\d{1,6})(\.\w+)?$/is,
+  /^(.*\.(?:iso|img|bin|nrg|udf|raw|mdf)[._-]?)(\d{1,6})$/is,
+  /^(.*\.i?)(\d{2,6})$/is,
+];
+const LETTERED = /^(.*(?:\.(?:iso|img|bin|nrg|udf|raw|mdf)[._-]?|[._-]part[._-]?))(a{2,3})$/is;
+
+interface Numbering {
+  isFirst: boolean;
+  /** The name that would come before it, if any can. */
+  previous?: string;
+  /** The name of the part so many places on. */
+  nameAfter(count: number): string;
+}
+
+export function numberingOf(name: string): Numbering | undefined {
+  const lettered = LETTERED.exec(name);
+  if (lettered) {
+    const letter = (digit: string): string => (parseInt(digit, 26) + 10).toString(36);
+    const nameAfter = (count: number): string =>
+      lettered[1] + count.toString(26).padStart(lettered[2].length, '0').replace(/./g, letter);
+    return { isFirst: true, nameAfter };
+  }
+  const match = NUMBERED.map((pattern) => pattern.exec(name)).find(Boolean);
+  if (!match) return undefined;
+  const [, stem, digits, ending = ''] = match;
+  const number = Number(digits);
+  const nameAfter = (count: number): string =>
+    stem + `${number + count}`.padStart(digits.length, '0') + ending;
+  return { isFirst: number <= 1, previous: number > 0 ? nameAfter(-1) : undefined, nameAfter };
+}
+
+/** Goes by names alone. Returns the later parts of the set that `name` would begin, if it can be a first. */
+export function laterParts(name: string, names: ReadonlySet<string>): string[] | undefined {
+  const numbering = numberingOf(name);
+  if (!numbering?.isFirst || names.has(numbering.previous ?? '')) return undefined;
+  const parts: string[] = [];
+  for (let count = 1, lastFound = 0; count <= Math.min(lastFound + 2, MAX_PARTS); count++) {
+    const part = numbering.nameAfter(count);
+    if (!names.has(part)) continue;
+    parts.push(part);
+    lastFound = count;
+  }
+  return parts;
+}
+
+/** The whole image, if `first` begins a set; or else `first` alone. */
+export async function joinParts(
+  first: Image,
+  folder: Folder,
+  warn: Warn,
+): Promise<{ image: Image; parts: number }> {
+  const alone = { image: first, parts: 1 };
+  const numbering = numberingOf(folder.ownName);
+  if (!numbering?.isFirst) return alone;
+  const { previous } = numbering;
+  if (previous !== undefined && (await folder.list(''))?.includes(previous)) return alone;
+  const parts = await openParts(first, folder, numbering, warn);
+  if (parts.length === 1) return alone;
+  return { image: assemble(first.name, parts, numbering, warn), parts: parts.length };
+}
+
+/** Returns the parts in order, with undefined for a missing one. The last is never missing. */
+async function openParts(
+  first: Image,
+  folder: Folder,
+  numbering: Numbering,
+  warn: Warn,
+): Promise<(Image | undefined)[]> {
+  const parts: (Image | undefined)[] = [first];
+  /** The first since the last part that opened. */
+  let forbidden: string | undefined;
+  // One part past a missing one is looked for, so that a gap is not taken for the end.
+  while (parts.at(-1) ?? parts.at(-2)) {
+    if (parts.length > MAX_PARTS + 1) throw damaged(`${first.name} has over ${MAX_PARTS} parts`);
+    const name = numbering.nameAfter(parts.length);
+    const part = await folder.open(name, false).catch((error: unknown) => {
+      if (!(error instanceof ForbiddenError)) throw error;
+      forbidden ??= name;
+      return undefined;
+    });
+    if (part && parts.filter(Boolean).length === 1 && (await areBothDiscs(first, part)))
+      return [first];
+    if (part) forbidden = undefined;
+    parts.push(part);
+  }
+  if (forbidden !== undefined)
+    warn({
+      kind: 'host',
+      problem: `the server forbids ${forbidden}`,
+      advice: 'if there is such a part, the image is cut short',
+    });
+  return parts.slice(0, -2);
+}
+
+function assemble(
+  name: string,
+  parts: (Image | undefined)[],
+  numbering: Numbering,
+  warn: Warn,
+): Image {
+  const sizes = parts.slice(0, -1).map((part) => part?.size);
+  const full = Math.max(...sizes.map((size) => size ?? 0));
+  const odd = sizes.flatMap((size, index) => (size === full ? [] : index));
+  const present = parts.filter((part) => part !== undefined);
+  const isEven = odd.length === 0;
+  // Where most parts agree on a size, the others are short; where not, the cuts may be uneven.
+  const hasGaps = present.length < parts.length || (!isEven && odd.length < sizes.length / 2);
+  if (!hasGaps) {
+    if (!isEven)
+      warn({
+        kind: 'irregular',
+        problem: `the parts of ${name} differ in size`,
+        advice: 'if one is cut short, files after it are wrong',
+      });
+    return concatenate(name, present);
+  }
+  for (const index of odd) {
+    const fault = parts[index]
+      ? `is cut short: ${sizes[index] ?? 0} bytes of ${full}`
+      : 'is missing';
+    warn({
+      kind: 'damage',
+      problem: `${numbering.nameAfter(index)} ${fault}`,
+      advice: 'files in it will give errors',
+    });
+  }
+  const pieces = parts.flatMap((source, index) =>
+    source ? { start: index * full, length: source.size, source, sourceOffset: 0 } : [],
+  );
+  return new JoinedImage(name, pieces);
+}
+
+/** The discs of a set are numbered too. */
+export async function areBothDiscs(first: Image, second: Image): Promise<boolean> {
+  for (const image of [second, first]) {
+    const { udf, isoBytes } = await readSignatures(image);
+    if (!udf && (isoBytes ?? Infinity) > image.size) return false;
+  }
+  return true;
+}

@@ -1,0 +1,198 @@
+// An image that can only be decoded from its start: one pass unpacks all of it into a spill, which a
+// cache directory keeps for the next open.
+
+import { constants } from 'node:fs';
+import { open, unlink, type FileHandle } from 'node:fs/promises';
+import { join } from 'node:path';
+import xxhash, { type XXHashAPI } from 'xxhash-wasm';
+import { damaged, DiscfsError, UnsupportedError } from '../../../base/errors.js';
+import { roundDown, roundUp } from '../../../base/rounding.js';
+import { readScratch } from '../../../base/scratch.js';
+import type { CacheDirectory } from '../../cache/disk-tier/directory.js';
+import { CHUNK_BYTES, type Origin } from '../../cache/origin.js';
+import { runsOf } from '../../zero-runs.js';
+import type { Decoder, StoredStream } from '../decoder.js';
+import { checkLimit, MAX_SPILL_BYTES } from '../limits.js';
+import {
+  checksumOf,
+  encodeFooter,
+  FOOTER_BYTES,
+  sizeIn,
+  spillNameOf,
+  SUM_BYTES,
+  tableBytesFor,
+} from './format.js';
+import { SPILL_READ_BYTES, SpillOrigin } from './origin.js';
+import { readSparse, SpillFile } from './spill-file.js';
+
+export interface PassOptions {
+  cache: CacheDirectory | undefined;
+  /** Tells this image from all others in the cache directory. Without it, nothing is kept. */
+  key: string | undefined;
+  signal: AbortSignal;
+  onProgress: ((doneBytes: number, totalBytes: number) => void) | undefined;
+}
+
+interface Spilled {
+  file: { handle: FileHandle; close(): Promise<void> };
+  size: number;
+  table: Buffer;
+}
+
+/** Each instance has memory of its own, and a process may open many images. */
+let sharedHasher: Promise<XXHashAPI> | undefined;
+
+export async function unpackWhole(
+  stream: StoredStream,
+  decoder: Decoder,
+  options: PassOptions,
+): Promise<Origin> {
+  const { name } = stream.source;
+  const { cache, key } = options;
+  const hasher = await (sharedHasher ??= xxhash());
+  if (!cache || key === undefined)
+    return new WholeSpill(name, hasher, await pass(stream, decoder, hasher, options));
+  const path = join(cache.path, spillNameOf(key));
+  const kept =
+    (await openKept(path, key, hasher)) ?? (await pass(stream, decoder, hasher, options));
+  return new WholeSpill(name, hasher, kept, path);
+}
+
+/** A spill that is missing or unsound is simply made again. */
+async function openKept(
+  path: string,
+  key: string,
+  hasher: XXHashAPI,
+): Promise<Spilled | undefined> {
+  const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK } = constants;
+  const handle = await open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK).catch(() => undefined);
+  if (!handle) return undefined;
+  try {
+    const { size: fileBytes } = await handle.stat();
+    const footer = await readSparse(
+      handle,
+      Math.max(0, fileBytes - FOOTER_BYTES),
+      Buffer.alloc(FOOTER_BYTES),
+    );
+    const size = sizeIn(footer, fileBytes) ?? Infinity;
+    const table =
+      size <= MAX_SPILL_BYTES &&
+      (await readSparse(handle, size, Buffer.alloc(tableBytesFor(size))));
+    if (table && encodeFooter(hasher, key, size, table).equals(footer)) {
+      await handle.utimes(new Date(), new Date());
+      return { file: { handle, close: () => handle.close() }, size, table };
+    }
+  } catch {
+    // It is as good as missing.
+  }
+  await handle.close();
+  return undefined;
+}
+
+async function pass(
+  stream: StoredStream,
+  decoder: Decoder,
+  hasher: XXHashAPI,
+  { cache, key, signal, onProgress }: PassOptions,
+): Promise<Spilled> {
+  const { name } = stream.source;
+  if (stream.size < Infinity) checkLimit(name, stream.size, MAX_SPILL_BYTES, 'bytes in one block');
+  const file = await SpillFile.create(name, cache, cache && key && spillNameOf(key));
+  const sums: number[] = [];
+  let size = 0;
+  const write = async (piece: Uint8Array): Promise<void> => {
+    if (size + piece.length > MAX_SPILL_BYTES)
+      throw new UnsupportedError(
+        `${name} unpacks to over ${MAX_SPILL_BYTES} bytes, the most that is read`,
+      );
+    const bytes = Buffer.from(piece.buffer, piece.byteOffset, piece.length);
+    for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+      const chunk = bytes.subarray(at, at + CHUNK_BYTES);
+      sums.push(
+        runsOf(chunk).every(({ isZero }) => isZero) ? 0 : checksumOf(hasher, sums.length, chunk),
+      );
+    }
+    await file.write(bytes, (size += bytes.length) - bytes.length);
+  };
+  try {
+    const errand = { signal, isUrgent: (): boolean => true };
+    const fault = await decoder.decodeStream(stream, errand, write, (done) =>
+      onProgress?.(Math.min(done, stream.length - 1), stream.length),
+    );
+    if (fault !== undefined)
+      throw damaged(`${name} is damaged after ${size} unpacked bytes: ${fault}`);
+    const table = Buffer.alloc(sums.length * SUM_BYTES);
+    sums.forEach((sum, index) => table.writeUInt32LE(sum, index * SUM_BYTES));
+    if (cache && key !== undefined) {
+      await file.writeAll(Buffer.concat([table, encodeFooter(hasher, key, size, table)]), size);
+      await file.keepAs(join(cache.path, spillNameOf(key)));
+    }
+    return { file, size, table };
+  } catch (error) {
+    await file.close();
+    throw error;
+  } finally {
+    onProgress?.(stream.length, stream.length);
+  }
+}
+
+class WholeSpill extends SpillOrigin implements Origin {
+  constructor(
+    name: string,
+    private readonly hasher: XXHashAPI,
+    private readonly spilled: Spilled,
+    private readonly keptPath?: string,
+  ) {
+    super(name, spilled.size);
+  }
+
+  async fetch(
+    offset: number,
+    length: number,
+    signal: AbortSignal,
+    deliver: (bytes: Uint8Array) => void,
+  ): Promise<void> {
+    const end = Math.min(this.size, roundUp(offset + length, CHUNK_BYTES));
+    for (
+      let at = roundDown(offset, CHUNK_BYTES);
+      at < end && !signal.aborted;
+      at += SPILL_READ_BYTES
+    ) {
+      using scratch = readScratch.take(Math.min(SPILL_READ_BYTES, end - at));
+      const bytes = await readSparse(this.spilled.file.handle, at, scratch.bytes);
+      await this.verify(bytes, at / CHUNK_BYTES);
+      deliver(bytes.subarray(Math.max(0, offset - at), offset + length - at));
+    }
+  }
+
+  seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
+    let index = Math.floor(offset / CHUNK_BYTES);
+    while (index * CHUNK_BYTES < this.size && (this.sumOf(index) === 0) === (kind === 'data'))
+      index++;
+    return Promise.resolve(Math.min(this.size, Math.max(offset, index * CHUNK_BYTES)));
+  }
+
+  close(): Promise<void> {
+    return this.spilled.file.close();
+  }
+
+  private sumOf(index: number): number {
+    return this.spilled.table.readUInt32LE(index * SUM_BYTES);
+  }
+
+  /** The fault is the host's and not the image's, so the spill goes, and the next open makes a new one. */
+  private async verify(bytes: Buffer, index: number): Promise<void> {
+    for (let at = 0; at < bytes.length; at += CHUNK_BYTES, index++) {
+      const chunk = bytes.subarray(at, at + CHUNK_BYTES);
+      if (this.sumOf(index) === 0) {
+        chunk.fill(0);
+      } else if (this.sumOf(index) !== checksumOf(this.hasher, index, chunk)) {
+        if (this.keptPath !== undefined) await unlink(this.keptPath).catch(() => undefined);
+        throw new DiscfsError('EIO', {
+          problem: `the unpacked copy of ${this.name} is damaged at byte ${index * CHUNK_BYTES}`,
+          advice: 'open or mount it again',
+        });
+      }
+    }
+  }
+}
