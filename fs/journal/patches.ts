@@ -61,7 +61,12 @@ function addRange(
   add(start, end);
 }
 
-export function applyPatch({ start, length, contents }: Patch, block: Uint8Array): void {
-  if (typeof contents === 'number') block.fill(contents, start, start + length);
-  else block.set(contents, start);
+/** The patch's block begins at `blockStart` in `bytes`, which may hold only a part of it. */
+export function applyPatch(patch: Patch, bytes: Uint8Array, blockStart = 0): void {
+  const { contents } = patch;
+  const start = blockStart + patch.start;
+  const [from, to] = [Math.max(0, start), Math.min(bytes.length, start + patch.length)];
+  if (from >= to) return;
+  if (typeof contents === 'number') bytes.fill(contents, from, to);
+  else bytes.set(contents.subarray(from - start, to - start), from);
 }
