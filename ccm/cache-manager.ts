@@ -1,5 +1,6 @@
 // One cache: a memory budget that all its streams share.
 
+import { Budget } from '../base/budget.js';
 import { DiscfsError, invalid } from '../base/errors.js';
 import type { StreamOptions } from './callbacks.js';
 import { systemClock, type Clock } from './clock.js';
@@ -29,6 +30,8 @@ export interface CacheOptions {
   dirtyLimit?: number;
   clock?: Clock;
   tracer?: Tracer;
+  /** @internal A budget that the pages share with other holders. By default they have their own. */
+  budget?: Budget;
 }
 
 export interface CacheStatistics extends Counters {
@@ -45,6 +48,8 @@ export interface CacheStatistics extends Counters {
 
 export class CacheManager {
   readonly size: number;
+  /** @internal */
+  readonly budget: Budget;
   private readonly core: Core;
 
   constructor(options: CacheOptions = {}) {
@@ -60,6 +65,7 @@ export class CacheManager {
       throw invalid('the cache policy must be arc or lru');
     }
     this.size = pageAt(size) * PAGE_SIZE;
+    this.budget = options.budget ?? new Budget(this.size);
     this.core = new Core(pageAt(size), pageAt(dirtyLimit), policy, clock, new Instruments(tracer));
   }
 

@@ -5,6 +5,7 @@
 // be used again, chunks that are arriving and those that wait for the disk tier count against the
 // same bound.
 
+import { Budget } from '../../base/budget.js';
 import { roundDown } from '../../base/rounding.js';
 import { WeightedLru } from '../../base/weighted-lru.js';
 import { CHUNK_BYTES } from './origin.js';
@@ -25,6 +26,7 @@ interface Held {
 }
 
 export class ChunkCache {
+  readonly budget: Budget;
   capacityBytes: number;
   /** It grows in `takeBuffer`, and the chunks take it down again. */
   arrivingBytes = 0;
@@ -42,6 +44,7 @@ export class ChunkCache {
     /** The most that images with large chunks may widen it to. */
     private readonly ceilingBytes = budgetBytes / 2,
   ) {
+    this.budget = new Budget(budgetBytes);
     const share = Math.min(16 * MIB, Math.max(MIB, budgetBytes / 8), budgetBytes / 2);
     this.capacityBytes = roundDown(share, CHUNK_BYTES);
   }
