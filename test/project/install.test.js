@@ -3,12 +3,12 @@
 import assert from 'node:assert/strict';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { attempt, ROOT, run, shell } from '../support/process.js';
+import { attempt, NPM_ENV, ROOT, run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { useWorkspace } from '../support/workspace.js';
 
 const SAMPLE = join(ROOT, 'examples/sample.iso');
-const SLOW = { timeout: 400_000 };
+const SLOW = { timeout: 400_000, env: NPM_ENV };
 const CONSUMER = `
 import { open, type Mount } from 'discfs';
 import { CacheManager, newOwner } from 'discfs/ccm';
@@ -20,9 +20,10 @@ export const wrong: Mount = disc;
 console.log(names.includes('README.txt'), new CacheManager().createResource().tryAcquireShared(newOwner()));
 `;
 
-describe('installing', function () {
+describe('installing @slow', function () {
   this.timeout(600_000);
   const workspace = useWorkspace();
+  before(() => run('npm', ['run', 'build'], { cwd: ROOT, ...SLOW }));
   beforeEach(function () {
     requires(this, 'fuse', 'fusermount3');
   });
@@ -90,10 +91,11 @@ describe('installing', function () {
     await assertImportsWithTypes(project);
   });
 
+  // Without --install-links, npm 10 and 11 leave a link to their temporary clone, and delete that.
   it('works globally from a git URL', async function () {
     requires(this, 'git');
     const prefix = workspace.directory('prefix');
-    await install(await gitUrl(), '--global', '--prefix', prefix);
+    await install(await gitUrl(), '--global', '--install-links', '--prefix', prefix);
     assert.equal(await assertMounts(prefix, 'bin/discfs'), '');
   });
 

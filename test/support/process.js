@@ -9,6 +9,10 @@ export const CLI = join(ROOT, 'dist/bin/main.cjs');
 export const SHARED = join(ROOT, '../shared');
 export const PATH = `${process.env.PATH}:/usr/sbin:/sbin`;
 
+/** Node takes longer to load extra certificates than discfs takes to start, so only npm gets them. */
+export const NPM_ENV = { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS };
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 /** Starts a process. `done` gives its status and output; it is killed at its deadline. */
 export function start(command, args, { timeout = 50_000, env, ...options } = {}) {
   const child = spawn(command, args, {
@@ -40,10 +44,8 @@ export async function run(command, args, options) {
   return stdout;
 }
 
-/** Node takes longer to load extra certificates than discfs takes to start. */
-const QUICK = { env: { NODE_EXTRA_CA_CERTS: undefined } };
-export const discfs = (...args) => run(process.execPath, [CLI, ...args], QUICK);
-export const tryDiscfs = (...args) => attempt(process.execPath, [CLI, ...args], QUICK);
+export const discfs = (...args) => run(process.execPath, [CLI, ...args]);
+export const tryDiscfs = (...args) => attempt(process.execPath, [CLI, ...args]);
 /** The script sees `args` as $1 and on. */
 export const shell = (script, ...args) =>
   run('bash', ['-o', 'pipefail', '-ec', script, 'bash', ...args]);

@@ -8,7 +8,7 @@ import { kernelManifestOf, manifestOf, useWorkspace } from '../support/workspace
 import { RARE_LAYOUTS } from './layouts.js';
 import { ODD_FILES } from './odd-files.js';
 
-describe("against Linux's driver", function () {
+describe("against Linux's driver @slow", function () {
   this.timeout(420_000);
   const workspace = useWorkspace();
 
