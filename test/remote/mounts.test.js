@@ -347,16 +347,22 @@ print(libc.pread(os.open(sys.argv[1], os.O_RDONLY), buffer, 4096, ctypes.c_long(
     it('gives up the read-ahead of a place that the reader has left', async () => {
       const server = await serve(bytes);
       const directory = await workspace.mount(server.url, '--timeout', '600');
-      const isAhead = ({ start }) => start > bigOffset + 7 * MIB && start < bigOffset + 16 * MIB;
+      const isAhead = ({ start }) => start >= bigOffset + 8 * MIB && start < bigOffset + 16 * MIB;
       server.hold(isAhead);
-      const script = `exec <"$1"; head -c 4M >/dev/null; read <&3
-        dd bs=1M skip=16 count=1 status=none >/dev/null; read <&3`;
-      const { child } = workspace.start('bash', ['-c', script, 'bash', join(directory, 'big')], {
-        stdio: ['ignore', 'ignore', 'ignore', 'pipe'],
+      // Each direct read is one request, whatever the kernel would make of a buffered one. Two in a
+      // row earn the first window, which is the same at any speed, and two elsewhere are a seek.
+      const reader = `
+import mmap, os, sys
+file, buffer = os.open(sys.argv[1], os.O_RDONLY | os.O_DIRECT), mmap.mmap(-1, 2 ** 17)
+for end in 8 << 20, 20 << 20:
+    for offset in end - 2 * len(buffer), end - len(buffer): os.preadv(file, [buffer], offset)
+    input()`;
+      const { child } = workspace.start('python3', ['-c', reader, join(directory, 'big')], {
+        stdio: ['pipe', 'ignore', 'ignore'],
       });
       const large = () => server.open.filter((exchange) => isAhead(exchange) && exchange.body.length >= 128 * 1024); // prettier-ignore
       await until(() => large().length > 0, 'read-ahead');
-      child.stdio[3].write('\n');
+      child.stdin.write('\n');
       await until(() => large().length === 0, 'it to be given up');
       assert.equal(child.exitCode, null);
     });
