@@ -4,7 +4,7 @@ import type { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { invalid } from '../base/errors.js';
 import { warnThrough } from '../base/warnings.js';
-import { abortable, throwIfAborted, unlessAborted } from '../base/abort.js';
+import { throwIfAborted } from '../base/abort.js';
 import { createReadStream } from './read-stream.js';
 import { openFile, readdir, readFile, readlink, stat } from './reading.js';
 import { Session } from './session.js';
@@ -13,7 +13,7 @@ import { WritingCalls } from './writing.js';
 import type { DiscInfo, DiscOptions } from '../probe/disc.js';
 import { Reader } from '../tree/reader.js';
 
-export interface OpenOptions extends Omit<DiscOptions, 'trace'>, Abortable {
+export interface OpenOptions extends Omit<DiscOptions, 'trace' | 'signal'>, Abortable {
   /** Is told of damage that does not stop the work. By default, `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
@@ -31,11 +31,7 @@ export function open(image: ImageSource, options?: OpenOptions): Promise<OpenDis
 export async function open(image: ImageSource, options: OpenOptions = {}): Promise<OpenDisc> {
   const { signal, onWarning, ...rest } = options;
   throwIfAborted(signal);
-  const opening = Reader.open(sourceOf(image), { ...rest, signal }, warnThrough(onWarning));
-  // An open for writing is seen through, so that cancelling it leaves the volume closed.
-  const reader = await (options.writable
-    ? abortable(signal, () => opening)
-    : unlessAborted(opening, signal, (late) => late[Symbol.asyncDispose]()));
+  const reader = await Reader.open(sourceOf(image), { ...rest, signal }, warnThrough(onWarning));
   if (signal?.aborted) await reader[Symbol.asyncDispose]();
   throwIfAborted(signal);
   // Which overload of a call applies depends on its options, and the calls read those themselves.

@@ -76,6 +76,13 @@ export class UnsupportedError extends DiscfsError {
   }
 }
 
+/** The image is of a kind that is never written in place. Its advice is for a mount. */
+export class UnchangeableError extends DiscfsError {
+  constructor(message: Problem) {
+    super('EROFS', message);
+  }
+}
+
 /** A server's 403. A store that will not list its bucket says this of a missing object too. */
 export class ForbiddenError extends DiscfsError {
   constructor(message: string) {

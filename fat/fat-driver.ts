@@ -1,12 +1,14 @@
 // The driver's entry: from an image to a volume.
 
-import { noneIfDamage } from '../base/errors.js';
+import { invalid, noneIfDamage } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
+import type { Fault } from '../fs/fault.js';
+import type { Site } from '../fs/site.js';
 import type { Volume } from '../fs/volume.js';
 import type { Image } from '../image/image.js';
-import { cutShortWarning } from '../image/sessions.js';
-import type { Boot } from './boot.js';
+import { cutShortWarning, noSuchSession } from '../image/sessions.js';
+import { findBoot, type Boot } from './boot.js';
 import { FatVolume } from './fat-volume.js';
 import { estimateFreeClusters } from './free-clusters.js';
 import { infoOf, type FatInfo } from './info.js';
@@ -15,6 +17,25 @@ import { Medium } from './medium.js';
 import { fsckAdvice, type FatOptions } from './options.js';
 import { loadStructure } from './structure.js';
 import { Tree } from './tree.js';
+
+export async function fatAt(site: Site): Promise<{ volume: Volume; info: FatInfo }> {
+  const { image, cache, session = 1, umask, warn } = site;
+  if (session > 1) throw noSuchSession(image, session, 1);
+  // As on Linux, a umask alone says what the modes are.
+  const mode = umask === undefined ? undefined : 0o777;
+  return openFat(image, await bootOf(image), cache, { ...site, mode }, warn);
+}
+
+export async function checkFatAt(site: Site): Promise<Fault[]> {
+  const { checkFat } = await import('./check.js');
+  return checkFat(site.image, await bootOf(site.image), site, site.warn);
+}
+
+async function bootOf(image: Image): Promise<Boot> {
+  const boot = await findBoot(image);
+  if (boot) return boot;
+  throw invalid(`${image.name} holds no FAT volume`);
+}
 
 /** `boot` is what `findBoot` gave. The volume is writable if the image is. */
 export async function openFat(

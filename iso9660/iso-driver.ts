@@ -1,6 +1,6 @@
 // The driver's entry: from an image to a volume.
 
-import { damaged, DamageError, DiscfsError } from '../base/errors.js';
+import { damaged, DamageError, UnchangeableError } from '../base/errors.js';
 import { option } from '../base/mentions.js';
 import type { Warn } from '../base/warnings.js';
 import { BlockCache } from '../ccm/blocks/block-cache.js';
@@ -50,13 +50,11 @@ export async function openIso9660(
 ): Promise<{ volume: Volume; info: IsoInfo } | undefined> {
   const sessions = await findSessions(image, options);
   if (sessions.length === 0) return undefined;
-  if (image.writable) {
-    const reason = `${image.name} holds ISO 9660, which cannot be changed`;
-    throw new DiscfsError('EROFS', {
-      problem: reason,
+  if (image.writable)
+    throw new UnchangeableError({
+      problem: `${image.name} holds ISO 9660, which cannot be changed`,
       advice: `leave out ${option('writable', true)}, or add ${option('raw', true)} to write its bytes`,
     });
-  }
   const wanted = options.session ?? sessions.length;
   if (wanted > sessions.length) throw noSuchSession(image, wanted, sessions.length);
 

@@ -1,12 +1,14 @@
 // An image, or a journal, that is bytes in this process's memory.
 
 import { scatter, totalLength } from '../base/buffers.js';
-import { DiscfsError } from '../base/errors.js';
+import { DiscfsError, invalid } from '../base/errors.js';
 import type { JournalStore } from '../fs/journal/store.js';
 import { checkWithin, readOnly, type Image } from '../image/image.js';
+import type { FileAccess } from './access.js';
+import type { DiscOptions } from './options.js';
 
 /** It shares `bytes`, and writes to them in place. */
-export class BufferImage implements Image {
+class BufferImage implements Image {
   readonly size: number;
 
   constructor(
@@ -54,9 +56,23 @@ export class BufferImage implements Image {
 }
 
 /** A crash takes a volume in memory along with its journal, so this one is never found again. */
-export const journalInMemory: JournalStore = {
+const journalInMemory: JournalStore = {
   name: 'the journal in memory',
   open: () => Promise.resolve(undefined),
   create: (size) => Promise.resolve(new BufferImage('the journal', Buffer.alloc(size), true)),
   remove: () => Promise.resolve(),
 };
+
+/** An image in a buffer has no folder, and so no other files. */
+export function bufferAccess(bytes: Uint8Array, options: DiscOptions): FileAccess {
+  if ((options.journal ?? options.cacheDir) !== undefined)
+    throw invalid('an image in a buffer takes neither a journal nor a cache directory');
+  const location = 'the buffer';
+  const nothing = (): Promise<undefined> => Promise.resolve(undefined);
+  return {
+    location,
+    open: () => Promise.resolve(new BufferImage(location, bytes, options.writable ?? false)),
+    folder: () => ({ ownName: location, list: nothing, open: nothing }),
+    journals: () => Promise.resolve({ journalAt: () => journalInMemory, seeksJournal: false }),
+  };
+}

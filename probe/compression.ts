@@ -9,7 +9,7 @@ import type { Unpacked, UnpackOptions } from '../image/unpack/unpacker.js';
 import type { Folder } from '../image/folder.js';
 import type { Image } from '../image/image.js';
 import { isVolumeDescriptor, peek } from '../image/signatures.js';
-import type { Selection } from './selection.js';
+import type { Selection } from './options.js';
 
 export interface Compression {
   format: CompressedFormat;

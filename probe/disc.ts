@@ -1,35 +1,25 @@
-// An image, its cache and its volume, opened and closed together.
+// The one way from a name to a volume: the image, its containers, its cache and a driver's volume,
+// opened and closed together.
 
 import { stat } from 'node:fs/promises';
+import { abortable, unlessAborted } from '../base/abort.js';
+import { Cleanup } from '../base/cleanup.js';
 import { invalid } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import { CacheManager } from '../ccm/cache-manager.js';
-import type { CachePolicy } from '../ccm/memory/page-pool.js';
 import { automaticCacheSize } from '../ccm/memory/sizing.js';
 import { TraceFile } from '../ccm/trace/recorder.js';
-import type { JournalStore } from '../fs/journal/store.js';
-import type { Image } from '../image/image.js';
 import { ChunkCache } from '../image/cache/chunk-cache.js';
-import { Cleanup } from '../base/cleanup.js';
+import type { Image } from '../image/image.js';
+import { hostAccess, type FileAccess } from './access.js';
+import { unwrap, type Container } from './container.js';
 import { findVolumeIn, type Found } from './find-volume.js';
-import { defaultJournalOf, journalFor } from './journal-path.js';
-import type { OpenFileOptions } from './busy-file.js';
-import { openContainer } from './open-container.js';
-import type { SourceOptions } from './source.js';
-import { checkSelection, type Selection } from './selection.js';
+import { checkDiscOptions, type DiscOptions } from './options.js';
+import type { Search } from './search.js';
+import { cacheDirectoryOf } from './source.js';
 
 export type { DiscInfo } from './find-volume.js';
-
-export interface DiscOptions extends SourceOptions, Selection {
-  /** Where a UDF volume's journal is. By default beside the image, as IMAGE.journal. */
-  journal?: string;
-  /** Bytes of memory for cached data. By default an eighth of the available memory, from 16 MiB to 1 GiB. */
-  cacheSize?: number;
-  /** 'arc' by default. */
-  cachePolicy?: CachePolicy;
-  /** Record the Cache Manager's calls in this file. */
-  trace?: string;
-}
+export type { DiscOptions };
 
 export interface Disc extends Found {
   /** All the bytes, of however many files, unpacked. */
@@ -38,49 +28,100 @@ export interface Disc extends Found {
   close(): Promise<void>;
 }
 
-/** `maxPageBytes` bounds the Cache Manager's share alone, and leaves room for large compressed units. */
+/** A disc, or a folder of them. */
+export interface Mountable extends Pick<Disc, 'volume' | 'cache' | 'close'> {
+  image: Pick<Image, 'pace' | 'abort' | 'statistics'>;
+  /** Is told the mount's "major:minor". */
+  noteMounted?(device: string): void;
+}
+
+/** What an image is opened with, in place of its own. */
+export interface Surroundings {
+  access?: FileAccess;
+  memory?: ChunkCache;
+  cache?: CacheManager;
+  /** It bounds the Cache Manager's share alone, and leaves room for large compressed units. */
+  maxPageBytes?: number;
+}
+
+/** `source` is a path, a URL or the image's bytes. */
 export async function openDisc(
-  location: string,
-  options: DiscOptions & OpenFileOptions,
+  source: string | Uint8Array,
+  options: DiscOptions & { discard?: boolean },
   warn: Warn,
-  maxPageBytes = Infinity,
+  surroundings: Surroundings = {},
 ): Promise<Disc> {
-  checkSelection(options);
   const cleanup = new Cleanup();
-  return cleanup.unlessDone(async () => {
-    const { cacheSize = automaticCacheSize() } = options;
-    const chunks = new ChunkCache(cacheSize);
-    const { container, context, files } = await openContainer(
-      location,
-      options,
-      chunks,
-      cleanup,
-      warn,
-    );
+  const open = (): Promise<Disc> =>
+    cleanup.unlessDone(async () => {
+      const { container, search } = await beginSearch(source, options, warn, cleanup, surroundings);
+      const found = await findVolumeIn(container, search);
+      cleanup.add(() => found.volume.close());
+      return {
+        ...found,
+        image: found.container.stored,
+        cache: search.cache,
+        close: () => cleanup.run(),
+      };
+    });
+  // An open for writing is seen through, so that cancelling it leaves the volume closed.
+  const { writable, signal } = options;
+  return writable ? abortable(signal, open) : unlessAborted(open(), signal, (late) => late.close());
+}
+
+/** Goes as far as the unwrapped image. `cleanup` gets the closing of all that is opened. */
+export async function beginSearch(
+  source: string | Uint8Array,
+  options: DiscOptions,
+  warn: Warn,
+  cleanup: Cleanup,
+  surroundings: Surroundings = {},
+): Promise<{ container: Container; search: Search }> {
+  checkDiscOptions(options);
+  const { cacheSize = automaticCacheSize(), signal, trace } = options;
+  const { memory = new ChunkCache(cacheSize), maxPageBytes = Infinity } = surroundings;
+  const access =
+    surroundings.access ??
+    (typeof source === 'string'
+      ? hostAccess(source, options, memory, warn)
+      : (await import('./buffer-image.js')).bufferAccess(source, options));
+  const { location } = access;
+
+  const files = new Map<Image, string>();
+  const onOpen = (image: Image): void => cleanup.add(() => image.close());
+  const open = async (name: string): Promise<Image> => {
+    const file = await access.open(name);
+    onOpen(file);
+    files.set(file, name);
+    return file;
+  };
+  const identify = (): string | undefined => {
+    const identities = [...files.keys()].map(({ identity }) => identity);
+    const start = options.raw ? (options.offset ?? 0) : 0;
+    return identities.includes(undefined) ? undefined : [...identities, start].join('\n');
+  };
+  const unpacking = {
+    memory,
+    threadLimit: options.decoderThreads,
+    cacheDir: cacheDirectoryOf(options),
+    identify,
+    onOpen,
+    signal,
+    onProgress: options.onUnpacking,
+  };
+  const context = { folder: access.folder(open), selection: options, unpacking, warn };
+  const container = await unwrap(await open(location), context);
+
+  let { cache } = surroundings;
+  if (!cache) {
     const tracer =
-      options.trace === undefined
-        ? undefined
-        : await openTrace(options.trace, [...files.values()], warn);
+      trace === undefined ? undefined : await openTrace(trace, [...files.values()], warn);
     cleanup.add(() => tracer?.close());
-    const cache = new CacheManager({
-      size: Math.min(maxPageBytes, cacheSize - chunks.reservedBytes),
-      policy: options.cachePolicy,
-      tracer,
-    });
-    cleanup.add(() => cache.close());
-    const journal = options.journal ?? (await defaultJournalOf(location, options.writable));
-    const journalAt = (offset: number): JournalStore | undefined =>
-      journalFor(location, options, journal, offset);
-    const found = await findVolumeIn(container, {
-      ...context,
-      cache,
-      location,
-      journalAt,
-      seeksJournal: options.journal === undefined,
-    });
-    cleanup.add(() => found.volume.close());
-    return { ...found, image: found.container.stored, cache, close: () => cleanup.run() };
-  });
+    const size = Math.min(maxPageBytes, cacheSize - memory.reservedBytes);
+    const own = (cache = new CacheManager({ size, policy: options.cachePolicy, tracer }));
+    cleanup.add(() => own.close());
+  }
+  return { container, search: { ...context, ...(await access.journals()), cache, location } };
 }
 
 export async function openTrace(path: string, locations: string[], warn: Warn): Promise<TraceFile> {
@@ -91,11 +132,4 @@ export async function openTrace(path: string, locations: string[], warn: Warn): 
     throw invalid('the trace would overwrite the image; give it another name');
   }
   return new TraceFile(path, (problem) => warn({ kind: 'host', problem }));
-}
-
-/** A disc, or a folder of them. */
-export interface Mountable extends Pick<Disc, 'volume' | 'cache' | 'close'> {
-  image: Pick<Image, 'pace' | 'abort' | 'statistics'>;
-  /** Is told the mount's "major:minor". */
-  noteMounted?(device: string): void;
 }

@@ -1,72 +1,73 @@
-// Looking through an image for its volume.
+// From an unwrapped image to the volume to show: a driver's, its tracks, or its raw files.
 
-import { DiscfsError, isUnusable } from '../base/errors.js';
-import type { Warn } from '../base/warnings.js';
-import type { FatInfo } from '../fat/info.js';
+import { UnchangeableError } from '../base/errors.js';
+import { option } from '../base/mentions.js';
 import type { Volume } from '../fs/volume.js';
 import { DATA_BYTES, RAW_BYTES } from '../image/cd/track.js';
-import { readPartitionTable, type PartitionTable } from '../image/partition-table.js';
 import { sliceOf } from '../image/joined-image.js';
-import type { SessionInfo } from '../image/sessions.js';
-import { readSignatures } from '../image/signatures.js';
-import type { IsoInfo } from '../iso9660/iso-driver.js';
+import { readPartitionTable, type PartitionTable } from '../image/partition-table.js';
 import { RawVolume } from '../raw/raw-volume.js';
-import type { UdfInfo } from '../udf/info.js';
-import type { Unwrapping } from './compression.js';
 import { lookFurtherIn, type Container } from './container.js';
-import { volumeAt, type DriverContext, type Picked } from './pick-driver.js';
-import { placeOfBoot, placesIn, type Place } from './places.js';
+import { DRIVERS, type Opened, type VolumeInfo } from './drivers.js';
 import { rawFiles, trackFiles } from './raw-files.js';
-import { isFatType } from './selection.js';
+import { chooseVolume, sitesIn, type Search } from './search.js';
 
 /** "audio" is a disc with no file system, shown as its tracks. */
 export type DiscInfo =
-  | UdfInfo
-  | IsoInfo
-  | FatInfo
-  | { type: 'raw' | 'audio'; label: ''; revision: null; blockSize: number };
+  VolumeInfo | { type: 'raw' | 'audio'; label: ''; revision: null; blockSize: number };
 
-export interface Found {
-  volume: Volume;
-  info: DiscInfo;
+export interface Found extends Opened<DiscInfo> {
   container: Container;
   table: PartitionTable | undefined;
   /** The one that holds the volume. */
   partition?: number;
-  listSessions(): Promise<SessionInfo[]>;
 }
 
-type SearchContext = DriverContext & Unwrapping;
-
-type InPlace = Pick<Found, 'volume' | 'info' | 'listSessions' | 'partition'>;
-
-export async function findVolumeIn(container: Container, context: SearchContext): Promise<Found> {
-  const { selection, warn } = context;
-  const { stored, disc } = container;
-  const table = disc ? undefined : await readPartitionTable(stored, warn);
-  if (selection.raw) {
-    if (!disc && !table) container = await lookFurtherIn(container, context);
-    const volume = new RawVolume(stored, await rawFiles(container, table, context));
-    return { ...withoutFileSystem(volume, 'raw'), container, table };
-  }
-  if (disc && stored.writable) {
-    const reason = `${stored.name} is an image of CD tracks, which cannot be changed`;
-    throw new DiscfsError('EROFS', {
-      problem: reason,
-      advice: 'leave out --rw, or add --raw to write its bytes',
+/** Throws for tracks that are open for writing, unless they are wanted `raw`. */
+export async function tableOf(
+  { stored, disc }: Container,
+  { selection, warn }: Search,
+): Promise<PartitionTable | undefined> {
+  if (disc && stored.writable && !selection.raw)
+    throw new UnchangeableError({
+      problem: `${stored.name} is an image of CD tracks, which cannot be changed`,
+      advice: `leave out ${option('writable', true)}, or add ${option('raw', true)} to write its bytes`,
     });
+  return disc ? undefined : readPartitionTable(stored, warn);
+}
+
+export async function findVolumeIn(container: Container, search: Search): Promise<Found> {
+  const { selection, warn } = search;
+  const { stored, disc } = container;
+  const table = await tableOf(container, search);
+  const unformatted = (volume: Volume, type: 'raw' | 'audio', blockSize: number): Found => {
+    return { volume, info: { type, label: '', revision: null, blockSize }, container, table };
+  };
+  if (selection.raw) {
+    if (!disc && !table) container = await lookFurtherIn(container, search);
+    const volume = new RawVolume(stored, await rawFiles(container, table, search));
+    return unformatted(volume, 'raw', volume.usage().blockSize);
   }
 
-  const { boot, type } = selection;
-  const places =
-    boot === undefined
-      ? await placesIn(container, table, selection)
-      : [await placeOfBoot(container, boot, context.cache, warn)];
-  let found = isFatType(type) ? undefined : await firstDiscVolume(places, context);
-  if ((type === undefined || isFatType(type)) && (!disc || boot !== undefined))
-    found ??= await firstFatVolume(container, places, context);
-  if (found) return { ...found, container, table };
-  if (disc?.tracks.some(({ isAudio }) => isAudio) && !(type ?? selection.session ?? boot)) {
+  const sites = await sitesIn(container, table, search);
+  const choice = await chooseVolume(container, sites, DRIVERS, (driver, site) => driver.open(site));
+  if (choice) {
+    const {
+      found,
+      others,
+      site: { partition },
+    } = choice;
+    if (others.length > 0)
+      warn({
+        kind: 'choice',
+        problem: `showing partition ${String(partition)}`,
+        advice: `choose another volume with ${anyPartitionOf(others)}`,
+      });
+    return { ...(found as Opened<VolumeInfo>), container, table, partition };
+  }
+
+  const { type, session, boot } = selection;
+  if (disc?.tracks.some(({ isAudio }) => isAudio) && !(type ?? session ?? boot)) {
     if (disc.dataStarts.length > 0) {
       const { describe } = await import('./refusal.js');
       const reason = await describe(sliceOf(disc.image, disc.dataStarts[0] * DATA_BYTES));
@@ -76,95 +77,16 @@ export async function findVolumeIn(container: Container, context: SearchContext)
         advice: 'showing its tracks',
       });
     }
-    return {
-      ...withoutFileSystem(new RawVolume(stored, trackFiles(disc)), 'audio'),
-      container,
-      table,
-    };
+    return unformatted(new RawVolume(stored, trackFiles(disc)), 'audio', RAW_BYTES);
   }
-  const again = (disc ?? table) ? container : await lookFurtherIn(container, context);
-  if (again !== container) return findVolumeIn(again, context);
+  const again = (disc ?? table) ? container : await lookFurtherIn(container, search);
+  if (again !== container) return findVolumeIn(again, search);
   const { refusal } = await import('./refusal.js');
   throw (selection.partition ?? boot) === undefined
-    ? await refusal({ image: disc?.image ?? stored, offset: 0 }, table, context)
-    : await refusal(places[0], undefined, context);
+    ? await refusal({ image: disc?.image ?? stored, offset: 0 }, table, search)
+    : await refusal(sites[0], undefined, search);
 }
 
-function withoutFileSystem(volume: Volume, type: 'raw' | 'audio'): InPlace {
-  const blockSize = type === 'raw' ? volume.usage().blockSize : RAW_BYTES;
-  const info = { type, label: '', revision: null, blockSize } as const;
-  return { volume, info, listSessions: () => Promise.resolve([]) };
-}
-
-async function firstDiscVolume(
-  places: Place[],
-  context: SearchContext,
-): Promise<InPlace | undefined> {
-  const found = await firstVolume(places, (place) => volumeAt(place, context), context.warn);
-  if (found?.partition === undefined) return found;
-  const others = [];
-  for (const place of placesAfter(found.partition, places)) {
-    const marks = await readSignatures(place.image).catch(() => undefined);
-    if (marks?.udf === true || marks?.isoBytes !== undefined) others.push(place);
-  }
-  noteOthers(found.partition, others, context.warn);
-  return found;
-}
-
-async function firstFatVolume(
-  container: Container,
-  all: Place[],
-  context: SearchContext,
-): Promise<InPlace | undefined> {
-  const { fatAt, fatPlacesAmong } = await import('./pick-fat.js');
-  const places = await fatPlacesAmong(all, context.selection.type, context.warn);
-  const found = await firstVolume(
-    places,
-    (place) => fatAt(container, place, context),
-    context.warn,
-  );
-  if (found?.partition !== undefined)
-    noteOthers(found.partition, placesAfter(found.partition, places), context.warn);
-  return found;
-}
-
-async function firstVolume<P extends Place>(
-  places: P[],
-  open: (place: P) => Promise<Picked | undefined>,
-  warn: Warn,
-): Promise<InPlace | undefined> {
-  let fault: Error | undefined;
-  for (const place of places) {
-    let found: Picked | undefined;
-    try {
-      found = await open(place);
-    } catch (error) {
-      if (!isUnusable(error) || place.image.writable) throw error;
-      fault ??= error;
-    }
-    if (!found) continue;
-    if (fault)
-      warn({
-        kind: 'damage',
-        problem: fault.message,
-        advice: `showing the volume in ${place.image.name}`,
-      });
-    return { ...found, partition: place.partition };
-  }
-  if (fault) throw fault;
-  return undefined;
-}
-
-function placesAfter(shown: number, places: Place[]): Place[] {
-  return places.filter(({ partition = 0 }) => partition > shown);
-}
-
-function noteOthers(shown: number, others: Place[], warn: Warn): void {
-  if (others.length === 0) return;
-  const numbers = others.map(({ partition }) => partition).join(' or ');
-  warn({
-    kind: 'choice',
-    problem: `showing partition ${shown}`,
-    advice: `choose another volume with --partition ${numbers}`,
-  });
+export function anyPartitionOf([first, ...rest]: number[]): string {
+  return [option('partition', first), ...rest].join(' or ');
 }

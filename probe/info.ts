@@ -36,7 +36,7 @@ export type ImageInfo = DiscInfo & {
 
 export async function info(path: string, options: DiscOptions, warn: Warn): Promise<ImageInfo> {
   warn = withoutRepeats(warn);
-  const disc = await openDisc(path, options, warn, CACHE_BYTES);
+  const disc = await openDisc(path, options, warn, { maxPageBytes: CACHE_BYTES });
   try {
     const secondLayer = options.raw ? undefined : await secondLayerOf(disc.image);
     const { kind, compression } = disc.container;
@@ -56,7 +56,7 @@ export async function info(path: string, options: DiscOptions, warn: Warn): Prom
         start,
         sectors: sectorCount,
       })),
-      sessions: await disc.listSessions(),
+      sessions: (await disc.listSessions?.()) ?? [],
       bootImages: await bootImagesOf(disc.container, disc.cache, warn),
       secondLayer: secondLayer === undefined ? null : (options.offset ?? 0) + secondLayer,
     };

@@ -1,15 +1,21 @@
 // Where in an image a volume may start, in the order to try.
 
+import { invalid } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { CompactDisc } from '../image/cd/compact-disc.js';
 import { DATA_BYTES } from '../image/cd/track.js';
-import { readPartitionTable, type PartitionTable } from '../image/partition-table.js';
+import {
+  readPartitionTable,
+  type Partition,
+  type PartitionTable,
+} from '../image/partition-table.js';
 import type { Image } from '../image/image.js';
 import { sliceOf } from '../image/joined-image.js';
+import type { StoredOtherwise } from '../image/sessions.js';
 import { readSignatures } from '../image/signatures.js';
 import type { Container } from './container.js';
-import { imageOfPartition, partitionNumbered, type Selection } from './selection.js';
+import type { Selection } from './options.js';
 
 /** Somewhere a volume may start. */
 export interface Place {
@@ -69,4 +75,28 @@ export async function placeOfBoot(
   const table = boot.emulation === 'disk' ? await readPartitionTable(image, warn) : undefined;
   const { offset, size } = table?.partitions[0] ?? { offset: 0, size: image.size };
   return { image: sliceOf(image, offset, size), offset: boot.offset + offset, boot: number };
+}
+
+export function partitionNumbered(
+  image: Image,
+  table: PartitionTable | undefined,
+  number: number,
+): Partition {
+  const found = table?.partitions.find((partition) => partition.number === number);
+  if (found && found.offset < image.size) return found;
+  const numbers = table?.partitions.map((partition) => partition.number).join(', ');
+  const reason = found
+    ? `it starts at byte ${found.offset}, and the image is cut short at ${image.size}`
+    : numbers
+      ? `it has ${numbers}`
+      : 'it has no partitions';
+  throw invalid(`${image.name} has no partition ${number}: ${reason}`);
+}
+
+export function imageOfPartition(image: Image, { number, offset, size }: Partition): Image {
+  const slice = sliceOf(image, offset, size, `partition ${number} of ${image.name}`);
+  const stored: StoredOtherwise = {
+    asStored: (end) => (slice.size < size ? [image, offset + end] : undefined),
+  };
+  return Object.assign(slice, stored);
 }

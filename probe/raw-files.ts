@@ -1,5 +1,6 @@
 // The files of a raw mount.
 
+import { option } from '../base/mentions.js';
 import type { Warn } from '../base/warnings.js';
 import type { CompactDisc } from '../image/cd/compact-disc.js';
 import type { Partition, PartitionTable } from '../image/partition-table.js';
@@ -10,9 +11,9 @@ import { readSignatures } from '../image/signatures.js';
 import type { RawFile } from '../raw/raw-volume.js';
 import { bootImagesOf, bootNumbered, type BootImage } from './boot-images.js';
 import type { Container } from './container.js';
-import type { DriverContext } from './pick-driver.js';
+import { partitionNumbered } from './places.js';
 import { rawNameOf, type RawPart } from './recipe.js';
-import { partitionNumbered } from './selection.js';
+import type { Search } from './search.js';
 
 /** Few programs read these. */
 const RARE_LISTS: Container['kind'][] = ['mds', 'ccd', 'toc', 'gdi'];
@@ -21,7 +22,7 @@ const RARE_LISTS: Container['kind'][] = ['mds', 'ccd', 'toc', 'gdi'];
 export async function rawFiles(
   container: Container,
   table: PartitionTable | undefined,
-  { selection, cache, warn }: DriverContext,
+  { selection, cache, warn }: Search,
 ): Promise<RawFile[]> {
   const { stored, disc, compression, kind } = container;
   const fileOf = (partition: Partition): RawFile =>
@@ -38,15 +39,19 @@ export async function rawFiles(
   const whole = { name: 'image.raw', image: compression?.file ?? stored };
   const partitions = table?.partitions ?? [];
   if (!stored.writable) {
-    const unpacked = compression || RARE_LISTS.includes(kind) ? await unpackedFiles(container) : [];
     const tracks = disc ? trackFiles(disc) : [];
-    return [whole, ...unpacked, ...partitions.map(fileOf), ...tracks, ...boots.map(bootFileOf)];
+    const parts = [...partitions.map(fileOf), ...tracks, ...boots.map(bootFileOf)];
+    if (compression ?? RARE_LISTS.includes(kind))
+      return [whole, ...(await unpackedFiles(container)), ...parts];
+    // What is not known for a disc is there already, as image.raw.
+    const unpacked = selection.showsUnpacked ? await unpackedFiles(container) : [];
+    return [whole, ...parts, ...unpacked.filter(({ name }) => name !== 'disc.img')];
   }
   if (partitions.length > 0)
     warn({
       kind: 'choice',
       problem: 'a writable mount shows only image.raw',
-      advice: 'add --partition N to write to a partition',
+      advice: `add ${option('partition', 'N')} to write to a partition`,
     });
   return [whole];
 }

@@ -1,5 +1,6 @@
 // Commands to advise, where another program must take a volume from a raw mount.
 
+import { call } from '../base/mentions.js';
 import { publicName } from './location.js';
 
 export interface RawPart {
@@ -15,9 +16,12 @@ export function rawNameOf({ partition, boot }: RawPart): string {
 }
 
 /** The options that choose the part. */
-export function flagsOf({ partition, boot, skipped }: RawPart): string[] {
-  const values = Object.entries({ offset: skipped, partition, boot });
-  return values.flatMap(([name, value]) => (value ? [`--${name} ${value}`] : []));
+export function choicesOf({
+  partition,
+  boot,
+  skipped,
+}: RawPart): Record<string, number | undefined> {
+  return { offset: skipped === 0 ? undefined : skipped, partition, boot };
 }
 
 /** `command` is run on the part's file, which `after` follows. */
@@ -28,6 +32,6 @@ export function rawRecipe(
   command: string,
   after = '',
 ): string {
-  const flags = ['--raw', ...(writes ? ['--rw'] : []), ...flagsOf(part)].join(' ');
-  return `discfs mount ${flags} ${publicName(location)} DIR && ${command} DIR/${rawNameOf(part)}${after}`;
+  const options = { raw: true, writable: writes || undefined, ...choicesOf(part) };
+  return `${call('mount', [publicName(location), 'DIR'], options)} && ${command} DIR/${rawNameOf(part)}${after}`;
 }

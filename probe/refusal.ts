@@ -1,57 +1,57 @@
 // Saying what an image is, when it holds nothing that we read.
 
 import { DamageError, DiscfsError, invalid, orDamage } from '../base/errors.js';
-import { findBoot } from '../fat/boot.js';
+import { option } from '../base/mentions.js';
+import { eitherOf } from '../base/options.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../image/cd/track.js';
-import type { Folder } from '../image/folder.js';
 import type { PartitionTable } from '../image/partition-table.js';
 import { numberingOf } from '../image/parts/split-parts.js';
 import { guessFormat } from '../image/guess-format.js';
 import { readBytes, type Image } from '../image/image.js';
-import { readSignatures } from '../image/signatures.js';
-import type { DriverContext } from './pick-driver.js';
-import type { Place } from './places.js';
+import { DRIVERS, titleOf } from './drivers.js';
+import { imageOfPartition, type Place } from './places.js';
 import { rawRecipe } from './recipe.js';
-import { imageOfPartition } from './selection.js';
+import type { Search } from './search.js';
 
-const NAMES = { udf: 'UDF', iso9660: 'ISO 9660', fat: 'FAT', exfat: 'exFAT' };
 const MAX_DESCRIBED = 8;
 const DESCRIPTOR_OFFSET = DESCRIPTOR_SECTOR * DATA_BYTES;
 
 export async function refusal(
   place: Place,
   table: PartitionTable | undefined,
-  context: Pick<DriverContext, 'location' | 'selection'> & { folder: Folder },
+  context: Search,
 ): Promise<DiscfsError> {
   const [{ image }, { type }] = [place, context.selection];
   if (image.size === 0) return invalid(`${image.name} is empty`);
-  const wanted = type ? NAMES[type] : 'UDF, ISO 9660 or FAT';
+  const wanted = type ? titleOf(type) : eitherOf(DRIVERS.map(({ name }) => name));
   const other = type && (await otherTypeIn(image, type));
-  if (other) return invalid(`${image.name} holds ${NAMES[other]}, not ${wanted}; leave out --type`);
-  const article = type === 'iso9660' || type === 'exfat' ? 'an' : 'a';
+  if (other)
+    return invalid(
+      `${image.name} holds ${titleOf(other)}, not ${wanted}; leave out ${option('type')}`,
+    );
+  const article = /^[aeio]/i.test(wanted) ? 'an' : 'a';
   const reason = (await describe(image, table)) ?? hintFor(image, context.folder.ownName);
   const recipe = await recipeFor(place, table, context);
+  const raw = option('raw', true);
   return invalid({
     problem: `${image.name} is not ${article} ${wanted} image${reason ? `: ${reason}` : ''}`,
-    advice: recipe ? `to go on from --raw, run: ${recipe}` : 'use --raw to see its bytes',
+    advice: recipe ? `to go on from ${raw}, run: ${recipe}` : `use ${raw} to see its bytes`,
   });
 }
 
-async function otherTypeIn(
-  image: Image,
-  type: keyof typeof NAMES,
-): Promise<typeof type | undefined> {
-  const { udf, isoBytes } = await readSignatures(image);
-  if (udf && type !== 'udf') return 'udf';
-  if (isoBytes !== undefined && type !== 'iso9660') return 'iso9660';
-  return (await findBoot(image).catch(() => undefined))?.geometry.type;
+async function otherTypeIn(image: Image, type: string): Promise<string | undefined> {
+  for (const driver of DRIVERS) {
+    const found = await driver.detect(image).catch(() => undefined);
+    if (found !== undefined && found !== type) return found;
+  }
+  return undefined;
 }
 
 /** For the first file system that another FUSE server reads from a file. */
 async function recipeFor(
   place: Place,
   table: PartitionTable | undefined,
-  { location, selection }: Pick<DriverContext, 'location' | 'selection'>,
+  { location, selection }: Search,
 ): Promise<string | undefined> {
   const parts = (table?.partitions ?? []).slice(0, MAX_DESCRIBED).map((partition) => ({
     image: imageOfPartition(place.image, partition),

@@ -1,6 +1,6 @@
 // From what the user named to bytes by offset. What only a slow image needs is loaded only for one.
 
-import { DiscfsError, invalid } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import type { Image } from '../image/image.js';
 import { absolutePath } from '../image/local/host-paths.js';
@@ -10,41 +10,19 @@ import type { FileOriginOptions, HostFile } from '../image/local/file-origin.js'
 import { isUrl, parseUrl, shownUrl } from '../image/remote/address.js';
 import type { Origin } from '../image/cache/origin.js';
 import { Cleanup } from '../base/cleanup.js';
-import { openFile, type OpenFileOptions } from './busy-file.js';
+import { openFile } from './busy-file.js';
+import type { DiscOptions } from './options.js';
 
 const DEFAULT_TIMEOUT_MS = 10_000;
-const MAX_TIMEOUT_MS = 24 * 60 * 60 * 1000;
 const DEFAULT_RETRIES = 5;
 const DEFAULT_CACHE_DIR_BYTES = 10 * 2 ** 30;
-const MIN_CACHE_DIR_BYTES = 4 * 2 ** 20;
-
-export interface SourceOptions {
-  writable?: boolean;
-  /** Sent with each request to the URL's own origin, and to no other. */
-  headers?: Record<string, string>;
-  /** How long an HTTP server may be silent before the request is tried again; 10,000 by default. */
-  timeoutMs?: number;
-  /** Further tries of a failed HTTP request; 5 by default. */
-  retries?: number;
-  /** Tell the image's versions apart by size and date alone, for servers whose ETags differ. */
-  ignoreEtag?: boolean;
-  /** Keep what is read in this directory, for later opens too. Not for a writable image. */
-  cacheDir?: string;
-  /** The most bytes in that directory, for all images together: 4 MiB or more, 10 GiB by default. */
-  cacheDirSize?: number;
-  /** @internal The most threads to decode on. */
-  decoderThreads?: number;
-  /** @internal Is told how far the pass that unpacks an image has got. */
-  onUnpacking?: (doneBytes: number, totalBytes: number) => void;
-}
 
 export async function openImage(
   location: string,
-  options: SourceOptions & OpenFileOptions,
+  options: DiscOptions,
   memory: ChunkCache,
   warn: Warn,
 ): Promise<Image> {
-  checkSourceOptions(options);
   if (!isUrl(location))
     return imageOfFile(await openFile(location, options), options, memory, warn);
   const url = parseUrl(location);
@@ -63,7 +41,7 @@ export async function openImage(
 /** Puts the tiers for slow images over a file that needs them. It takes over the file. */
 export async function imageOfFile(
   file: HostFile,
-  options: SourceOptions & FileOriginOptions,
+  options: DiscOptions & FileOriginOptions,
   memory: ChunkCache,
   warn: Warn,
 ): Promise<Image> {
@@ -82,7 +60,7 @@ function closingOnFailure(source: Image | Origin, open: () => Promise<Image>): P
 
 async function slowImageOf(
   origin: Origin,
-  options: SourceOptions,
+  options: DiscOptions,
   memory: ChunkCache,
   warn: Warn,
 ): Promise<Image> {
@@ -94,7 +72,7 @@ async function slowImageOf(
 export function cacheDirectoryOf({
   cacheDir,
   cacheDirSize = DEFAULT_CACHE_DIR_BYTES,
-}: SourceOptions): { path: string; limitBytes: number } | undefined {
+}: DiscOptions): { path: string; limitBytes: number } | undefined {
   return cacheDir === undefined
     ? undefined
     : { path: absolutePath(cacheDir), limitBytes: cacheDirSize };
@@ -102,7 +80,7 @@ export function cacheDirectoryOf({
 
 async function openDiskTier(
   { name, identity, size }: Origin,
-  options: SourceOptions,
+  options: DiscOptions,
   memory: ChunkCache,
   warn: Warn,
 ): Promise<DiskTier | undefined> {
@@ -118,18 +96,4 @@ async function openDiskTier(
   const { DiskTier } = await import('../image/cache/disk-tier/disk-tier.js');
   const { path: directory, limitBytes } = cacheDir;
   return DiskTier.open({ directory, limitBytes, identity, imageSize: size, memory }, warn);
-}
-
-export function checkSourceOptions(options: SourceOptions): void {
-  const { writable, timeoutMs = 1, retries = 0, cacheDir, cacheDirSize } = options;
-  if (!(timeoutMs >= 1 && timeoutMs <= MAX_TIMEOUT_MS))
-    throw invalid('the timeout is from 1 ms to a day');
-  if (!Number.isInteger(retries) || retries < 0)
-    throw invalid('retries are a whole number, 0 or more');
-  if (cacheDir === '') throw invalid('the cache directory needs a name');
-  if (cacheDir !== undefined && writable)
-    throw invalid({ problem: '--cache-dir is for reading', advice: 'leave out --rw' });
-  if (cacheDirSize === undefined) return;
-  if (cacheDir === undefined) throw invalid('--cache-dir-size needs --cache-dir');
-  if (!(cacheDirSize >= MIN_CACHE_DIR_BYTES)) throw invalid('the cache directory needs 4M or more');
 }

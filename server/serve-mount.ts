@@ -8,13 +8,12 @@ import { FileSystem } from '../fs/file-system.js';
 import { checkMountPoint } from '../fuse/kernel-mount.js';
 import { connectNative } from '../fuse/native-transport.js';
 import type { Connection, TransportName, TransportOptions } from '../fuse/transport.js';
-import { absolutePath } from '../image/local/host-paths.js';
 import { buildAdvice, findAddon } from '../native/addon.js';
-import { abortable, throwIfAborted, unlessAborted } from '../base/abort.js';
+import { throwIfAborted } from '../base/abort.js';
 import { Cleanup } from '../base/cleanup.js';
 import { publicName } from '../probe/location.js';
 import type { MountOptions } from './options.js';
-import { openDisc, type Disc, type Mountable } from '../probe/disc.js';
+import { openDisc, type Mountable } from '../probe/disc.js';
 import { ServedMount } from './served-mount.js';
 
 /** Each image that stalls holds a few threads of the pool, and the others must still find some. */
@@ -56,7 +55,7 @@ export async function serveMount(
     if (options.removesMountPoint) cleanup.add(() => rmdir(directory).catch(() => undefined));
     const disc: Mountable = isShelf
       ? await (await import('../shelf/open-shelf.js')).openShelf(image, directory, options, warn)
-      : await openToMount(image, options, warn);
+      : await openDisc(image, { ...options, discard: options.discard ?? true }, warn);
     cleanup.add(() => disc.close());
     const fs = new FileSystem(disc.volume, disc.cache, options);
     cleanup.add(() => fs.close());
@@ -91,15 +90,6 @@ function isFolder(location: string): boolean {
   } catch {
     return false;
   }
-}
-
-/** An open for writing is seen through, so that cancelling it leaves the volume closed. */
-function openToMount(image: string, options: ServeOptions, warn: Warn): Promise<Disc> {
-  const { writable, signal, journal, discard = true } = options;
-  // The server leaves its working directory before it removes the journal.
-  const open = (): Promise<Disc> =>
-    openDisc(image, { ...options, discard, journal: journal && absolutePath(journal) }, warn);
-  return writable ? abortable(signal, open) : unlessAborted(open(), signal, (late) => late.close());
 }
 
 async function chooseTransport(

@@ -3,6 +3,7 @@
 import { setMaxListeners } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative } from 'node:path';
+import { Cleanup } from '../base/cleanup.js';
 import { DiscfsError, invalid } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
@@ -12,17 +13,13 @@ import type { Image } from '../image/image.js';
 import type { ConfinedFolder, Place } from '../image/local/confined-folder.js';
 import { changedError, UnchangingFile } from '../image/local/unchanging-file.js';
 import type { ChunkCache } from '../image/cache/chunk-cache.js';
-import { unlessAborted } from '../base/abort.js';
-import { Cleanup } from '../base/cleanup.js';
-import type { DiscOptions } from '../probe/disc.js';
-import { findVolumeIn } from '../probe/find-volume.js';
+import type { FileAccess } from '../probe/access.js';
+import { openDisc, type DiscOptions } from '../probe/disc.js';
 import { unlessAbsent } from '../probe/folder.js';
 import { journalFor } from '../probe/journal-path.js';
-import { openContainer, type FileAccess } from '../probe/open-container.js';
 import { imageOfFile } from '../probe/source.js';
 import { ImageTotals } from './image-totals.js';
 import type { Sources } from './sources.js';
-import { withUnpackedDisc } from './unpacked-disc.js';
 
 /** A file on a network may count on this many threads of the pool. */
 const THREADS_PER_FILE = 8;
@@ -68,6 +65,7 @@ export class ImageOpener {
       ...options,
       decoderThreads,
       onUnpacking: undefined,
+      showsUnpacked: true,
       signal: this.ending.signal,
     };
     setMaxListeners(0, this.ending.signal);
@@ -81,9 +79,8 @@ export class ImageOpener {
   async open(path: string, sources: Sources): Promise<OpenImage> {
     const cleanup = new Cleanup();
     cleanup.add(() => this.cache.forgetEmptyStreams());
-    const opening = cleanup.unlessDone(() => this.probe(path, sources, cleanup));
     try {
-      return await unlessAborted(opening, this.ending.signal, (late) => late.close());
+      return await cleanup.unlessDone(() => this.probe(path, sources, cleanup));
     } catch (error) {
       this.totals.failedOpens++;
       throw this.ending.signal.aborted
@@ -109,37 +106,22 @@ export class ImageOpener {
     const warn: Warn = (warning) =>
       this.warn({ ...warning, problem: naming(location, warning.problem) });
     const opened: OpenedFile[] = [];
-    const access = this.accessFor(sources, (file) => opened.push(file));
-    const { container, context } = await openContainer(
-      location,
-      options,
-      chunks,
-      cleanup,
-      warn,
-      access,
-    );
-    const journalAt = (offset: number): JournalStore | undefined => {
-      // It lies beside the file itself, whatever link leads to that.
-      const usual = journalFor(location, options, `${opened[0].realPath}.journal`, offset);
-      return usual && this.journalNamed(usual.name, sources, access);
-    };
-    const search = { ...context, cache, location, journalAt, seeksJournal: false };
-    const found = await findVolumeIn(container, search);
-    cleanup.add(() => found.volume.close());
-    const isWholeRaw = options.raw && (options.partition ?? options.boot) === undefined;
-    const volume = isWholeRaw ? await withUnpackedDisc(found, search) : found.volume;
+    const access = this.accessFor(location, sources, opened);
+    const disc = await openDisc(location, options, warn, { access, cache, memory: chunks });
+    cleanup.add(() => disc.close());
     // A file that is closed already was only looked at, in the search for a parent.
     for (const part of opened) if (part.file.isOpen) sources.addPart(part.path);
     if (sources.hasMixedVersions) throw changedError(location);
-    const image = found.container.stored;
+    const { volume, image, info } = disc;
     cleanup.add(totals.add(image));
-    const recordsTimes = !['raw', 'audio'].includes(found.info.type);
+    const recordsTimes = !['raw', 'audio'].includes(info.type);
     return { volume, image, recordsTimes, close: () => cleanup.run() };
   }
 
-  private accessFor(sources: Sources, onOpen: (opened: OpenedFile) => void): FileAccess {
-    const pathOf = (location: string): string => relative(this.folder.path, location);
-    return {
+  private accessFor(location: string, sources: Sources, opened: OpenedFile[]): FileAccess {
+    const pathOf = (name: string): string => relative(this.folder.path, name);
+    const access: FileAccess = {
+      location,
       open: async (name) => {
         await using place = await sources.find(pathOf(name));
         if (!place)
@@ -147,10 +129,10 @@ export class ImageOpener {
         if (!place.stats.isFile()) throw invalid(`${name} is not a file`);
         const file = await UnchangingFile.open(place, { name });
         const own = { realPath: this.nameOf(place.realPath), threads: THREADS_PER_FILE };
-        onOpen({ file, path: pathOf(name), realPath: own.realPath });
+        opened.push({ file, path: pathOf(name), realPath: own.realPath });
         return await imageOfFile(file, { ...this.options, ...own }, this.chunks, this.warn);
       },
-      folderOf: (location, open) => ({
+      folder: (open) => ({
         ownName: basename(location),
         async list(path) {
           await using place = await sources.find(pathOf(join(dirname(location), path)), true);
@@ -158,7 +140,14 @@ export class ImageOpener {
         },
         open: (path) => unlessAbsent(open(join(dirname(location), path))),
       }),
+      journals: () => Promise.resolve({ journalAt, seeksJournal: false }),
     };
+    const journalAt = (offset: number): JournalStore | undefined => {
+      // It lies beside the file itself, whatever link leads to that.
+      const usual = journalFor(location, this.options, `${opened[0].realPath}.journal`, offset);
+      return usual && this.journalNamed(usual.name, sources, access);
+    };
+    return access;
   }
 
   /** A journal that a crash left changes what the image shows, so it is a part of the image. */

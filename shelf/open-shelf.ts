@@ -14,8 +14,7 @@ import { ChunkCache } from '../image/cache/chunk-cache.js';
 import { CHUNK_BYTES } from '../image/cache/origin.js';
 import { Cleanup } from '../base/cleanup.js';
 import { openTrace, type DiscOptions, type Mountable } from '../probe/disc.js';
-import { checkSourceOptions } from '../probe/source.js';
-import { checkSelection } from '../probe/selection.js';
+import { checkDiscOptions } from '../probe/options.js';
 import type { ShelfClock } from './context.js';
 import { ImageOpener } from './image-opener.js';
 import type { OpenLimits } from './open-set.js';
@@ -100,8 +99,7 @@ function checkOptions(location: string, options: DiscOptions): void {
     });
   if (options.journal !== undefined)
     throw invalid(`${option('journal')} is for one image, and ${location} is a folder`);
-  checkSelection(options);
-  checkSourceOptions(options);
+  checkDiscOptions(options);
 }
 
 /** Any file in the folder may be part of an image. */

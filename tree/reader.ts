@@ -7,7 +7,6 @@ import { FileSystem } from '../fs/file-system.js';
 import type { ListedEntry } from '../fs/listing.js';
 import { clipToFile } from '../fs/read.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
-import { absolutePath } from '../image/local/host-paths.js';
 import { openDisc, type Disc, type DiscOptions } from '../probe/disc.js';
 
 export const CHUNK_BYTES = 1024 * 1024;
@@ -56,16 +55,8 @@ export class Reader implements AsyncDisposable {
     warn: Warn,
   ): Promise<Reader> {
     const maxPageBytes = options.cacheSize ?? CACHE_BYTES;
-    const warnOnce = withoutRepeats(warn);
-    if (typeof image !== 'string') {
-      const { openBufferDisc } = await import('../probe/buffer-disc.js');
-      return new Reader(await openBufferDisc(image, options, warnOnce, maxPageBytes));
-    }
-    // The program may change its working directory before the journal is removed.
-    const journal =
-      options.journal && options.writable ? absolutePath(options.journal) : options.journal;
-    const all = { ...options, journal, discard: true };
-    return new Reader(await openDisc(image, all, warnOnce, maxPageBytes));
+    const all = { ...options, discard: true };
+    return new Reader(await openDisc(image, all, withoutRepeats(warn), { maxPageBytes }));
   }
 
   /** The image's root is the root of every path and link, so none leads out of it. */

@@ -1,7 +1,7 @@
 // The options that say which part of an image is meant, and how to read it.
 
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { Selection } from '../../probe/selection.js';
+import type { Selection } from '../../probe/options.js';
 import { parseSize } from '../sizes.js';
 
 export type SelectionFlags = Selection;

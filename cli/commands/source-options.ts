@@ -2,13 +2,13 @@
 
 import { readFileSync } from 'node:fs';
 import { InvalidArgumentError, type Command } from 'commander';
-import type { SourceOptions } from '../../probe/source.js';
+import type { DiscOptions } from '../../probe/options.js';
 import { failedTo, invalid } from '../../base/errors.js';
 import { parseSize } from '../sizes.js';
 import { showUnpacking } from '../unpacking.js';
 
 export interface SourceFlags extends Pick<
-  SourceOptions,
+  DiscOptions,
   'retries' | 'ignoreEtag' | 'cacheDir' | 'cacheDirSize'
 > {
   header?: string[];
@@ -31,7 +31,7 @@ export function addSourceOptions(command: Command): Command {
     .option('--cache-dir-size <SIZE>', 'the most that DIR holds (default: 10G)', parseSize);
 }
 
-export function sourceOf(flags: SourceFlags): SourceOptions {
+export function sourceOf(flags: SourceFlags): DiscOptions {
   const { header, timeout, retries, ignoreEtag, cacheDir, cacheDirSize } = flags;
   return {
     headers: header && parseHeaders(header.flatMap(linesOf)),

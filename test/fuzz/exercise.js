@@ -68,7 +68,7 @@ export async function exercise(files, selection) {
       image: container.stored,
       close: () => found.volume.close(),
     });
-    await found.listSessions();
+    await found.listSessions?.();
     const { attributes } = await reader.resolve('/', true);
     for await (const step of walk(reader, { path: '', attributes })) {
       if (step.kind === 'failure') expected(step.error);

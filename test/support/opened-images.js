@@ -1,5 +1,5 @@
 import { Cleanup } from '../../dist/base/cleanup.js';
-import { openContainer } from '../../dist/probe/open-container.js';
+import { beginSearch } from '../../dist/probe/disc.js';
 import { openImage } from '../../dist/probe/source.js';
 import { warnThrough } from '../../dist/base/warnings.js';
 import { ChunkCache } from '../../dist/image/cache/chunk-cache.js';
@@ -40,7 +40,7 @@ export function useUnpacked() {
     const warnings = [];
     const warn = warnThrough((message) => warnings.push(message));
     const memory = new ChunkCache(options.cacheSize ?? 64 * MIB);
-    const { container } = await openContainer(location, options, memory, cleanup, warn);
+    const { container } = await beginSearch(location, options, warn, cleanup, { memory });
     const image = container.stored;
     return Object.assign(image, { warnings, memory, decoding: () => image.statistics().decoding });
   };

@@ -51,7 +51,13 @@ describe('a read that fails', () => {
       async ({ image }) => {
         const { info } = await findVolumeIn(
           { kind: 'plain', stored: image },
-          { cache: new CacheManager({ size: MIB }), selection: {}, journalAt() {}, warn() {} },
+          {
+            cache: new CacheManager({ size: MIB }),
+            location: 'disc',
+            selection: {},
+            journalAt() {},
+            warn() {},
+          },
         );
         return info;
       },
@@ -77,7 +83,7 @@ describe('a read that fails', () => {
           const stored = Object.assign(disk.image, { writable: false });
           const { info, volume } = await findVolumeIn(
             { kind: 'plain', stored },
-            { cache, selection: {}, journalAt() {}, warn() {} },
+            { cache, location: 'disc', selection: {}, journalAt() {}, warn() {} },
           );
           return [info, await new Browser(volume, cache).snapshot()];
         }));

@@ -1,29 +1,10 @@
 // What a survey found wrong, and how each thing is repaired.
 
+import type { Fault, FaultKind } from '../../fs/fault.js';
 import type { Address } from '../format/common.js';
 import type { RepairTransaction } from './repair-transaction.js';
 
-export type FaultKind =
-  | 'volume'
-  | 'journal'
-  | 'descriptor'
-  | 'mirror'
-  | 'entry'
-  | 'directory'
-  | 'cross-link'
-  | 'link-count'
-  | 'orphan'
-  | 'free-space'
-  | 'integrity';
-
-export interface Fault {
-  kind: FaultKind;
-  /** The path of the file concerned, if there is one. */
-  path?: string;
-  /** One sentence, which includes the path. */
-  message: string;
-  repaired: boolean;
-}
+export type { Fault, FaultKind };
 
 /**
  * The order of repairs. Files leave contested blocks before anything else is written there, blocks
