@@ -118,7 +118,12 @@ export async function beginSearch(
       trace === undefined ? undefined : await openTrace(trace, [...files.values()], warn);
     cleanup.add(() => tracer?.close());
     const size = Math.min(maxPageBytes, cacheSize - memory.reservedBytes);
-    const own = (cache = new CacheManager({ size, policy: options.cachePolicy, tracer }));
+    const own = (cache = new CacheManager({
+      size,
+      budget: memory.budget,
+      policy: options.cachePolicy,
+      tracer,
+    }));
     cleanup.add(() => own.close());
   }
   return { container, search: { ...context, ...(await access.journals()), cache, location } };
