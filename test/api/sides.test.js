@@ -27,7 +27,7 @@ describe('a disc with two file systems', () => {
       const cue =
         'FILE a BINARY\nTRACK 1 MODE1/2352\nINDEX 1 0:0:0\nFILE b BINARY\nTRACK 2 MODE1/2352\nINDEX 1 0:0:0';
       for (const files of [image, { cue, a: rawSectors(first), b: rawSectors(track, { start }) }]) {
-        await assertReads(files, BOTH, /only ISO 9660; --session 1 is the last with UDF/);
+        await assertReads(files, BOTH, /only ISO 9660; \{ session: 1 \} is the last with UDF/);
         assert.equal((await assertReads(files, OLD, undefined, { session: 1 })).type, 'udf');
         await assertReads(files, BOTH, undefined, { session: 2 });
         await assertReads(files, OLD, undefined, { type: 'udf' });
@@ -46,7 +46,7 @@ describe('a disc with two file systems', () => {
     await run('xorriso', ['-dev', image, '-map', writeTree(workspace.directory(), NEW), '/']);
     // It leaves UDF announced, and so to blkid the disc is still that.
     const added = readFileSync(image);
-    await assertReads(added, OLD, /UDF side lacks two; --type iso9660/);
+    await assertReads(added, OLD, /UDF side lacks two; \{ type: "iso9660" \}/);
     await assertReads(added.fill(0, 18 * 2048, 21 * 2048), BOTH, /only ISO 9660/);
   });
 
@@ -67,9 +67,9 @@ describe('a disc with two file systems', () => {
       const image = await genisoimage(tree, '-udf', '-R');
       const { info, warnings } = await read(image);
       assert.equal(info.type, 'udf');
-      assert.match(warnings.at(-1), RegExp(`^the UDF side ${loss.source}.*--type iso9660`));
+      assert.match(warnings.at(-1), RegExp(`^the UDF side ${loss.source}.*\{ type: "iso9660" \}`));
       await assertReads(image, tree, undefined, { type: 'iso9660' });
-      assert.doesNotMatch((await read(image, { type: 'udf' })).warnings.join(), /--type/);
+      assert.doesNotMatch((await read(image, { type: 'udf' })).warnings.join(), /\{ type/);
     });
   }
 

@@ -54,8 +54,10 @@ describe('choosing among FAT and the rest', () => {
     const disk = mbrDisk([Buffer.alloc(4096), exfat, fat], { logical: true });
     const { type, warnings } = await shown(disk);
     assert.equal(type, 'exfat');
-    assert.deepEqual(warnings, ['showing partition 5; choose another volume with --partition 6']);
-    await assert.rejects(check(saved(disk)), /choose one with --partition 5 or 6/);
+    assert.deepEqual(warnings, [
+      'showing partition 5; choose another volume with { partition: 6 }',
+    ]);
+    await assert.rejects(check(saved(disk)), /choose one with \{ partition: 5 \} or 6/);
   });
 
   it('finds FAT on a disk of 4 KiB sectors, compressed, and by URL', async () => {
@@ -65,7 +67,10 @@ describe('choosing among FAT and the rest', () => {
   });
 
   it('says what an image holds when --type names something else', async () => {
-    await assert.rejects(shown(fat, { type: 'exfat' }), /holds FAT, not exFAT; leave out --type/);
+    await assert.rejects(
+      shown(fat, { type: 'exfat' }),
+      /holds FAT, not exFAT; leave out \{ type \}/,
+    );
     await assert.rejects(shown(exfat, { type: 'udf' }), /holds exFAT, not UDF/);
     await assert.rejects(shown(await genisoimage({}), { type: 'fat' }), /holds ISO 9660, not FAT/);
   });
@@ -76,7 +81,7 @@ describe('choosing among FAT and the rest', () => {
     const repartitioned = mbrDisk([ntfs, Buffer.alloc(fat.length)]);
     fat.copy(repartitioned, 0, 0, 446);
     const recipe =
-      /run: discfs mount --raw --partition 1 \S+ DIR && ntfs-3g -o ro DIR\/partition1.raw DIR2$/;
+      /run: mount\(\S+, DIR, \{ raw: true, partition: 1 \}\) && ntfs-3g -o ro DIR\/partition1.raw DIR2$/;
     await assert.rejects(shown(repartitioned), recipe);
     await assert.rejects(shown(mbrDisk([ntfs, fat]), { partition: 1 }), recipe);
     const reformatted = Buffer.concat([ntfs.subarray(0, 512), exfat.subarray(512)]);

@@ -274,7 +274,7 @@ describe('a compressed image', () => {
     assert.equal(spillsIn(options.cacheDir).length, 1);
     await assert.rejects(unpacked(save(gzipSync(Buffer.alloc(7 * MIB, 1))), options), {
       code: 'ENOSPC',
-      message: /give a larger --cache-dir-size/,
+      message: /give a larger \{ cacheDirSize \}/,
     });
     assert.deepEqual(spillsIn(options.cacheDir), []);
   });
@@ -285,7 +285,7 @@ describe('a compressed image', () => {
     const image = await unpacked(save(await filtered('xz -0 --block-size=2M', bytes)), options);
     await assert.rejects(expectRange(image, bytes, 0, bytes.length), {
       code: 'EIO',
-      message: /larger --cache-dir-size/,
+      message: /larger \{ cacheDirSize \}/,
     });
     await expectRange(image, bytes, 0, MIB);
   });

@@ -89,7 +89,7 @@ describe('an image over HTTP', () => {
       [{ headers: { Range: 'bytes=0-' } }, /range header cannot be set/],
       [{ timeoutMs: 0 }, /timeout/],
       [{ retries: 0.5 }, /whole number/],
-      [{ cacheDirSize: 8 * MIB }, /needs --cache-dir/],
+      [{ cacheDirSize: 8 * MIB }, /needs \{ cacheDir \}/],
     ]) {
       await assert.rejects(open(url, options), message);
     }

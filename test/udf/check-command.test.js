@@ -136,7 +136,7 @@ describe('discfs check', () => {
     addPartition(0);
     assert.deepEqual(kindsOf(await check(image)), ['entry']);
     addPartition(1);
-    await assert.rejects(check(image), /--partition 1 or 2/);
+    await assert.rejects(check(image), /\{ partition: 1 \} or 2/);
     writeFileSync(`${image}.at-${2 ** 20 + volume.length}.journal`, 'torn');
     assert.deepEqual(kindsOf(await check(image, { partition: 2, repair: true })), [
       'journal',

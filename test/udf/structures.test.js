@@ -64,7 +64,10 @@ describe('a mount and a repair', () => {
     editor.copies(await editor.bitmapOf(0))[0][8] ^= 1;
     const header = editor.copies(await editor.bitmapOf(0))[0];
     header[4] = header.subarray(0, 16).reduce((sum, byte) => sum + byte) - header[4];
-    await assert.rejects(mountWritable(new CrashDisk(editor.bytes)), /bitmap.*check --repair/);
+    await assert.rejects(
+      mountWritable(new CrashDisk(editor.bytes)),
+      /bitmap.*check\(.*repair: true/,
+    );
     assert.match(await messagesIn(editor.bytes), /bitmap/);
     await assertSound((await repair(editor.bytes)).image);
   });

@@ -248,11 +248,11 @@ describe('writing UDF', () => {
       'a protected volume': [() => edited(6, (block) => (block[242] = 2)), /write-protect/],
       'a volume left open': [
         () => edited(9, (block) => (block[28] = 0)),
-        /not unmounted cleanly.*--journal PATH.*give up for good.*check --repair/,
+        /not unmounted cleanly.*journal: PATH.*give up for good.*check\(.*repair: true/,
       ],
       'a bitmap that frees the root': [
         () => edited(264, (block) => block.fill(0xff, 24, 100)),
-        /marked free.*check --repair/,
+        /marked free.*check\(.*repair: true/,
       ],
       'an image cut short': [
         async () => (await newDisk(2 * MIB)).image.bytes.subarray(0, 1.5 * MIB),
@@ -302,7 +302,7 @@ describe('writing UDF', () => {
         const volume = await mountReadOnly(disk);
         assert.match(volume.warnings[0], /journal is not applied/);
         assert.deepEqual(await volume.names(), []);
-        await assert.rejects(mountWritable(disk), /cannot be applied.*check --repair/);
+        await assert.rejects(mountWritable(disk), /cannot be applied.*check\(.*repair: true/);
         assert.deepEqual(disk.events, []);
       });
     }
