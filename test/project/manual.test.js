@@ -8,6 +8,14 @@ import * as ccm from 'discfs/ccm';
 import { CLI, discfs, ROOT, shell, tryDiscfs } from '../support/process.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+/** The anchors that GitHub makes of a page's headings. */
+const anchorsOf = (page) =>
+  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
 const PAGES = [
   'README.md',
   ...readdirSync(join(ROOT, 'docs'))
@@ -44,8 +52,11 @@ describe('the manual', () => {
 
   it('links only to what exists', () => {
     for (const page of PAGES) {
-      for (const [, target] of read(page).matchAll(/\]\((?!https?:)([^)#]+)/g))
-        assert.ok(existsSync(join(ROOT, dirname(page), target)), `${page}: ${target}`);
+      for (const [link, file, anchor] of read(page).matchAll(/\]\((?!https?:)([^)#]*)#?(.*?)\)/g)) {
+        const target = file ? join(dirname(page), file) : page;
+        assert.ok(existsSync(join(ROOT, target)), `${page}: ${link}`);
+        if (anchor) assert.ok(anchorsOf(target).includes(anchor), `${page}: ${link}`);
+      }
     }
   });
 
