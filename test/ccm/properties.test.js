@@ -178,7 +178,7 @@ const operation = fc.record({
 
 describe('the Cache Manager under random operations', function () {
   this.timeout(600_000);
-  it('never deadlocks, loses no byte, keeps the rules, and leaves nothing behind', () =>
+  const search = (runs) =>
     fc.assert(
       fc.asyncProperty(
         fc.record({
@@ -194,6 +194,11 @@ describe('the Cache Manager under random operations', function () {
         }),
         check,
       ),
-      { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 300) },
-    ));
+      { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? runs) },
+    );
+
+  it('never deadlocks, loses no byte, keeps the rules, and leaves nothing behind', () =>
+    search(60));
+  it('does so in 300 runs @slow', () => search(300));
+  it('does so in 3,000 runs @full', () => search(3000));
 });

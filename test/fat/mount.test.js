@@ -31,7 +31,7 @@ describe('a mount of FAT', () => {
   }
 
   for (const [type, { driver, sample }] of Object.entries(KINDS)) {
-    it(`${type}: shows what Linux wrote, and Linux reads what cp and rsync then add`, async function () {
+    it(`${type}: shows what Linux wrote, and Linux reads what cp and rsync then add @slow`, async function () {
       requires(this, 'kernel', 'rsync');
       const [stored, image] = [join(SHARED, 'images/fat', sample), workspace.path('fat.img')];
       const packed = await workspace.mount(`${stored}.img.xz`);

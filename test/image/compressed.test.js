@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { check, open } from '../../dist/api/index.js';
 import { Speculation } from '../../dist/image/speculation.js';
 import { rawSectors } from '../support/cd-builder.js';
+import { settle } from '../support/clock.js';
 import {
   cso,
   filtered,
@@ -148,7 +149,7 @@ describe('a compressed image', () => {
     );
   });
 
-  it('never gives wrong bytes where it has checksums, whichever byte is damaged', async () => {
+  async function assertSeesDamage(rounds) {
     const bytes = Buffer.concat([
       prose(100_000),
       noise(20_000),
@@ -165,7 +166,7 @@ describe('a compressed image', () => {
     ];
     for (const [kind, packed] of all.entries()) {
       let failures = 0;
-      for (let round = 0; round < 16; round++) {
+      for (let round = 0; round < rounds; round++) {
         const damaged = Buffer.from(packed);
         const at = [108 + random(packed.length - 108), packed.length - 1 - random(130)][round % 2];
         damaged[at] ^= 1 << random(8);
@@ -178,9 +179,11 @@ describe('a compressed image', () => {
           );
         if (!image) failures++;
       }
-      assert.ok(failures >= 8, `${failures}`);
+      assert.ok(failures >= rounds / 2, `${failures}`);
     }
-  });
+  }
+  it('gives no wrong bytes where it has checksums', () => assertSeesDamage(2));
+  it('gives none whichever byte is damaged @slow', () => assertSeesDamage(16));
 
   for (const [where, cacheSize] of [
     ['memory', 64 * MIB],
@@ -217,12 +220,14 @@ describe('a compressed image', () => {
     const bytes = prose(16 * MIB);
     const image = await unpacked(save(await filtered('xz -0 -T2 --block-size=64K', bytes)), {
       cacheSize: 32 * MIB,
+      // One thread takes its work in one order, however fast it is.
+      decoderThreads: 1,
     });
     const ahead = expectRange(image, bytes, MIB, 14 * MIB, {
       isBulk: true,
       speculation: new Speculation(),
     });
-    await until(() => image.decoding().units > 8, 'the read-ahead to start');
+    while (image.decoding().units <= 8) await Promise.race([ahead, settle()]);
     await expectRange(image, bytes, 15.5 * MIB, 100);
     const { units } = image.decoding();
     await ahead;

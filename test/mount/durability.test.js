@@ -16,6 +16,7 @@ import {
   until,
 } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { mountsUnder, useWorkspace } from '../support/workspace.js';
 
 const MIB = 2 ** 20;
@@ -213,7 +214,7 @@ describe('durability', () => {
     };
     for (const revision of ['2.01', '2.50']) {
       for (const [what, fill] of Object.entries(FILLERS)) {
-        it(`deleting ${what} from ${revision} makes room, and lets it be unmounted`, async function () {
+        it(`deleting ${what} from ${revision} makes room, and lets it be unmounted${slowUnless(what === 'one large file')}`, async function () {
           requires(this, 'root');
           const image = await mkfs(join(await smallHost(), 'disk.img'), '--revision', revision);
           const mount = await workspace.mount(image, '--rw', '--cache-size=4M');

@@ -62,7 +62,7 @@ describe('mount(8)', () => {
     );
   });
 
-  it('is run by an automount of systemd, and the example unit works', async function () {
+  it('is run by an automount of systemd, and the example unit works @slow', async function () {
     requires(this, 'shared', 'kernel', 'systemctl', 'tc');
     this.timeout(600_000);
     const sample = join(ROOT, 'examples/sample.iso');

@@ -16,6 +16,7 @@ import {
   until,
 } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { mountsUnder, useWorkspace } from '../support/workspace.js';
 
 const MIB = 2 ** 20;
@@ -33,7 +34,8 @@ describe('a raw mount', () => {
 
   for (const mode of ['--cache-policy=arc', '--cache-policy=lru', '--write-through']) {
     for (const engine of ['psync', 'mmap', 'libaio']) {
-      it(`passes fio's verify with ${engine} and ${mode} on twelve times the cache`, async function () {
+      const tier = slowUnless(engine === 'mmap' && mode === '--cache-policy=arc');
+      it(`passes fio's verify with ${engine} and ${mode} on twelve times the cache${tier}`, async function () {
         requires(this, 'fio');
         this.timeout(240_000);
         const [image, trace] = [makeImage('', 96 * MIB), workspace.path('trace')];

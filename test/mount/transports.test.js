@@ -110,7 +110,7 @@ for (const transport of ['native', 'fuse-native']) {
       );
     });
 
-    it("passes fio's verify on a raw image", async function () {
+    it("passes fio's verify on a raw image @slow", async function () {
       requires(this, 'fio');
       this.timeout(240_000);
       await run('truncate', ['-s', '96M', workspace.path('raw')]);

@@ -14,6 +14,7 @@ import {
   until,
 } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { inKernelMount, kernelManifestOf, manifestOf, useWorkspace } from '../support/workspace.js';
 
 const MAKE_TREE = join(SHARED, 'tools/make-tree');
@@ -34,7 +35,7 @@ describe('writing UDF through a mount', () => {
   }
 
   for (const revision of ['1.02', '2.60']) {
-    it(`does what an ordinary directory does, on ${revision}`, async function () {
+    it(`does what an ordinary directory does, on ${revision}${slowUnless(revision === '2.60')}`, async function () {
       this.timeout(240_000);
       const [image, trace] = [await mkfs('--revision', revision), workspace.path('trace')];
       const mount = await workspace.mount(image, '--rw', '--cache-size=1M', '--trace', trace);
@@ -57,7 +58,7 @@ describe('writing UDF through a mount', () => {
     });
   }
 
-  it("passes fio's verify with each engine", async function () {
+  it("passes fio's verify with each engine @slow", async function () {
     requires(this, 'fio');
     this.timeout(240_000);
     const image = await mkfs('--revision', '2.50');
@@ -77,7 +78,7 @@ describe('writing UDF through a mount', () => {
     }
   });
 
-  it('recovers from SIGKILL with everything that was fsynced', async function () {
+  it('recovers from SIGKILL with everything that was fsynced @slow', async function () {
     this.timeout(240_000);
     const image = await mkfs('--revision', '2.50');
     const writer = `
@@ -167,7 +168,7 @@ assert scratch == (b'unsynced' * 9000)[:len(scratch)]`;
     }
   });
 
-  describe("as Linux's driver reads it", function () {
+  describe("as Linux's driver reads it @slow", function () {
     this.timeout(420_000);
     beforeEach(function () {
       requires(this, 'kernel', 'root', 'xz');

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { ESLint } from 'eslint';
 import { ROOT } from '../support/process.js';
 
-describe("the project's rules", function () {
+describe("the project's rules @slow", function () {
   this.timeout(180_000);
   const eslint = new ESLint({
     cwd: ROOT,

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { DiskTier } from '../../dist/image/cache/disk-tier/disk-tier.js';
 import { Speculation } from '../../dist/image/speculation.js';
+import { settle } from '../support/clock.js';
 import { assertBetween, noise } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { expectRange, KIB, MIB, useImages } from '../support/opened-images.js';
@@ -151,7 +151,7 @@ describe('the disk tier', () => {
     const image = await openCached(server.url);
     const ahead = expectRange(image, BYTES, MIB, MIB, { speculation: new Speculation() });
     await until(() => image.statistics().disk.misses, 'the look at the disk');
-    await sleep(50);
+    await settle();
     assert.equal(image.statistics().source.requests, 0);
     await Promise.all([expectRange(image, BYTES, 0, 1), ahead]);
   });

@@ -152,7 +152,10 @@ describe('an image over HTTP', () => {
           const part = body.subarray(0, 9000);
           const range = `bytes ${start}-${start + 8999}/${BYTES.length}`;
           if (isHonest) return serve({ 'content-range': range, 'content-length': 9000 }, part);
-          return head().write(part, () => setTimeout(() => response.destroy(), 20)) || true;
+          const fetched = () => image.statistics().source.bytesFetched;
+          const expected = fetched() + part.length;
+          head().write(part);
+          return until(() => fetched() >= expected, 'the part').then(() => response.destroy());
         };
         await check(image);
         assert.equal(image.statistics().source.bytesFetched, 192 * KIB);

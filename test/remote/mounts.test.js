@@ -299,7 +299,7 @@ print(libc.pread(os.open(sys.argv[1], os.O_RDONLY), buffer, 4096, ctypes.c_long(
       requires(this, 'fuse');
     });
 
-    it('gives the right bytes through a mix of faults, and EIO where one lasts', async () => {
+    it('gives the right bytes through a mix of faults, and EIO where one lasts @slow', async () => {
       const server = await serve(bytes);
       const faults = [
         ({ response }) => response.destroy(),

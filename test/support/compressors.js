@@ -36,7 +36,7 @@ export function prose(length, seed = 0) {
   const picks = noise(2 * Math.ceil(length / 6), seed);
   for (let at = 0, pick = 0; at < length; at += 6, pick += 2) {
     const from = picks.readUInt16LE(pick) % 4090;
-    words.copy(bytes, at, from, from + 6);
+    for (let step = 0; step < 6; step++) bytes[at + step] = words[from + step];
   }
   return bytes;
 }

@@ -11,15 +11,17 @@ import { describeAll, Workload } from './workload.js';
 import { mountReadOnly, mountWritable } from './writable.js';
 
 const SEED = Number(process.env.SEED ?? 1);
+/** `npm test` cuts only at every so many writes. */
+const QUICK_STRIDE = 23;
 /** Small, so that the log wraps and blocks are used again. */
 const MOUNT = { regionBytes: 16 * 1024, cacheSize: 256 * 1024 };
 /** The smallest cache there is, so that metadata is evicted and a commit waits to read it. */
 const CRAMPED = { ...MOUNT, cacheSize: 64 * 1024 };
 
-async function recordOne({ newDisk, open }, name, steps) {
+async function recordOne({ newDisk, open }, name, seed, steps) {
   const [disk, clock] = [await newDisk(0), new ManualClock()];
   const volume = await mountWritable(disk, { ...MOUNT, clock, open });
-  const model = new Workload(volume, disk, [SEED, name], {
+  const model = new Workload(volume, disk, [seed, name], {
     tick: (ms) => clock.advance(ms),
   });
   const work = model.run(steps).then(() => model.unmount());
@@ -50,12 +52,12 @@ function during(what, work) {
   });
 }
 
-async function crashAtEveryWrite(driver, { disk, model }) {
-  const random = seededRandom(SEED);
+async function crashAtWrites(driver, { disk, model }, seed, stride = 1) {
+  const random = seededRandom(seed);
   assert.ok(disk.events.length > 60);
   /** Many crashes leave the very same bytes, which need recovering only once. */
   let recent = [];
-  for (let count = model.firstEvent ?? 0; count <= disk.events.length; count++) {
+  for (let count = model.firstEvent ?? 0; count <= disk.events.length; count += stride) {
     // Nothing new can be lost until the next sync, and nothing new is kept by one.
     const fates = disk.events[count - 1]?.isSync ? ['drop', 'tear'] : ['keep', 'tear'];
     for (const fate of fates) {
@@ -76,37 +78,55 @@ async function crashAtEveryWrite(driver, { disk, model }) {
   }
 }
 
+async function crashAtFsyncs(driver, name, firstSeed, seeds) {
+  for (let seed = firstSeed; seed < firstSeed + seeds; seed++) {
+    const { disk, model } = await during(`seed ${seed}`, () =>
+      recordSeveral(driver, name, seed, 60),
+    );
+    assert.ok(model.promises.length > 10);
+    for (const count of model.promises) {
+      await during(`seed ${seed}, after ${count} events`, async () => {
+        const crashed = await mountReadOnly(disk.after(count, 'drop'), driver);
+        model.assertPossible(await describeAll(crashed), count);
+      });
+    }
+    await driver.assertSound(disk.image);
+  }
+}
+
 /** `name` goes into the seeds. The steps are those of one client alone, and of each of several. */
 export function describeCrashes(title, name, driver, { alone, together, seeds }) {
   const SEEDS = Number(process.env.SEEDS ?? seeds);
+  const cutOne = async (seed, stride) =>
+    crashAtWrites(driver, await recordOne(driver, name, seed, alone), seed, stride);
+  const cutSeveral = async (seed) =>
+    crashAtWrites(driver, await recordSeveral(driver, name, seed, together), seed);
+
   describe(`a crash of ${title}`, function () {
     this.timeout(600_000);
     before(function () {
       requires(this, ...(driver.needs ?? []));
     });
 
-    it('at any write leaves all that was fsynced, no foreign bytes, and a clean check', async () => {
-      await crashAtEveryWrite(driver, await recordOne(driver, name, alone));
+    it('at some writes and fsyncs loses nothing that was promised', async () => {
+      await cutOne(SEED, QUICK_STRIDE);
+      await crashAtFsyncs(driver, name, SEED, 1);
     });
 
-    it('at any write of several clients does the same', async () => {
-      await crashAtEveryWrite(driver, await recordSeveral(driver, name, SEED, together));
-    });
+    it('at any write leaves all that was fsynced, no foreign bytes, and a clean check @slow', () =>
+      cutOne(SEED));
 
-    it("just as any client's fsync returns loses nothing that it covered", async () => {
-      for (let seed = SEED; seed < SEED + SEEDS; seed++) {
-        const { disk, model } = await during(`seed ${seed}`, () =>
-          recordSeveral(driver, name, seed, 60),
-        );
-        assert.ok(model.promises.length > 10);
-        for (const count of model.promises) {
-          await during(`seed ${seed}, after ${count} events`, async () => {
-            const crashed = await mountReadOnly(disk.after(count, 'drop'), driver);
-            model.assertPossible(await describeAll(crashed), count);
-          });
-        }
-        await driver.assertSound(disk.image);
-      }
-    });
+    it('at any write of several clients does the same @slow', () => cutSeveral(SEED));
+
+    it("just as any client's fsync returns loses nothing that it covered @slow", () =>
+      crashAtFsyncs(driver, name, SEED, SEEDS));
+
+    for (const seed of [SEED + 1, SEED + 2]) {
+      it(`does all that with seed ${seed} too @full`, async () => {
+        await cutOne(seed);
+        await cutSeveral(seed);
+        await crashAtFsyncs(driver, name, SEED + (seed - SEED) * SEEDS, SEEDS);
+      });
+    }
   });
 }

@@ -14,7 +14,7 @@ export const NPM_ENV = { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS };
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 /** Starts a process. `done` gives its status and output; it is killed at its deadline. */
-export function start(command, args, { timeout = 50_000, env, ...options } = {}) {
+export function start(command, args, { timeout = 100_000, env, ...options } = {}) {
   const child = spawn(command, args, {
     stdio: ['ignore', 'pipe', 'pipe'],
     env: { ...process.env, PATH, LC_ALL: 'C.UTF-8', ...env },
@@ -63,8 +63,8 @@ export const unshared = (...command) => [
 ];
 export const python = (script, ...args) => run('python3', ['-c', script, ...args]);
 
-/** Waits until `condition` gives something true, and answers that. */
-export async function until(condition, what, timeout = 20_000) {
+/** Waits until `condition` gives something true, and returns that. The deadline is only for a hang. */
+export async function until(condition, what, timeout = 60_000) {
   for (const deadline = Date.now() + timeout; Date.now() < deadline; await sleep(10)) {
     const value = await condition();
     if (value) return value;

@@ -56,8 +56,13 @@ export function useWorkspace() {
           : ['fusermount3', ['-uz', directory]]),
       );
     }
-    await attempt('chmod', ['-R', 'u+rwX', workspace.root]);
-    rmSync(workspace.root, { recursive: true, force: true });
+    const remove = () => rmSync(workspace.root, { recursive: true, force: true });
+    try {
+      remove();
+    } catch {
+      await attempt('chmod', ['-R', 'u+rwX', workspace.root]);
+      remove();
+    }
   });
   return workspace;
 }

@@ -304,7 +304,7 @@ describe('mkfs', () => {
       await run('diff', ['-r', from, workspace.path('out')]);
     });
 
-    it('Linux shows a 2.60 master as the tree it was made from', async function () {
+    it('Linux shows a 2.60 master as the tree it was made from @slow', async function () {
       requires(this, 'kernel', 'root');
       const [image, from] = [workspace.path('disc.img'), await makeTree('--posix')];
       await shell('mknod "$1/device" b 259 70000', from);
@@ -320,7 +320,7 @@ describe('mkfs', () => {
       assert.equal(output, `${await manifestOf(from, '--full')}259:70000\n`);
     });
 
-    it('Linux goes on writing a 2.01 drive, which stays clean', async function () {
+    it('Linux goes on writing a 2.01 drive, which stays clean @slow', async function () {
       requires(this, 'kernel', 'fuse');
       const image = workspace.path('disc.img');
       await discfs('mkfs', image, '--size', '16M', '--drive', '--from', await makeTree());

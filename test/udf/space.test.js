@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { settle } from '../support/clock.js';
 import { assertBetween, assertBytes, noise, seededRandom } from '../support/data.js';
+import { slowUnless } from '../support/tiers.js';
 import { assertSound, mountReadOnly, mountWritable, newDisk } from '../support/writable.js';
 
 const MIB = 2 ** 20;
@@ -29,7 +30,7 @@ describe('the space of deleted files', () => {
     ['2.50', 2048],
     ['2.60', 512],
   ]) {
-    it(`all comes back on ${revision} with blocks of ${blockSize}, for good`, async () => {
+    it(`all comes back on ${revision} with blocks of ${blockSize}, for good${slowUnless(revision === '2.50')}`, async () => {
       const disk = await newDisk(4 * MIB, { revision, blockSize });
       const fresh = (await mountReadOnly(disk)).fs.volume.usage().freeBlocks;
       const volume = await mountWritable(disk);
@@ -69,7 +70,7 @@ describe('the space of deleted files', () => {
     await assertSound(disk.image);
   });
 
-  it('is given back soundly wherever a crash falls', async () => {
+  it('is given back soundly wherever a crash falls @slow', async () => {
     const { disk, volume, kept } = await withSurvivors({ regionBytes: 64 * 1024 });
     const first = disk.events.length;
     await volume.create('big');
