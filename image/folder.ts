@@ -12,3 +12,8 @@ export interface Folder {
    */
   open(path: string, isConfined: boolean): Promise<Image | undefined>;
 }
+
+/** Returns the user's file's name without its extension. */
+export function stemOf({ ownName }: Folder): string {
+  return ownName.replace(/\.[^.]*$/, '');
+}

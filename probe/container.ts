@@ -1,194 +1,151 @@
-// What the user named, unwrapped as far as its bytes and its tracks. It is told by content.
+// What the user named, unwrapped as far as its bytes and its tracks, while a container knows it.
 
-import { DiscfsError, invalid, isUnusable } from '../base/errors.js';
+import { DiscfsError, invalid, UnsupportedError } from '../base/errors.js';
 import { option } from '../base/mentions.js';
-import type { Warning } from '../base/warnings.js';
-import { sectorBytesAt, tracksByHead, tracksFurtherIn } from '../image/cd/bare-bin.js';
+import { tracksFurtherIn } from '../image/cd/bare-bin.js';
 import type { CompactDisc } from '../image/cd/compact-disc.js';
-import {
-  LIST_KINDS,
-  MAX_LIST_BYTES,
-  trackListOf,
-  type TrackList,
-} from '../image/cd/lists/detect.js';
-import { nrgTracks } from '../image/cd/nrg.js';
-import { DATA_BYTES, type Track } from '../image/cd/track.js';
-import type { Folder } from '../image/folder.js';
-import { joinParts } from '../image/parts/split-parts.js';
+import type { Track } from '../image/cd/track.js';
+import type { ContainerContext } from '../image/container.js';
 import type { Image } from '../image/image.js';
-import { concatenate, sliceOf } from '../image/joined-image.js';
-import { peek } from '../image/signatures.js';
-import { unpack, type Compression, type Unwrapping } from './compression.js';
+import { sliceOf } from '../image/joined-image.js';
+import {
+  bareContents,
+  CONTAINERS,
+  layerOf,
+  LAYERS,
+  type ContainerRow,
+  type Layer,
+  type Sample,
+} from './containers.js';
+import type { Selection } from './options.js';
+
+const MAX_NESTING = 4;
+
+export interface Unwrapping extends ContainerContext {
+  selection: Selection;
+}
 
 export interface Container {
-  kind: 'plain' | 'split' | 'bin' | 'nrg' | TrackList['kind'];
+  /** "plain", or the name of the innermost row that is not a packing. */
+  kind: string;
   /** All parts or BIN files end to end, unpacked, from the offset on. */
   stored: Image;
   /** Present if the image is made of tracks. */
   disc?: CompactDisc;
-  compression?: Compression;
+  /** The name and the bytes of the outermost packing, and the codecs of all. */
+  compression?: { format: string; file: Image; codecs: string[] };
 }
 
-/** For `raw`, a track list that cannot be used only gives a warning. */
+type Unwrapped = Container & { tracks?: Track[] | undefined };
+
 export async function unwrap(file: Image, context: Unwrapping): Promise<Container> {
-  const { offset = 0, raw } = context.selection;
-  const { image, parts } = await joinParts(file, context.folder, context.warn);
-  const kind = parts > 1 ? 'split' : 'plain';
-  const unpacked = await unpack(image, fromOffset(image, offset), context);
-  // A raw mount's offset counts stored bytes, and `unpack` has gone by it.
-  const skipped = unpacked && raw ? 0 : offset;
-  const whole = unpacked?.image ?? image;
-  if (skipped > 0 && skipped >= whole.size)
-    throw invalid(
-      `the offset ${offset} is past the end of ${whole.name}, which has ${whole.size} bytes`,
-    );
-  const plain: Container = {
-    kind,
-    stored: fromOffset(whole, skipped),
-    compression: unpacked?.compression,
-  };
-  if (unpacked?.tracks && skipped === 0) return withTracks(plain, unpacked.tracks, context);
-  return (await asTrackList(plain, context)) ?? byContents(plain, context);
-}
-
-function fromOffset(image: Image, offset: number): Image {
-  return offset === 0
-    ? image
-    : sliceOf(image, offset, Infinity, `${image.name} from byte ${offset}`);
-}
-
-async function asTrackList(
-  { stored, compression }: Container,
-  context: Unwrapping,
-): Promise<Container | undefined> {
-  const list = compression ? undefined : await trackListIn(stored);
-  if (!list) return undefined;
-  // The bytes of any list but a cue sheet can be shown, and written, as a raw image.
-  const mayStayRaw = context.selection.raw === true && list.kind !== 'cue';
-  try {
-    return mayStayRaw && stored.writable ? undefined : await openTrackList(stored, list, context);
-  } catch (error) {
-    if (!mayStayRaw || !(error instanceof DiscfsError)) throw error;
-    context.warn({
-      kind: 'damage',
-      problem: error.message,
-      advice: 'showing only the stored bytes',
-    });
-    return undefined;
+  const { offset = 0, raw = false } = context.selection;
+  let found: Unwrapped = { kind: 'plain', stored: file };
+  for (const layer of LAYERS) {
+    // A raw mount shows what the outermost packing holds, and an offset counts those bytes.
+    const mayNest = layer === 'packing' && !raw && offset === 0;
+    for (let depth = 0; !found.tracks && (depth === 0 || mayNest); depth++) {
+      const inner = await unwrapOnce(found, layer, context);
+      if (!inner) break;
+      if (depth === MAX_NESTING)
+        throw new UnsupportedError(`${file.name} is packed over ${MAX_NESTING} times`);
+      found = inner;
+    }
+    // But a raw mount's offset counts stored bytes.
+    if (offset > 0 && layer === (raw ? 'parts' : 'packing')) found = fromOffset(found, offset);
   }
-}
-
-async function byContents(plain: Container, context: Unwrapping): Promise<Container> {
-  const { stored } = plain;
-  const {
-    selection: { raw },
-    warn,
-  } = context;
-  try {
-    const nero = await nrgTracks(stored);
-    if (nero) return await withTracks({ ...plain, kind: 'nrg' }, nero, context);
-  } catch (error) {
-    // The first track may still be found by its contents.
-    if (!isUnusable(error)) throw error;
-    if (!raw && (await sectorBytesAt(stored, 0)) === undefined) throw error;
-    warn({ kind: 'damage', problem: error.message, advice: 'going by the sectors alone' });
-  }
-  const tracks = await tracksByHead(stored);
-  if (tracks?.[0].start)
-    warn({
-      kind: 'irregular',
-      problem: `${stored.name} is a later track of a disc, saved alone`,
-      advice: `taking it to start at sector ${tracks[0].start}`,
-    });
-  return tracks ? withListOr(tracks, plain, context) : plain;
+  return withDisc(found, context);
 }
 
 /** Looks for a data track after audio or a pregap, in a plain file where nothing was found. */
 export async function lookFurtherIn(plain: Container, context: Unwrapping): Promise<Container> {
-  return withListOr(await tracksFurtherIn(plain.stored), plain, context);
+  const contents = await bareContents(plain, await tracksFurtherIn(plain.stored), context);
+  if (!contents) return plain;
+  return withDisc(
+    { ...plain, kind: contents.kind ?? plain.kind, tracks: contents.tracks },
+    context,
+  );
 }
 
-/** A list of the same name knows more than the sectors do, if it is this very file's. */
-async function withListOr(
-  tracks: Track[] | undefined,
-  plain: Container,
+/** Whether few programs would read the stored bytes. */
+export function isRare({ kind, compression }: Container): boolean {
+  return compression !== undefined || CONTAINERS.some((row) => row.name === kind && row.isRare);
+}
+
+/** Returns undefined if no row of the layer knows the image. */
+async function unwrapOnce(
+  outer: Container,
+  layer: Layer,
   context: Unwrapping,
-): Promise<Container> {
-  const { folder } = context;
-  const stem = folder.ownName.replace(/(\.[^.]*)?$/, '').toLowerCase();
-  const names = plain.stored.writable || plain.compression ? undefined : await folder.list('');
-  for (const extension of LIST_KINDS) {
-    const name = names?.find((other) => other.toLowerCase() === `${stem}.${extension}`);
-    const listed =
-      name !== undefined &&
-      name !== folder.ownName &&
-      (await ifListOf(plain.stored, name, context));
-    if (listed) return listed;
+): Promise<Unwrapped | undefined> {
+  const sample = sampleOf(outer);
+  for (const row of CONTAINERS) {
+    if (layerOf(row) !== layer || (row.isOutermost && outer.compression)) continue;
+    // The stored bytes of a rare format can be shown, and written, whatever else fails.
+    const mayStayRaw = context.selection.raw && (row.isRare ?? layer === 'packing');
+    if ((mayStayRaw && sample.image.writable) || !(await row.detect(sample, context))) continue;
+    try {
+      const inner = await openAs(row, sample, context);
+      if (inner) return inner;
+    } catch (error) {
+      if (!mayStayRaw || !(error instanceof DiscfsError)) throw error;
+      const advice = 'showing only the stored bytes';
+      context.warn({ kind: 'damage', problem: error.message, advice });
+    }
   }
-  if (!tracks) return plain;
-  const kind = tracks[0].sectorBytes === DATA_BYTES ? plain.kind : 'bin';
-  return withTracks({ ...plain, kind }, tracks, context);
+  return undefined;
 }
 
-/** Returns the disc that the list `name` makes, if all of its tracks are in `stored`. */
-async function ifListOf(
-  stored: Image,
-  name: string,
+async function openAs(
+  row: ContainerRow,
+  sample: Sample,
   context: Unwrapping,
-): Promise<Container | undefined> {
-  const { folder, warn } = context;
-  const warnings: Warning[] = [];
-  const found: boolean[] = [];
-  const open: Folder['open'] = async (path, isConfined) => {
-    const file = await folder.open(path, isConfined);
-    if (file) found.push(path === folder.ownName && file.size === stored.size);
-    return file;
-  };
-  const ofList = {
-    ...context,
-    folder: { ...folder, ownName: name, open },
-    warn: (warning: Warning) => warnings.push(warning),
-  };
-  try {
-    const file = await folder.open(name, false);
-    const list = file && (await trackListIn(file));
-    const listed = list && (await openTrackList(file, list, ofList));
-    if (!listed?.disc || found.includes(false)) return undefined;
-    warnings.forEach(warn);
-    return { ...listed, stored };
-  } catch (error) {
-    // A list that is wrong is not this file's. One that could not be read may be.
-    if (!(error instanceof DiscfsError) || (error.code === 'EIO' && !isUnusable(error)))
-      throw error;
-    return undefined;
-  }
-}
-
-async function trackListIn(file: Image): Promise<TrackList | undefined> {
-  return file.size <= MAX_LIST_BYTES ? trackListOf(await peek(file, 0, file.size)) : undefined;
-}
-
-async function openTrackList(
-  file: Image,
-  list: TrackList,
-  context: Unwrapping,
-): Promise<Container> {
-  if (file.writable)
+): Promise<Unwrapped | undefined> {
+  const { image: file, outer } = sample;
+  const isPacking = layerOf(row) === 'packing';
+  if (isPacking && file.writable)
     throw new DiscfsError('EROFS', {
-      problem: `${file.name} is a ${list.kind === 'cue' ? 'cue sheet' : 'track list'}, and tracks cannot be changed`,
-      advice: `leave out ${option('writable', true)}`,
+      problem: `${file.name} is compressed (${row.name}), and can only be read`,
+      advice: `unpack it to write; with ${option('raw', true)}, a mount shows the unpacked disc to copy`,
     });
-  const { readTrackList } = await import('../image/cd/lists/read.js');
-  const { tracks, files } = await readTrackList(file.name, list, context.folder, context.warn);
-  const container = { kind: list.kind, stored: concatenate(file.name, files) };
-  return tracks ? withTracks(container, tracks, context) : container;
+  const contents = await row.open(sample, context);
+  if (!contents) return undefined;
+  const { image: stored, tracks, kind = row.name, codecs = [] } = contents;
+  if (!isPacking) return { ...outer, kind, stored, tracks };
+  const outermost = outer.compression ?? { format: kind, file, codecs: [] };
+  const compression = { ...outermost, codecs: [...outermost.codecs, ...codecs] };
+  return { ...outer, stored, tracks, compression };
 }
 
-async function withTracks(
-  container: Container,
-  tracks: Track[],
+function sampleOf(outer: Container): Sample {
+  const answers = new Map<unknown, Promise<unknown>>();
+  return {
+    image: outer.stored,
+    outer,
+    ask<T>(look: (image: Image) => Promise<T>): Promise<T> {
+      if (!answers.has(look)) answers.set(look, look(outer.stored));
+      return answers.get(look) as Promise<T>;
+    },
+  };
+}
+
+/** Tracks that were listed lie elsewhere now, so they are dropped. */
+function fromOffset({ kind, stored, compression }: Container, offset: number): Container {
+  const { name, size } = stored;
+  if (offset >= size)
+    throw invalid(`the offset ${offset} is past the end of ${name}, which has ${size} bytes`);
+  return {
+    kind,
+    compression,
+    stored: sliceOf(stored, offset, size, `${name} from byte ${offset}`),
+  };
+}
+
+async function withDisc(
+  { tracks, ...container }: Unwrapped,
   { selection: { verify = true }, warn }: Unwrapping,
 ): Promise<Container> {
+  if (!tracks) return container;
   const { CompactDisc } = await import('../image/cd/compact-disc.js');
   return { ...container, disc: await CompactDisc.of(container.stored.name, tracks, verify, warn) };
 }

@@ -1,5 +1,4 @@
 import { withoutRepeats, type Warn } from '../base/warnings.js';
-import type { CompressedFormat } from '../image/unpack/detect.js';
 import type { Partition } from '../image/partition-table.js';
 import type { SessionInfo } from '../image/sessions.js';
 import { secondLayerOf } from '../iso9660/sessions.js';
@@ -22,7 +21,7 @@ export type ImageInfo = DiscInfo & {
   /** The bytes that are stored, and for a compressed image those of the disc in it. */
   size: number;
   unpackedSize: number | null;
-  container: Container['kind'] | CompressedFormat;
+  container: Container['kind'];
   codecs: string[] | null;
   /** The one that holds the volume. */
   partition: number | null;

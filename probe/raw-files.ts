@@ -10,13 +10,10 @@ import { cutShortWarning } from '../image/sessions.js';
 import { readSignatures } from '../image/signatures.js';
 import type { RawFile } from '../raw/raw-volume.js';
 import { bootImagesOf, bootNumbered, type BootImage } from './boot-images.js';
-import type { Container } from './container.js';
+import { isRare, type Container } from './container.js';
 import { partitionNumbered } from './places.js';
 import { rawNameOf, type RawPart } from './recipe.js';
 import type { Search } from './search.js';
-
-/** Few programs read these. */
-const RARE_LISTS: Container['kind'][] = ['mds', 'ccd', 'toc', 'gdi'];
 
 /** Files that overlap would each be cached apart, here and in the kernel, so a writer gets one. */
 export async function rawFiles(
@@ -24,7 +21,7 @@ export async function rawFiles(
   table: PartitionTable | undefined,
   { selection, cache, warn }: Search,
 ): Promise<RawFile[]> {
-  const { stored, disc, compression, kind } = container;
+  const { stored, disc, compression } = container;
   const fileOf = (partition: Partition): RawFile =>
     partFile(stored, { partition: partition.number }, partition, warn);
   const sectors = disc?.image ?? stored;
@@ -41,8 +38,7 @@ export async function rawFiles(
   if (!stored.writable) {
     const tracks = disc ? trackFiles(disc) : [];
     const parts = [...partitions.map(fileOf), ...tracks, ...boots.map(bootFileOf)];
-    if (compression ?? RARE_LISTS.includes(kind))
-      return [whole, ...(await unpackedFiles(container)), ...parts];
+    if (isRare(container)) return [whole, ...(await unpackedFiles(container)), ...parts];
     // What is not known for a disc is there already, as image.raw.
     const unpacked = selection.showsUnpacked ? await unpackedFiles(container) : [];
     return [whole, ...parts, ...unpacked.filter(({ name }) => name !== 'disc.img')];

@@ -1,8 +1,11 @@
 // Nero's image: the tracks, then a chain of big-endian chunks that lists them, then its offset.
 
-import { damaged, UnsupportedError } from '../../base/errors.js';
+import { damaged, isUnusable, UnsupportedError } from '../../base/errors.js';
+import type { Warn } from '../../base/warnings.js';
+import type { Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
-import { hasMagic, peek } from '../signatures.js';
+import { hasMagic } from '../signatures.js';
+import { sectorBytesAt } from './bare-bin.js';
 import {
   DATA_BYTES,
   gapAfterSession,
@@ -53,11 +56,25 @@ const SESSION_CHUNKS: Partial<Record<string, (body: Buffer) => Listed[]>> = {
   ETN2: (body) => trackAtOnce(body, 8, 32),
 };
 
-/** Undefined unless the file ends as Nero's do. */
-export async function nrgTracks(file: Image): Promise<Track[] | undefined> {
-  const footer = await peek(file, file.size - FOOTER_BYTES, FOOTER_BYTES);
-  const width = hasMagic(footer, 0, 'NER5') ? 8 : hasMagic(footer, 4, 'NERO') ? 4 : undefined;
-  if (!width) return undefined;
+/** With an unusable list, the first track may still be found by its contents, or the bytes shown raw. */
+export async function openNrg(
+  image: Image,
+  isRaw: boolean,
+  warn: Warn,
+): Promise<Contents | undefined> {
+  try {
+    return { image, tracks: await nrgTracks(image) };
+  } catch (error) {
+    if (!isUnusable(error) || (!isRaw && (await sectorBytesAt(image, 0)) === undefined))
+      throw error;
+    warn({ kind: 'damage', problem: error.message, advice: 'going by the sectors alone' });
+    return undefined;
+  }
+}
+
+async function nrgTracks(file: Image): Promise<Track[]> {
+  const footer = await readBytes(file, file.size - FOOTER_BYTES, FOOTER_BYTES);
+  const width = hasMagic(footer, 0, 'NER5') ? 8 : 4;
   const fault = (what: string): Error =>
     damaged(`the track list of ${file.name} is damaged: ${what}`);
   const chainStart = numberAt(footer, FOOTER_BYTES - width, width);

@@ -2,10 +2,12 @@
 
 import { damaged, UnsupportedError } from '../../base/errors.js';
 import { readFields, u32, u64, u8 } from '../../base/layout.js';
+import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
 import { Chunking } from '../cache/origin.js';
 import { checkLimit, MAX_HUNK_BYTES, MAX_IMAGE_BYTES } from '../unpack/limits.js';
-import type { Codec, Unit, UnitList } from '../unpack/units.js';
+import type { Codec, Unit } from '../unpack/units.js';
+import { Unpacker } from '../unpack/unpacker.js';
 
 const HEADER = {
   headerBytes: u32(4),
@@ -20,10 +22,11 @@ const ENTRY_BYTES = 4;
 const FLAG = 2 ** 31;
 const MIN_BLOCK_BYTES = 512;
 
-export async function readCso(
+export async function openCso(
   file: Image,
   format: 'cso' | 'zso',
-): Promise<{ list: UnitList; codecs: string[] }> {
+  { unpacking }: ContainerContext,
+): Promise<Contents> {
   const { name } = file;
   if (file.size < HEADER_BYTES) throw damaged(`${name} is cut short within its header`);
   const { headerBytes, size, blockBytes, version, shift } = readFields(
@@ -69,5 +72,8 @@ export async function readCso(
     });
   };
   const codecs = version === 2 ? ['deflate', 'lz4'] : [codecOf(false, 0)];
-  return { list: { name, noun: 'block', layout, describe }, codecs };
+  return {
+    image: new Unpacker(unpacking).inMemory(file, { name, noun: 'block', layout, describe }),
+    codecs,
+  };
 }

@@ -2,6 +2,7 @@
 
 import { damaged, ForbiddenError } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
+import type { ContainerContext, Contents } from '../container.js';
 import type { Image } from '../image.js';
 import { concatenate, JoinedImage } from '../joined-image.js';
 import { readSignatures } from '../signatures.js';
@@ -58,20 +59,17 @@ export function laterParts(name: string, names: ReadonlySet<string>): string[] |
   return parts;
 }
 
-/** The whole image, if `first` begins a set; or else `first` alone. */
+/** Returns undefined unless `first`, whose name has a first part's number, begins a set. */
 export async function joinParts(
   first: Image,
-  folder: Folder,
-  warn: Warn,
-): Promise<{ image: Image; parts: number }> {
-  const alone = { image: first, parts: 1 };
+  { folder, warn }: ContainerContext,
+): Promise<Contents | undefined> {
   const numbering = numberingOf(folder.ownName);
-  if (!numbering?.isFirst) return alone;
+  if (!numbering) return undefined;
   const { previous } = numbering;
-  if (previous !== undefined && (await folder.list(''))?.includes(previous)) return alone;
+  if (previous !== undefined && (await folder.list(''))?.includes(previous)) return undefined;
   const parts = await openParts(first, folder, numbering, warn);
-  if (parts.length === 1) return alone;
-  return { image: assemble(first.name, parts, numbering, warn), parts: parts.length };
+  return parts.length > 1 ? { image: assemble(first.name, parts, numbering, warn) } : undefined;
 }
 
 /** Returns the parts in order, with undefined for a missing one. The last is never missing. */

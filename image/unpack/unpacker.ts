@@ -1,34 +1,20 @@
-// From a compressed file to the image that is in it.
+// Decides where the decoded bytes of a compressed file wait for their readers: in memory, or in a spill.
 
-import { DamageError, orDamage, UnsupportedError } from '../../base/errors.js';
-import type { Warn } from '../../base/warnings.js';
 import type { Image, ImageStatistics, Pace } from '../image.js';
-import { sliceOf } from '../joined-image.js';
 import type { ChunkCache } from '../cache/chunk-cache.js';
 import { CacheDirectory } from '../cache/disk-tier/directory.js';
 import { keyOf } from '../cache/disk-tier/slot.js';
 import type { Origin } from '../cache/origin.js';
 import { SlowImage } from '../cache/slow-image.js';
-import type { Track } from '../cd/track.js';
-import type { Folder } from '../folder.js';
-import { readHeader, type ChdHeader } from '../chd/header.js';
-import { readHunks } from '../chd/hunks.js';
-import { matchesHash, readMetadata } from '../chd/metadata.js';
-import { findParent } from '../chd/parent.js';
-import { tracksOf } from '../chd/tracks.js';
-import { readCso } from '../cso/cso.js';
+import { addStatistics } from '../statistics.js';
 import { Decoder, type StoredStream } from './decoder.js';
-import type { CompressedFormat } from './detect.js';
-import { MAX_PARENTS, MIB } from './limits.js';
+import { MIB } from './limits.js';
 import { OnDemandSpill } from './spill/on-demand.js';
 import { SpillFile } from './spill/spill-file.js';
 import { unpackWhole } from './spill/whole.js';
-import { warmUp } from './threads/pool.js';
 import { UnitOrigin } from './unit-origin.js';
 import { UnitReader } from './unit-reader.js';
 import type { UnitList } from './units.js';
-import { readXzIndex } from '../xz/xz-index.js';
-import { checkFirstFrame, oddFrames, readSeekTable } from '../zstd/zstd-index.js';
 
 /** A larger unit has room made for it in memory, or else goes to a spill. */
 const SMALL_UNIT_BYTES = MIB / 4;
@@ -49,13 +35,6 @@ export interface UnpackOptions {
   signal?: AbortSignal | undefined;
   /** Is told of a pass through the whole file. Its last call, even after a failure, has the two equal. */
   onProgress?: ((doneBytes: number, totalBytes: number) => void) | undefined;
-}
-
-export interface Unpacked {
-  image: Image;
-  codecs: string[];
-  /** A CHD lists the tracks of a CD. */
-  tracks?: Track[] | undefined;
 }
 
 class UnpackedImage extends SlowImage {
@@ -90,89 +69,38 @@ class UnpackedImage extends SlowImage {
   }
 
   override statistics(): ImageStatistics {
-    return { ...this.file.statistics?.(), decoding: this.decoder.statistics() };
+    const sums = { decoding: this.decoder.statistics() };
+    addStatistics(sums, this.file.statistics?.());
+    return sums;
   }
 }
 
 export class Unpacker {
   private readonly decoder: Decoder;
 
-  constructor(
-    private readonly options: UnpackOptions,
-    private readonly folder: Folder,
-    private readonly warn: Warn,
-  ) {
+  constructor(private readonly options: UnpackOptions) {
     this.decoder = new Decoder(options.memory.budgetBytes, options.threadLimit);
   }
 
-  async open(file: Image, format: CompressedFormat): Promise<Unpacked> {
-    switch (format) {
-      case 'chd':
-        return this.openChd(file);
-      case 'cso':
-      case 'zso': {
-        const { list, codecs } = await readCso(file, format);
-        return { image: this.inMemory(file, list), codecs };
-      }
-      case 'xz':
-        return { image: await this.byIndex(file, await readXzIndex(file)), codecs: ['lzma2'] };
-      case 'gzip':
-        return { image: await this.whole(wholeOf(file, 'gzip')), codecs: ['deflate'] };
-      case 'zstd':
-        return { image: await this.openZstd(file), codecs: ['zstd'] };
-    }
-  }
-
-  private async openChd(file: Image): Promise<Unpacked> {
-    const header = await readHeader(file);
-    warmUp();
-    const metadata = await readMetadata(file, header);
-    if (!matchesHash(header, metadata))
-      this.warn({
-        kind: 'damage',
-        problem: `the metadata of ${file.name} does not match its SHA-1`,
-        advice: 'its tracks may be cut in the wrong places',
-      });
-    const image = sliceOf(await this.hunksOf(file, header, 0), 0, header.size);
-    return { image, codecs: header.tags, tracks: tracksOf(image, metadata) };
-  }
-
-  private async hunksOf(file: Image, header: ChdHeader, depth: number): Promise<Image> {
-    let parent: Image | undefined;
-    if (header.parentHash !== undefined) {
-      if (depth === MAX_PARENTS)
-        throw new UnsupportedError(`${file.name} is in a chain of over ${MAX_PARENTS} parents`);
-      const found = await findParent(file, header.parentHash, this.folder);
-      parent = await this.hunksOf(found.file, found.header, depth + 1);
-    }
-    return this.inMemory(file, await readHunks(file, header, parent));
-  }
-
-  /** The frames can still be decoded in order if their table cannot be trusted. */
-  private async openZstd(file: Image): Promise<Image> {
-    const list = await orDamage(this.soundSeekTable(file));
-    if (list instanceof DamageError)
-      this.warn({ kind: 'damage', problem: list.message, advice: 'unpacking it from its start' });
-    else if (list) return this.byIndex(file, list);
-    await checkFirstFrame(file);
-    return this.whole(wholeOf(file, 'zstd'));
-  }
-
-  private async soundSeekTable(file: Image): Promise<UnitList | undefined> {
-    const list = await readSeekTable(file);
-    if (!list) return undefined;
+  /** Throws if any of these units is damaged. */
+  async tryOut(list: UnitList, indexes: number[]): Promise<void> {
     const reader = new UnitReader(list, this.decoder);
     const errand = { signal: this.signal, isUrgent: (): boolean => true };
-    for (const index of oddFrames(list)) await reader.read(index, 1, errand, () => undefined);
-    return list;
+    for (const index of indexes) await reader.read(index, 1, errand, () => undefined);
   }
 
-  private async byIndex(file: Image, list: UnitList): Promise<Image> {
+  /** For a file that can only be decoded from its start. */
+  whole(file: Image, codec: 'gzip' | 'zstd'): Promise<Image> {
+    return this.byPass({ source: file, offset: 0, length: file.size, size: Infinity, codec });
+  }
+
+  /** For units of any size. */
+  async byIndex(file: Image, list: UnitList): Promise<Image> {
     const { chunkBytes, count } = list.layout;
     if (chunkBytes <= MIB) return this.inMemory(file, list);
     if (count === 1) {
       const [unit] = await list.describe(0, 1);
-      return this.whole({ ...unit, codec: unit.codec === 'xz' ? 'xz' : 'zstd' });
+      return this.byPass({ ...unit, codec: unit.codec === 'xz' ? 'xz' : 'zstd' });
     }
     if (this.options.memory.roomFor(chunkBytes) >= MIN_UNITS_IN_MEMORY)
       return this.inMemory(file, list);
@@ -181,7 +109,7 @@ export class Unpacker {
     return this.serve(file, new OnDemandSpill(reader, spill, this.decoder.maxThreads));
   }
 
-  private inMemory(file: Image, list: UnitList): Image {
+  inMemory(file: Image, list: UnitList): Image {
     const { memory } = this.options;
     const { chunkBytes } = list.layout;
     const reader = new UnitReader(list, this.decoder);
@@ -191,7 +119,7 @@ export class Unpacker {
     return this.serve(file, new UnitOrigin(reader, Math.max(1, units - 2)));
   }
 
-  private async whole(stream: StoredStream): Promise<Image> {
+  private async byPass(stream: StoredStream): Promise<Image> {
     const { onProgress } = this.options;
     const identity = this.options.identify();
     const key = identity === undefined ? undefined : keyOf(identity);
@@ -218,8 +146,4 @@ export class Unpacker {
       () => undefined,
     );
   }
-}
-
-function wholeOf(file: Image, codec: 'gzip' | 'zstd'): StoredStream {
-  return { source: file, offset: 0, length: file.size, size: Infinity, codec };
 }

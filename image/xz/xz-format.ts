@@ -5,13 +5,13 @@ import { damaged, UnsupportedError } from '../../base/errors.js';
 import { u32 } from '../../base/layout.js';
 import { roundUp } from '../../base/rounding.js';
 import { hasMagic } from '../signatures.js';
-import { XZ_MAGIC } from '../unpack/detect.js';
 import { MAX_XZ_DICTIONARY_BYTES, MIB } from '../unpack/limits.js';
 
 /** The size of a stream's header, and of its footer. */
 export const EDGE_BYTES = 12;
 export const MAX_BLOCK_HEADER_BYTES = 1024;
 export const XzCheck = { none: 0, crc32: 1, crc64: 4, sha256: 10 };
+const XZ_MAGIC = '\xfd7zXZ\0';
 const LZMA2 = 0x21;
 const FOOTER = { crc: u32(0), indexWords: u32(4) };
 

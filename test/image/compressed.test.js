@@ -387,7 +387,8 @@ describe('a compressed image', () => {
         process.execPath,
         `${hook} await (await (await import('discfs')).open(${JSON.stringify(image)})).close();`,
       );
-    const ours = /compressed\/(?!detect)|lists\/(?!detect)|zstddec|xz-decompress|lzma/;
+    const ours =
+      /image\/(unpack|chd|cso|xz|gzip|zstd)\/|nrg\.js|lists\/(?!detect)|zstddec|xz-decompress|lzma/;
     assert.doesNotMatch(await loadedBy(save(iso)), ours);
     assert.match(await loadedBy(save(gzipSync(iso))), ours);
   });

@@ -1,7 +1,8 @@
 // Telling a track list by its content, however an editor saved it.
 
 import { isUtf8 } from 'node:buffer';
-import { hasMagic } from '../../signatures.js';
+import type { Image } from '../../image.js';
+import { hasMagic, peek } from '../../signatures.js';
 
 export const MAX_LIST_BYTES = 1024 * 1024;
 /** Each is also the extension of such a list. */
@@ -16,6 +17,10 @@ interface Text {
 export interface TrackList extends Text {
   kind: (typeof LIST_KINDS)[number];
   bytes: Buffer;
+}
+
+export async function trackListIn(file: Image): Promise<TrackList | undefined> {
+  return file.size <= MAX_LIST_BYTES ? trackListOf(await peek(file, 0, file.size)) : undefined;
 }
 
 export function trackListOf(bytes: Buffer): TrackList | undefined {

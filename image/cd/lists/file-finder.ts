@@ -4,7 +4,7 @@ import { DiscfsError, ForbiddenError, invalid } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import { decoderFor } from '../../charset.js';
 import type { Image } from '../../image.js';
-import type { Folder } from '../../folder.js';
+import { stemOf, type Folder } from '../../folder.js';
 
 /** A sheet does not say which it uses. The one that gives the name of a file is the right one. */
 const CODE_PAGES = [
@@ -54,8 +54,7 @@ export class FileFinder {
     if (file) return file;
 
     const named = `${this.sheetName} names "${readings[0]}"`;
-    const stem = this.folder.ownName.replace(/\.[^.]*$/, '');
-    const namesakes = extensions.map((extension) => `${stem}.${extension}`);
+    const namesakes = extensions.map((extension) => `${stemOf(this.folder)}.${extension}`);
     const namesake =
       namesakes.length > 0 && !climbs ? await this.openAny('', namesakes) : undefined;
     if (namesake) {

@@ -2,7 +2,7 @@
 
 import type { Warn } from '../../../base/warnings.js';
 import type { Image } from '../../image.js';
-import type { Folder } from '../../folder.js';
+import { stemOf, type Folder } from '../../folder.js';
 import type { Track } from '../track.js';
 import { FileFinder } from './file-finder.js';
 
@@ -14,22 +14,20 @@ export interface ListedDisc {
 }
 
 export class ListedFiles {
+  /** The list's own name without its extension. */
+  readonly stem: string;
   private readonly opened = new Map<string, Image>();
   private readonly finder: FileFinder;
   private hasLoss = false;
 
   constructor(
-    private readonly folder: Folder,
+    folder: Folder,
     readonly listName: string,
     isLegacy: boolean,
     private readonly warn: Warn,
   ) {
+    this.stem = stemOf(folder);
     this.finder = new FileFinder(folder, listName, isLegacy, warn);
-  }
-
-  /** The list's own name without its extension. */
-  get stem(): string {
-    return this.folder.ownName.replace(/\.[^.]*$/, '');
   }
 
   get all(): Image[] {

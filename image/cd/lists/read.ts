@@ -1,5 +1,12 @@
+// From a track list of any kind to its tracks and files.
+
+import { UnchangeableError } from '../../../base/errors.js';
+import { option } from '../../../base/mentions.js';
 import type { Warn } from '../../../base/warnings.js';
+import type { ContainerContext, Contents } from '../../container.js';
 import type { Folder } from '../../folder.js';
+import type { Image } from '../../image.js';
+import { concatenate } from '../../joined-image.js';
 import { ccdTracks } from './ccd.js';
 import { cueTracks } from './cue.js';
 import type { TrackList } from './detect.js';
@@ -9,6 +16,20 @@ import { mdsTracks } from './mds.js';
 import { tocTracks } from './toc.js';
 
 const TEXT_READERS = { ccd: ccdTracks, gdi: gdiTracks, toc: tocTracks };
+
+export async function openTrackList(
+  { name, writable }: Image,
+  list: TrackList,
+  { folder, warn }: Omit<ContainerContext, 'unpacking'>,
+): Promise<Contents> {
+  if (writable)
+    throw new UnchangeableError({
+      problem: `${name} is a ${list.kind === 'cue' ? 'cue sheet' : 'track list'}, and tracks cannot be changed`,
+      advice: `leave out ${option('writable', true)}`,
+    });
+  const { tracks, files } = await readTrackList(name, list, folder, warn);
+  return { kind: list.kind, image: concatenate(name, files), tracks };
+}
 
 export async function readTrackList(
   name: string,

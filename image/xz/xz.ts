@@ -2,11 +2,12 @@
 
 import { damaged, DamageError, UnsupportedError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
+import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
 import { peek, probe } from '../signatures.js';
 import { IndexBuilder, type IndexEntry } from '../unpack/indexed.js';
 import { checkLimit, MAX_INDEXED_UNITS, MIB } from '../unpack/limits.js';
-import type { UnitList } from '../unpack/units.js';
+import { Unpacker } from '../unpack/unpacker.js';
 import {
   checkBlockHeader,
   EDGE_BYTES,
@@ -22,7 +23,7 @@ const MAX_INDEX_BYTES = 12 * MAX_INDEXED_UNITS;
 const MAX_PADDING_BYTES = 16 * MIB;
 const PADDING_STEP_BYTES = 4096;
 
-export async function readXzIndex(file: Image): Promise<UnitList> {
+export async function openXz(file: Image, { unpacking }: ContainerContext): Promise<Contents> {
   const builder = new IndexBuilder(file, 'block');
   for (let end = file.size, streams = 1; end > 0; streams++) {
     checkLimit(file.name, streams, MAX_STREAMS, 'streams or more');
@@ -30,7 +31,7 @@ export async function readXzIndex(file: Image): Promise<UnitList> {
   }
   const list = builder.finish((xzCheck) => ({ codec: 'xz', xzCheck }));
   for (const { offset } of await list.describe(0, 1)) await checkSupported(file, offset);
-  return list;
+  return { image: await new Unpacker(unpacking).byIndex(file, list), codecs: ['lzma2'] };
 }
 
 /** Zeros may follow a stream, four at a time. */

@@ -1,8 +1,9 @@
 // What a zstd file says of itself without being decoded: its first frame's header (RFC 8878 3.1.1),
 // and the seek table that the seekable format puts in a skippable frame at its end.
 
-import { damaged } from '../../base/errors.js';
+import { damaged, DamageError } from '../../base/errors.js';
 import { readFields, u32, u64, u8 } from '../../base/layout.js';
+import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
 import { peek } from '../signatures.js';
 import { IndexBuilder } from '../unpack/indexed.js';
@@ -14,6 +15,7 @@ import {
   MIB,
 } from '../unpack/limits.js';
 import type { UnitList } from '../unpack/units.js';
+import { Unpacker } from '../unpack/unpacker.js';
 
 const FRAME_MAGIC = 0xfd2fb528;
 const MAX_FRAME_HEADER_BYTES = 18;
@@ -32,8 +34,28 @@ const TABLE_MAGIC = 0x184d2a5e;
 const MAX_ODD = 4;
 const ENTRY = { length: u32(0), size: u32(4), checksum: u32(8) };
 
+export async function openZstd(
+  file: Image,
+  { unpacking, warn }: ContainerContext,
+): Promise<Contents> {
+  const [unpacker, codecs] = [new Unpacker(unpacking), ['zstd']];
+  let list: UnitList | undefined;
+  try {
+    list = await readSeekTable(file);
+    if (list) await unpacker.tryOut(list, oddFrames(list));
+  } catch (error) {
+    // The frames can still be decoded in order if their table cannot be trusted.
+    if (!(error instanceof DamageError)) throw error;
+    warn({ kind: 'damage', problem: error.message, advice: 'unpacking it from its start' });
+    list = undefined;
+  }
+  if (list) return { image: await unpacker.byIndex(file, list), codecs };
+  await checkFirstFrame(file);
+  return { image: await unpacker.whole(file, 'zstd'), codecs };
+}
+
 /** Throws if the first frame says that it is past a limit. */
-export async function checkFirstFrame(file: Image): Promise<void> {
+async function checkFirstFrame(file: Image): Promise<void> {
   const header = Buffer.concat(
     [await peek(file, 0, MAX_FRAME_HEADER_BYTES)],
     MAX_FRAME_HEADER_BYTES,
@@ -79,7 +101,7 @@ async function leadingRunBytes(file: Image, offset: number): Promise<number> {
 }
 
 /** Returns undefined if the file has no seek table. */
-export async function readSeekTable(file: Image): Promise<UnitList | undefined> {
+async function readSeekTable(file: Image): Promise<UnitList | undefined> {
   const footer = await peek(file, file.size - FOOTER_BYTES, FOOTER_BYTES);
   if (footer.length < FOOTER_BYTES || FOOTER.magic.get(footer) !== SEEKABLE_MAGIC) return undefined;
   const { count, flags } = readFields(FOOTER, footer);
@@ -120,7 +142,7 @@ export async function readSeekTable(file: Image): Promise<UnitList | undefined> 
  * The table has no checksum, and one wrong size would shift all that follows. Frames are mostly
  * of one size, so this returns the few that are not, for the caller to try.
  */
-export function oddFrames({ layout }: UnitList): number[] {
+function oddFrames({ layout }: UnitList): number[] {
   const usual = [0, 1, 2].map((index) => layout.lengthOf(index)).sort((a, b) => a - b)[1];
   const odd: number[] = [];
   for (let index = 0; index < layout.count - 1 && odd.length <= MAX_ODD; index++)

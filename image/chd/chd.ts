@@ -1,0 +1,42 @@
+// A CHD: its hunks, those of its parents, and the tracks that its metadata lists.
+
+import { UnsupportedError } from '../../base/errors.js';
+import type { ContainerContext, Contents } from '../container.js';
+import type { Image } from '../image.js';
+import { sliceOf } from '../joined-image.js';
+import { MAX_PARENTS } from '../unpack/limits.js';
+import { warmUp } from '../unpack/threads/pool.js';
+import { Unpacker } from '../unpack/unpacker.js';
+import { readHeader, type ChdHeader } from './header.js';
+import { readHunks } from './hunks.js';
+import { matchesHash, readMetadata } from './metadata.js';
+import { findParent } from './parent.js';
+import { tracksOf } from './tracks.js';
+
+export async function openChd(
+  file: Image,
+  { folder, unpacking, warn }: ContainerContext,
+): Promise<Contents> {
+  const unpacker = new Unpacker(unpacking);
+  const hunksOf = async (chd: Image, header: ChdHeader, depth: number): Promise<Image> => {
+    let parent: Image | undefined;
+    if (header.parentHash !== undefined) {
+      if (depth === MAX_PARENTS)
+        throw new UnsupportedError(`${chd.name} is in a chain of over ${MAX_PARENTS} parents`);
+      const found = await findParent(chd, header.parentHash, folder);
+      parent = await hunksOf(found.file, found.header, depth + 1);
+    }
+    return unpacker.inMemory(chd, await readHunks(chd, header, parent));
+  };
+  const header = await readHeader(file);
+  warmUp();
+  const metadata = await readMetadata(file, header);
+  if (!matchesHash(header, metadata))
+    warn({
+      kind: 'damage',
+      problem: `the metadata of ${file.name} does not match its SHA-1`,
+      advice: 'its tracks may be cut in the wrong places',
+    });
+  const image = sliceOf(await hunksOf(file, header, 0), 0, header.size);
+  return { image, codecs: header.tags, tracks: tracksOf(image, metadata) };
+}
