@@ -21,6 +21,7 @@ export class Ccb implements Disposable {
     private readonly held?: Disposable,
   ) {
     fcb.retain().opens++;
+    if (options.write) fcb.writingOpens++;
   }
 
   /** Caching starts with the first read or write. Needs MainResource. */
@@ -38,7 +39,10 @@ export class Ccb implements Disposable {
     if (--this.references > 0) return;
     this.privateMap?.uninitialize(newOwner());
     this.fcb.opens--;
-    if (this.options.write) this.fcb.file.writer?.noteClosed?.();
+    if (this.options.write) {
+      if (--this.fcb.writingOpens === 0) this.fcb.timeOutranksWriteBack = false;
+      this.fcb.file.writer?.noteClosed?.();
+    }
     this.fcb[Symbol.dispose]();
     this.onClosed(this.fcb);
     this.held?.[Symbol.dispose]();

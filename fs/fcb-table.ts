@@ -97,7 +97,7 @@ export class FcbTable {
     return this.slots.filter((fcb) => fcb !== undefined);
   }
 
-  private get(id: NodeId): Fcb | undefined {
+  get(id: NodeId): Fcb | undefined {
     const slot = this.slotsById.get(id);
     return slot === undefined ? undefined : this.slots[slot];
   }

@@ -23,9 +23,10 @@ export class Fcb implements Disposable {
   /** Requests and opens that use the FCB. While there are any, the table keeps it. */
   references = 0;
   opens = 0;
+  writingOpens = 0;
   /** Set on every use, and cleared as the table looks for one to evict. */
   wasUsed = true;
-  /** The modification time was set after the stores that the kernel has yet to write back. */
+  /** The modification time was set while the kernel may have had stores to write back. */
   timeOutranksWriteBack = false;
   /** Made by the first read or write. */
   stream: SharedCacheMap | undefined = undefined;

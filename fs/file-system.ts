@@ -220,6 +220,21 @@ export class FileSystem {
     return seek(ccb.fcb, offset, kind);
   }
 
+  /**
+   * The kernel tells of a store to a mapping only when it writes the page back, and not when the store
+   * was made. So a time that is set on an open file outranks all stores until `noteWrittenBack`.
+   */
+  noteTimeSet(id: NodeId): void {
+    const fcb = this.fcbs.get(id);
+    if (fcb) fcb.timeOutranksWriteBack = fcb.writingOpens > 0;
+  }
+
+  /** The kernel has sent every page of the file, as it does before a close or an fsync. */
+  noteWrittenBack(id: NodeId): void {
+    const fcb = this.fcbs.get(id);
+    if (fcb) fcb.timeOutranksWriteBack = false;
+  }
+
   /** Throws at a close if a lazy write of the file has failed and nobody has been told. */
   reportWriteFailure(ccb: Ccb): void {
     if (ccb.options.write) ccb.fcb.stream?.throwWriteFailure();

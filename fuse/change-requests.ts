@@ -76,14 +76,13 @@ function wantedAttributes(request: Request): WantedAttributes {
 export const changeRequests: Handlers = {
   [Opcode.CREATE](exchange) {
     const { fs, node, request, reply } = exchange;
-    const [flags, { pid }] = [request.u32(0), request];
     const [name, wanted] = [nameAt(request, 16), newNodeOf(request.u32(4), 0, request)];
     const sendCreated = (ccb: Ccb): void => {
       const { id, node: file } = ccb.fcb;
       fs.lifetimes.remember(id);
-      reply.created(file.attributes, exchange.addFile(ccb, flags, pid), openFlagsOf(exchange, ccb));
+      reply.created(file.attributes, exchange.addFile(ccb), openFlagsOf(exchange, ccb));
     };
-    const write = wantsToWrite(flags);
+    const write = wantsToWrite(request.u32(0));
     const made = fs.changes.tryCreate(node, name, wanted);
     const ccb = made && fs.tryOpen(made.id, write);
     if (ccb) {
@@ -129,20 +128,14 @@ export const changeRequests: Handlers = {
   [Opcode.RENAME2]: (exchange) => rename(exchange, 16, exchange.request.u32(8)),
 
   [Opcode.SETATTR](exchange) {
-    const { fs, node, request, reply, mappings } = exchange;
+    const { fs, node, request, reply } = exchange;
     const wanted = wantedAttributes(request);
-    const set = (): Promise<Attributes> => fs.changes.setAttributes(node, wanted);
-    const setsTime = wanted.modifyTime !== undefined && !(request.u32(0) & SetAttribute.MTIME_NOW);
-    const mayBeMapped = setsTime && mappings.has(node);
-    const changed = mayBeMapped ? undefined : fs.changes.trySetAttributes(node, wanted);
-    if (changed) {
-      reply.attributes(changed);
-      return;
-    }
-    exchange.replyToChange(
-      mayBeMapped ? mappings.beforeSettingTime(node, request.pid).then(set) : set(),
-      (attributes) => reply.attributes(attributes),
-    );
+    if (wanted.modifyTime !== undefined && !(request.u32(0) & SetAttribute.MTIME_NOW))
+      fs.noteTimeSet(node);
+    const send = (attributes: Attributes): void => reply.attributes(attributes);
+    const changed = fs.changes.trySetAttributes(node, wanted);
+    if (changed) send(changed);
+    else exchange.replyToChange(fs.changes.setAttributes(node, wanted), send);
   },
 
   [Opcode.FALLOCATE](exchange) {

@@ -39,7 +39,7 @@ function sendData({ reply }: Exchange, data: ReadMdl | Buffer): void {
 }
 
 function fsync(exchange: Exchange): void {
-  exchange.mappings.noteAllWritten(exchange.node);
+  exchange.fs.noteWrittenBack(exchange.node);
   exchange.replyToChange(exchange.fs.fsync(exchange.node), () => exchange.reply.empty());
 }
 
@@ -50,10 +50,9 @@ export const dataRequests: Handlers = {
       exchange.reply.error(ENOSYS);
       return;
     }
-    const [flags, { pid }] = [request.u32(0), request];
     const sendOpened = (opened: Ccb): void =>
-      exchange.reply.opened(exchange.addFile(opened, flags, pid), openFlagsOf(exchange, opened));
-    const write = wantsToWrite(flags);
+      exchange.reply.opened(exchange.addFile(opened), openFlagsOf(exchange, opened));
+    const write = wantsToWrite(request.u32(0));
     const ccb = fs.tryOpen(node, write);
     if (ccb) {
       sendOpened(ccb);
@@ -91,7 +90,6 @@ export const dataRequests: Handlers = {
     // No FSYNC follows an asynchronous direct write, or any under direct_io. O_SYNC has this bit too.
     const mustSync = (direct || exchange.directIo) && (request.u32(32) & O_DSYNC) !== 0;
     const isWriteBack = (request.u32(20) & WriteFlag.CACHE) !== 0;
-    if (isWriteBack) exchange.mappings.noteWriteBack(id);
     const isPlain =
       !dropsPrivileges && !mustSync && !(isWriteBack && file.fcb.timeOutranksWriteBack);
     if (isPlain && fs.tryWrite(file, offset, data, direct)) {
@@ -124,7 +122,7 @@ export const dataRequests: Handlers = {
   [Opcode.FLUSH](exchange) {
     const { fs, reply } = exchange;
     if (fs.volume.writable) {
-      exchange.mappings.noteAllWritten(exchange.node);
+      fs.noteWrittenBack(exchange.node);
       fs.reportWriteFailure(exchange.file);
       reply.empty();
     } else {
@@ -135,8 +133,7 @@ export const dataRequests: Handlers = {
   [Opcode.FSYNC]: fsync,
   [Opcode.FSYNCDIR]: fsync,
 
-  [Opcode.RELEASE]({ files, mappings, request, reply, file }) {
-    mappings.noteRelease(file);
+  [Opcode.RELEASE]({ files, request, reply, file }) {
     files.delete(request.u64(0));
     file[Symbol.dispose]();
     reply.empty();

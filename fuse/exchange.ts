@@ -1,6 +1,5 @@
 // What a request's handler works with, and the requests that are still being served.
 
-import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
 import { DiscfsError } from '../base/errors.js';
 import { Signal } from '../base/signal.js';
@@ -11,7 +10,6 @@ import type { NodeId } from '../fs/volume.js';
 import type { Channel } from './channel.js';
 import { errnoOf } from './errno.js';
 import { ImplicitOpens } from './implicit-opens.js';
-import { Mappings } from './mappings.js';
 import { InitFlag, ROOT_NODE } from './protocol.js';
 import { Reply } from './reply.js';
 import { Request } from './request.js';
@@ -40,7 +38,6 @@ export class Exchange {
   /** Open files by their handles. */
   readonly files = new Map<number, Ccb>();
   readonly implicitOpens: ImplicitOpens;
-  readonly mappings = new Mappings();
   /** What both sides support; set by INIT. */
   flags = 0;
   private lastHandle = 0;
@@ -92,8 +89,7 @@ export class Exchange {
     return kernelNode === ROOT_NODE ? this.fs.volume.rootId : kernelNode;
   }
 
-  addFile(ccb: Ccb, openFlags: number, threadId: number): number {
-    if (openFlags & fileConstants.O_RDWR) this.mappings.noteOpen(ccb, threadId);
+  addFile(ccb: Ccb): number {
     this.files.set(++this.lastHandle, ccb);
     return this.lastHandle;
   }

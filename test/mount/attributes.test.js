@@ -43,7 +43,7 @@ describe('attributes', () => {
     });
   }
 
-  it('lets the later of a store to a mapping and a futimens decide the time', async () => {
+  it('lets a futimens outrank the stores to a mapping until the next msync or close', async () => {
     const script = `
 import mmap, os, sys
 def time_after(size, *steps):
@@ -52,13 +52,15 @@ def time_after(size, *steps):
     for step in steps:
         if step == 'store': map[:] = b'x' * size
         elif step == 'set': os.utime(fd, (1000, 1000))
+        elif step == 'reopen': os.utime(fd, (1000, 1000)); os.close(os.open(sys.argv[1], os.O_RDWR))
         else: getattr(map, step)()
     map.close(); os.close(fd)
     assert open(sys.argv[1], 'rb').read() == b'x' * size
     return 'set' if os.stat(sys.argv[1]).st_mtime == 1000 else 'now'
 print(time_after(5000, 'store', 'set'), time_after(5000, 'store', 'set', 'flush'), time_after(2 ** 24, 'store', 'close', 'set'),
-      time_after(5000, 'set', 'store'), time_after(5000, 'store', 'set', 'flush', 'store'), time_after(5000, 'store', 'flush', 'set', 'store'))`;
-    assert.equal(await python(script, `${await writable()}/f`), 'set set set now now now\n');
+      time_after(5000, 'set', 'store'), time_after(5000, 'store', 'set', 'flush', 'store'), time_after(5000, 'store', 'flush', 'set', 'store'),
+      time_after(5000, 'reopen', 'store'))`;
+    assert.equal(await python(script, `${await writable()}/f`), 'set set set set now set now\n');
   });
 
   it("drops setuid for another user's fallocate, and keeps it for root's", async function () {
