@@ -65,7 +65,10 @@ const fd = await attach(addon, process.argv[2], {
 });
 const channel = new DeviceChannel(addon, fd, warn);
 const request = new Request(channel.buffer);
-const reply = new Reply(channel, new Presentation({}, true), ROOT_NODE);
+const reply = new Reply(channel, new Presentation({}, true), {
+  rootId: ROOT_NODE,
+  writable: false,
+});
 
 function respond(): void {
   reply.begin(request.unique);

@@ -13,8 +13,13 @@ import { unlessSwapped } from './swapped.js';
 
 export type ReadingFlags = SelectionFlags & SourceFlags;
 
-export function openReader(image: string, flags: ReadingFlags, onWarning = warn): Promise<Reader> {
-  return Reader.open(image, { ...selectionOf(flags), ...sourceOf(flags) }, onWarning);
+export function openReader(
+  image: string,
+  flags: ReadingFlags,
+  onWarning = warn,
+  extractsTo?: string,
+): Promise<Reader> {
+  return Reader.open(image, { ...selectionOf(flags), ...sourceOf(flags), extractsTo }, onWarning);
 }
 
 export async function print(data: string | Buffer): Promise<void> {
@@ -52,9 +57,11 @@ export async function extractCommand(
     progress = start();
   };
   const onWarning: Warn = (warning) => aboveTheBar(() => warn(warning));
-  await using reader = await openReader(image, flags, onWarning).catch((error: unknown) => {
-    throw unlessSwapped(error, 'extract', image, directory);
-  });
+  await using reader = await openReader(image, flags, onWarning, directory).catch(
+    (error: unknown) => {
+      throw unlessSwapped(error, 'extract', image, directory);
+    },
+  );
   const paths = named.length > 0 ? named : ['/'];
   if (process.stderr.isTTY) {
     const { startProgress } = await import('./progress.js');

@@ -69,8 +69,7 @@ export class FcbTable {
 
   /** The kernel no longer knows the file. Its FCB stays only for the sake of cached pages. */
   forget(id: NodeId): void {
-    const fcb = this.get(id);
-    if (fcb && (fcb.stream?.table.isEmpty ?? true)) this.evictIfIdle(fcb);
+    if (this.get(id)?.stream?.table.isEmpty ?? true) this.unload(id);
   }
 
   /** Drops a file's FCB and pages, unless it is in use. */

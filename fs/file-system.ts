@@ -30,8 +30,6 @@ import { cachedWrite, uncachedWrite } from './write.js';
 /** Idle FCBs: one per page of the cache, since each cached small file needs one, within these. */
 const MIN_FCBS = 1024;
 const MAX_FCBS = 65536;
-/** A live volume's nodes stand for a driver's, and so cost more. */
-const PAGES_PER_LIVE_FCB = 8;
 
 export interface FileSystemOptions extends OwnershipOptions {
   /** Every write is durable before it returns. */
@@ -53,7 +51,7 @@ export interface FileSystemStatistics {
   cache: CacheStatistics;
   cursors: CursorStatistics;
   fcbs: number;
-  /** Files that the kernel has looked up and not forgotten. */
+  /** Files that the kernel has looked up and not forgotten, where files can be deleted. */
   knownNodes: number;
 }
 
@@ -74,8 +72,7 @@ export class FileSystem {
     private readonly cache: CacheManager,
     private readonly options: FileSystemOptions = {},
   ) {
-    const wantedFcbs = cache.size / PAGE_SIZE / (volume.live ? PAGES_PER_LIVE_FCB : 1);
-    const fcbLimit = Math.min(MAX_FCBS, Math.max(MIN_FCBS, wantedFcbs));
+    const fcbLimit = Math.min(MAX_FCBS, Math.max(MIN_FCBS, cache.size / PAGE_SIZE));
     this.presentation = new Presentation(options, !volume.writable);
     this.fcbs = new FcbTable(volume, cache, fcbLimit);
     const { clock = systemClock, writeThrough = false, dirSync = false } = options;
@@ -93,11 +90,15 @@ export class FileSystem {
     this.namespace = namespace;
     const parts = { volume, fcbs, committer, lifetimes, namespace, presentation };
     this.changes = new Changes({ ...parts, writeThrough, dirSync });
-    volume.live?.onUnload((id) => fcbs.unload(id));
+    volume.onUnload?.((id) => fcbs.unload(id));
+  }
+
+  validSeconds(id: NodeId): number {
+    return this.volume.validSeconds?.(id) ?? Infinity;
   }
 
   tryGetAttributes(id: NodeId): Attributes | undefined {
-    return this.volume.live?.mayChange(id) ? undefined : this.fcbs.describe(id);
+    return this.validSeconds(id) === Infinity ? this.fcbs.describe(id) : undefined;
   }
 
   async getAttributes(id: NodeId): Promise<Attributes> {
@@ -131,8 +132,7 @@ export class FileSystem {
   }
 
   /** Takes an id from any time, whose file may be long gone. */
-  async findByHandle(id: NodeId): Promise<Attributes | undefined> {
-    if (this.volume.live) await this.volume.live.recall(id);
+  findByHandle(id: NodeId): Promise<Attributes | undefined> {
     return (this.namespace?.findIfNamed(id) ?? this.getAttributes(id)).catch(noneIfDamage);
   }
 
@@ -167,14 +167,14 @@ export class FileSystem {
 
   /** Dispose of the result to close it. */
   tryOpen(id: NodeId, write: boolean): Ccb | undefined {
-    const fcb = this.fcbs.find(id);
-    return fcb && !fcb.file.hold ? this.createCcb(fcb, write) : undefined;
+    const fcb = this.volume.hold ? undefined : this.fcbs.find(id);
+    return fcb && this.createCcb(fcb, write);
   }
 
   async open(id: NodeId, write: boolean): Promise<Ccb> {
     using fcb = await this.fcbs.acquire(id);
-    const { file } = fcb;
-    return this.createCcb(fcb, write, file.hold && !write ? await file.hold() : undefined);
+    const holding = write ? undefined : this.volume.hold?.(fcb.file);
+    return this.createCcb(fcb, write, holding && (await holding));
   }
 
   /** The result must be used, and an MDL completed, before anything else uses the cache. */

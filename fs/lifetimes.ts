@@ -32,9 +32,8 @@ export class Lifetimes {
 
   /** The kernel has been told of the file once more. */
   remember(id: NodeId): void {
-    // A live volume frees no files, and the kernel may know millions of them.
-    if (this.volume.live) return;
-    this.lookupCounts.set(id, (this.lookupCounts.get(id) ?? 0) + 1);
+    // The kernel may know millions, and only the freeing of a file depends on the count.
+    if (this.volume.writer) this.lookupCounts.set(id, (this.lookupCounts.get(id) ?? 0) + 1);
   }
 
   forget(id: NodeId, times: number): void {

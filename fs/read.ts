@@ -1,6 +1,8 @@
 // Reads that may wait.
 
 import type { ReadMdl } from '../ccm/interfaces/mdl.js';
+import { MAX_STAGED_PAGES, stagingBuffer } from '../ccm/interfaces/small-miss.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { newOwner } from '../ccm/resource.js';
 import type { Ccb } from './ccb.js';
 import type { Fcb } from './fcb.js';
@@ -29,16 +31,15 @@ export async function cachedRead(
   return bytes;
 }
 
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
-
-/** Does what `uncachedRead` does, if that needs no waiting. The next call overwrites the bytes. */
+/** Does what `uncachedRead` does, if that needs no waiting. The next read overwrites the bytes. */
 export function tryUncachedRead({ fcb }: Ccb, offset: number, wanted: number): Buffer | undefined {
   const length = clipToFile(fcb, offset, wanted);
   const owner = newOwner();
-  if (length === 0 || length > scratch.length || fcb.stream?.isDirty) return undefined;
+  if (length === 0 || length > MAX_STAGED_PAGES * PAGE_SIZE || fcb.stream?.isDirty)
+    return undefined;
   if (!fcb.mainResource.tryAcquireShared(owner)) return undefined;
   try {
-    const bytes = scratch.subarray(0, length);
+    const bytes = stagingBuffer.subarray(0, length);
     return tryReadExtent(fcb.file, offset, bytes, false) ? bytes : undefined;
   } finally {
     fcb.mainResource.release(owner);

@@ -10,7 +10,7 @@ export type NodeType = 'file' | 'directory' | 'symlink' | 'block' | 'character' 
 
 export interface Attributes {
   readonly id: NodeId;
-  /** The inode number to show, where the names of a hard link have different ids. */
+  /** The inode number to show, where a hard link's names differ in id, or ids only in their high bits. */
   readonly inode?: number;
   readonly type: NodeType;
   /** Permissions, with the setuid, setgid and sticky bits. */
@@ -65,8 +65,6 @@ export interface FileNode extends NodeOf<'file'> {
   tryExtentAt?(offset: number): Extent | undefined;
   /** Only a driver that knows of holes inside its extents has it. Returns the size if none is found. */
   seek?(offset: number, kind: 'data' | 'hole'): Promise<number>;
-  /** Present where an open file needs something kept for it. The result is disposed of at the close. */
-  hold?(): Promise<Disposable>;
   /** Absent on a read-only volume. */
   readonly writer?: FileWriter;
 }
@@ -107,7 +105,7 @@ export interface DirectoryNode extends NodeOf<'directory'> {
   /** Lists from just after the entry that gave `cookie`, or from the start for 0. */
   list(cookie: number): DirectoryCursor;
   parent(): Promise<NodeId>;
-  /** Brings the attributes up to date. Only a directory of a live volume has it. */
+  /** Brings the attributes up to date. Only a directory whose `validSeconds` end has it. */
   refresh?(): Promise<void>;
 }
 
@@ -186,19 +184,6 @@ export interface VolumeWriter {
   reclaim(): Promise<void>;
 }
 
-/**
- * A read-only volume that changes by itself. A file's bytes and a link's target still never do: one
- * that has changed has another id, and the old id gives the old bytes or ESTALE.
- */
-export interface LiveVolume {
-  /** Whether the node's attributes, and the names in it, may change. */
-  mayChange(id: NodeId): boolean;
-  /** Makes an id of an earlier mount loadable, if its file is still there. */
-  recall(id: NodeId): Promise<void>;
-  /** `listener` is told of each node whose FCB and pages are no longer worth keeping. */
-  onUnload(listener: (id: NodeId) => void): void;
-}
-
 export interface Volume {
   readonly rootId: NodeId;
   readonly writable: boolean;
@@ -206,16 +191,26 @@ export interface Volume {
   readonly writer?: VolumeWriter;
   /** A file is found by more names than the one that is listed, such as those in another case. */
   readonly hasAliases?: boolean;
-  /** Absent where nothing but the mount's own requests changes the volume. */
-  readonly live?: LiveVolume;
   /** Absent where no file can have any. */
   readonly xattrs?: XattrReader;
-  /** fs/ keeps at most one node per id at a time. An id that is no file's is damage. */
+  /**
+   * fs/ keeps at most one node per id at a time. The id may be from an earlier mount. One that is
+   * no file's is damage, or gives ESTALE.
+   */
   load(id: NodeId): Promise<VolumeNode>;
   /** `load`, if it needs no waiting and nothing is wrong. */
   tryLoad?(id: NodeId): VolumeNode | undefined;
   /** Returns only the attributes, which is all that a listing needs, if that takes no waiting. */
   tryDescribe?(id: NodeId): Attributes | undefined;
+  /**
+   * How long a node's attributes, and the names in it, hold. Without it, or for Infinity, they hold
+   * until a request changes them. Bytes always do: a file that changes by itself gets another id.
+   */
+  validSeconds?(id: NodeId): number;
+  /** Present where an open file needs something kept for it. The result is disposed of at the close. */
+  hold?(file: FileNode): Promise<Disposable>;
+  /** `listener` is told of each node whose FCB and pages are no longer worth keeping. */
+  onUnload?(listener: (id: NodeId) => void): void;
   usage(): VolumeUsage;
   /** Makes every finished write durable. */
   sync(): Promise<void>;

@@ -55,8 +55,7 @@ export class Exchange {
   ) {
     this.implicitOpens = new ImplicitOpens(fs);
     this.request = new Request(channel.buffer);
-    const { rootId, writable, hasAliases, live } = fs.volume;
-    this.reply = new Reply(channel, fs.presentation, rootId, writable && hasAliases, live);
+    this.reply = new Reply(channel, fs.presentation, fs.volume);
   }
 
   /** The file that the request is about. */

@@ -90,7 +90,7 @@ export const nameRequests: Handlers = {
 
   /** Cursors are found by cookie, so a listing needs no handle. ENOSYS makes the kernel stop asking. */
   [Opcode.OPENDIR]({ fs, flags, node, reply }) {
-    const isFixed = fs.volume.live?.mayChange(node) === false;
+    const isFixed = fs.volume.validSeconds?.(node) === Infinity;
     if (flags & InitFlag.NO_OPENDIR_SUPPORT) reply.error(ENOSYS);
     else reply.opened(0, isFixed ? OpenFlag.CACHE_DIR | OpenFlag.KEEP_CACHE : 0);
   },

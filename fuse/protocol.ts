@@ -18,9 +18,6 @@ export const OUT_HEADER_SIZE = 16;
 /** The largest read, write or listing. */
 export const MAX_PAYLOAD_BYTES = 1024 * 1024;
 
-/** How long the kernel may trust what it has seen of a live volume. */
-export const LIVE_SECONDS = 1;
-
 export const Opcode = {
   LOOKUP: 1,
   FORGET: 2,

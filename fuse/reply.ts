@@ -5,12 +5,11 @@ import type { ReadMdl } from '../ccm/interfaces/mdl.js';
 import type { ListedEntry } from '../fs/listing.js';
 import { deviceNumberOf, TYPE_BITS } from '../fs/node-modes.js';
 import type { Presentation } from '../fs/presentation.js';
-import type { Attributes, LiveVolume, NodeId, VolumeUsage } from '../fs/volume.js';
+import type { Attributes, NodeId, Volume, VolumeUsage } from '../fs/volume.js';
 import type { Channel } from './channel.js';
 import {
   HIGH_WORD,
   LITTLE_ENDIAN,
-  LIVE_SECONDS,
   LOW_WORD,
   MAJOR_VERSION,
   MAX_PAYLOAD_BYTES,
@@ -40,10 +39,7 @@ export class Reply {
   constructor(
     private readonly channel: Pick<Channel, 'send'>,
     private readonly presentation: Presentation,
-    private readonly rootId: number,
-    /** A change made through one name may change what another name finds. */
-    private readonly namesGoStale = false,
-    private readonly live?: LiveVolume,
+    private readonly volume: Pick<Volume, 'rootId' | 'writable' | 'hasAliases' | 'validSeconds'>,
   ) {}
 
   /** Starts the reply to a request. One of the methods below then sends it. */
@@ -133,14 +129,16 @@ export class Reply {
   }
 
   private validSeconds(id: NodeId | undefined): number {
-    return id !== undefined && this.live?.mayChange(id) ? LIVE_SECONDS : VALID_SECONDS;
+    return Math.min(VALID_SECONDS, (id && this.volume.validSeconds?.(id)) ?? Infinity);
   }
 
   private putEntry(attributes: Attributes | undefined, directory?: NodeId): this {
-    if (attributes?.id === this.rootId) this.u64(ROOT_NODE).u64(0);
+    const { rootId, writable, hasAliases } = this.volume;
+    if (attributes?.id === rootId) this.u64(ROOT_NODE).u64(0);
     else this.u64(attributes?.id ?? 0).u64(attributes?.generation ?? 0);
-    // The kernel knows a directory by one name at a time, so that one cannot go stale.
-    const keepsName = !this.namesGoStale || attributes?.type === 'directory';
+    // A change through one alias may change what another finds, but the kernel knows a directory
+    // by one name at a time.
+    const keepsName = !(writable && hasAliases) || attributes?.type === 'directory';
     this.u64(keepsName ? this.validSeconds(directory) : 0);
     this.u64(this.validSeconds(attributes?.id)).u64(0);
     return attributes ? this.putAttributes(attributes) : this.zeros(88);

@@ -42,11 +42,11 @@ export function serve(
         settleReady(failure);
         throw failure;
       }
-      const { writable, live } = fs.volume;
+      const { volume } = fs;
       const unwanted =
-        (writable || live || directIo ? InitFlag.NO_OPEN_SUPPORT : 0) |
+        (volume.writable || volume.hold || directIo ? InitFlag.NO_OPEN_SUPPORT : 0) |
         // A kernel that opens directories by itself keeps every listing.
-        (live ? InitFlag.NO_OPENDIR_SUPPORT : 0);
+        (volume.validSeconds ? InitFlag.NO_OPENDIR_SUPPORT : 0);
       exchange.flags = request.u32(12) & WANTED_FLAGS & ~unwanted;
       reply.init(request.u32(8), exchange.flags, channel.pageSize);
       settleReady();

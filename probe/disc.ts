@@ -28,13 +28,6 @@ export interface Disc extends Found {
   close(): Promise<void>;
 }
 
-/** A disc, or a folder of them. */
-export interface Mountable extends Pick<Disc, 'volume' | 'cache' | 'close'> {
-  image: Pick<Image, 'pace' | 'abort' | 'statistics'>;
-  /** Is told the mount's "major:minor". */
-  noteMounted?(device: string): void;
-}
-
 /** What an image is opened with, in place of its own. */
 export interface Surroundings {
   access?: FileAccess;

@@ -12,9 +12,9 @@ import { DRIVERS, type Opened, type VolumeInfo } from './drivers.js';
 import { rawFiles, trackFiles } from './raw-files.js';
 import { chooseVolume, sitesIn, type Search } from './search.js';
 
-/** "audio" is a disc with no file system, shown as its tracks. */
+/** "audio" is a disc with no file system, shown as its tracks, and "folder" a folder of images. */
 export type DiscInfo =
-  VolumeInfo | { type: 'raw' | 'audio'; label: ''; revision: null; blockSize: number };
+  VolumeInfo | { type: 'raw' | 'audio' | 'folder'; label: ''; revision: null; blockSize: number };
 
 export interface Found extends Opened<DiscInfo> {
   container: Container;

@@ -13,7 +13,7 @@ import { throwIfAborted } from '../base/abort.js';
 import { Cleanup } from '../base/cleanup.js';
 import { publicName } from '../probe/location.js';
 import type { MountOptions } from './options.js';
-import { openDisc, type Mountable } from '../probe/disc.js';
+import { openDiscOrShelf } from '../shelf/disc-or-shelf.js';
 import { ServedMount } from './served-mount.js';
 
 /** Each image that stalls holds a few threads of the pool, and the others must still find some. */
@@ -39,9 +39,8 @@ export async function serveMount(
 ): Promise<ServedMount> {
   const { signal } = options;
   throwIfAborted(signal);
-  const isShelf = isFolder(image);
   // The pool reads this when it is first used, so nothing asynchronous may come before.
-  if (isShelf && !(Number(process.env.UV_THREADPOOL_SIZE) > FOLDER_THREADS))
+  if (isFolder(image) && !(Number(process.env.UV_THREADPOOL_SIZE) > FOLDER_THREADS))
     process.env.UV_THREADPOOL_SIZE = `${FOLDER_THREADS}`;
   const warn = withoutRepeats(options.onWarning);
   const [transport, connect] = await chooseTransport(options.transport, warn);
@@ -53,9 +52,8 @@ export async function serveMount(
     );
     // It stays if somebody has put a file in it, or mounted on it again.
     if (options.removesMountPoint) cleanup.add(() => rmdir(directory).catch(() => undefined));
-    const disc: Mountable = isShelf
-      ? await (await import('../shelf/open-shelf.js')).openShelf(image, directory, options, warn)
-      : await openDisc(image, { ...options, discard: options.discard ?? true }, warn);
+    const all = { ...options, mountPoint: directory, discard: options.discard ?? true };
+    const disc = await openDiscOrShelf(image, all, warn);
     cleanup.add(() => disc.close());
     const fs = new FileSystem(disc.volume, disc.cache, options);
     cleanup.add(() => fs.close());
@@ -83,7 +81,6 @@ export async function serveMount(
   });
 }
 
-/** Whatever cannot be examined is left for the opening of an image to explain. */
 function isFolder(location: string): boolean {
   try {
     return statSync(location).isDirectory();

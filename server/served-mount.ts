@@ -10,7 +10,7 @@ import { mountAt, mountTable } from '../image/local/mount-table.js';
 import type { Connection } from '../fuse/transport.js';
 import { throwIfAborted } from '../base/abort.js';
 import type { Cleanup } from '../base/cleanup.js';
-import type { Mountable } from '../probe/disc.js';
+import type { DiscOrShelf } from '../shelf/disc-or-shelf.js';
 import { summarize, type MountFacts, type MountStatistics } from './stats.js';
 import { ControlServer } from './control/server.js';
 
@@ -24,7 +24,7 @@ export class ServedMount {
   #control: ControlServer | undefined = undefined;
   /** Names the mount in the mount table, until the kernel lets go of it. */
   #device: string | undefined = undefined;
-  readonly #disc: Mountable;
+  readonly #disc: DiscOrShelf;
   readonly #fs: FileSystem;
   readonly #cleanup: Cleanup;
   readonly #facts: MountFacts;
@@ -32,7 +32,7 @@ export class ServedMount {
   /** `cleanup` closes the file system and the disc. */
   constructor(
     readonly directory: string,
-    disc: Mountable,
+    disc: DiscOrShelf,
     fs: FileSystem,
     cleanup: Cleanup,
     facts: MountFacts,
@@ -68,7 +68,7 @@ export class ServedMount {
 
   /** Opening image after image leaves much to be freed, which would dwarf a small cache. */
   get savesMemory(): boolean {
-    return this.#disc.volume.live !== undefined && this.#disc.cache.size < SMALL_CACHE_BYTES;
+    return this.#disc.info.type === 'folder' && this.#disc.cache.size < SMALL_CACHE_BYTES;
   }
 
   get hasEnded(): boolean {

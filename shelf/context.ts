@@ -4,11 +4,10 @@ import type { Warn } from '../base/warnings.js';
 import type { Clock } from '../ccm/clock.js';
 import type { NodeId } from '../fs/volume.js';
 import type { ConfinedFolder } from '../image/local/confined-folder.js';
-import type { Entries } from './entries.js';
-import type { IdRanges } from './id-ranges.js';
-import type { ImageVersion } from './image-version.js';
+import type { Entries, IdRanges } from './ids.js';
+import type { Versions } from './image-version.js';
 import type { ImageOpener } from './image-opener.js';
-import type { OpenSet } from './open-set.js';
+import type { OpenSet } from './reopenable.js';
 
 /** What the host has said is trusted for this long. The kernel adds as much again. */
 export const FRESH_MS = 1000;
@@ -24,9 +23,8 @@ export interface ShelfContext {
   readonly warn: Warn;
   readonly opener: ImageOpener;
   readonly entries: Entries;
-  readonly ranges: IdRanges<ImageVersion>;
-  /** Every version that has been opened, by its path and the key of its sources. */
-  readonly versions: Map<string, ImageVersion>;
+  readonly ranges: IdRanges;
+  readonly versions: Versions;
   readonly openImages: OpenSet;
   readonly openFiles: OpenSet;
   /** Has fs/ give up a node's FCB and pages, unless they are in use. */

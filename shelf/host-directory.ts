@@ -12,14 +12,13 @@ import type {
 import { stampOf } from '../image/local/unchanging-file.js';
 import type { ShelfContext } from './context.js';
 import { DirectoryScans, type Scan } from './directory-scans.js';
-import { attributesOf, type Identity } from './entries.js';
 import { HostCalls } from './host-calls.js';
+import { FIRST_ENTRY_ID, identityOf, type Identity } from './ids.js';
 import { ImageDirectory } from './image-directory.js';
 import { isImageName, isListName } from './names.js';
-import { digestOf, FIRST_ENTRY_ID } from './numbers.js';
-import { OpenDirectory, type Examined } from './open-directory.js';
-import { plainFile } from './plain-file.js';
-import { ShownDirectory } from './shown-directory.js';
+import { HeldDirectory, type Examined } from './held-directory.js';
+import { PlainFile } from './reopening-file.js';
+import { attributesOf, ShownDirectory } from './shown-directory.js';
 
 /** How many names a listing examines at a time. */
 const BATCH_NAMES = 256;
@@ -51,7 +50,9 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
   }
 
   async lookup(name: string): Promise<NodeId | undefined> {
-    using directory = await OpenDirectory.open(this.context, this.path);
+    // The kernel asks for no such name, but a program may, and the host would read it as another.
+    if (/^\.{0,2}$|[/\0\p{Surrogate}]/u.test(name)) return undefined;
+    using directory = await HeldDirectory.open(this.context, this.path);
     const found = await this.calls.share(name, () => directory.examine(name));
     // Neither a directory nor a list is ever another's member, so they need not wait for a scan.
     if (!found?.stats.isFile() || isListName(name)) return this.note(name, found)?.attributes.id;
@@ -63,7 +64,7 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
   list(cookie: number): DirectoryCursor {
     let listing: [Scan, Position[]] | undefined;
     const next = async (): Promise<DirectoryEntry[]> => {
-      using directory = await OpenDirectory.open(this.context, this.path);
+      using directory = await HeldDirectory.open(this.context, this.path);
       const [scan, rest] = (listing ??= await this.namesAfter(directory, cookie));
       let entries: DirectoryEntry[] = [];
       while (entries.length === 0 && rest.length > 0)
@@ -87,19 +88,19 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
   }
 
   /** A cookie is the hash of a name, so a listing resumes in the right place whatever has changed. */
-  private async namesAfter(directory: OpenDirectory, cookie: number): Promise<[Scan, Position[]]> {
+  private async namesAfter(directory: HeldDirectory, cookie: number): Promise<[Scan, Position[]]> {
     const scan = await (cookie === 0 ? this.scans.anew(directory) : this.scans.current(directory));
     const above = await this.listedAbove();
     for (const name of this.children.keys()) if (!scan.names.has(name)) this.remove(name);
     const positions = [...scan.names]
       .filter((name) => !scan.members.has(name) && !above.has(name))
-      .map((name) => ({ name, cookie: digestOf(name).number + FIRST_ENTRY_ID }))
+      .map((name) => ({ name, cookie: identityOf(name).id + FIRST_ENTRY_ID }))
       .filter((position) => position.cookie > cookie);
     return [scan, positions.sort((a, b) => a.cookie - b.cookie)];
   }
 
   private async describe(
-    directory: OpenDirectory,
+    directory: HeldDirectory,
     scan: Scan,
     batch: Position[],
   ): Promise<DirectoryEntry[]> {
@@ -109,7 +110,7 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
       // A file that does not answer is listed all the same, if need be under an id that is nobody's.
       const id = found.has(name)
         ? this.note(name, found.get(name), scan)?.attributes.id
-        : (this.children.get(name)?.node.attributes.id ?? cookie);
+        : (this.children.get(name)?.node.attributes.id ?? this.context.entries.noteGone(cookie));
       return id === undefined ? [] : { name, id, cookie };
     });
   }
@@ -161,7 +162,7 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
       const stamp = stampOf(stats);
       return [
         `file ${stamp} ${path}`,
-        (identity) => plainFile(context, path, stamp, attributesOf(identity, 'file', stats)),
+        (identity) => new PlainFile(context, path, stamp, attributesOf(identity, 'file', stats)),
       ];
     }
     if (linkTo === undefined)
@@ -179,6 +180,7 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
     if (!node) return;
     this.children.delete(name);
     if (node instanceof HostDirectory) for (const child of node.children.keys()) node.remove(child);
+    this.context.versions.setLatest(posix.join(this.path, name), undefined);
     this.context.entries.remove(node);
   }
 }

@@ -6,24 +6,20 @@ import { codeOf, isUnusable, type DiscfsError } from '../base/errors.js';
 import type { DirectoryCursor, DirectoryNode, NodeId } from '../fs/volume.js';
 import { stampOf } from '../image/local/unchanging-file.js';
 import { FRESH_MS, type ShelfContext } from './context.js';
-import type { Identity } from './entries.js';
-import { likelyInnerId } from './id-ranges.js';
+import { fingerprintOf, likelyInnerId, type Identity } from './ids.js';
 import { Driver, ImageVersion, openingError, seedOf } from './image-version.js';
 import { InnerDirectory } from './inner-nodes.js';
 import { ShownDirectory } from './shown-directory.js';
 import { Sources } from './sources.js';
 
-interface Content {
-  version: ImageVersion;
-  root: InnerDirectory;
-}
-
-/** How an opening went. */
-interface Outcome {
-  result: Content | DiscfsError;
-  /** It holds while these are unchanged. Undefined for a failure that may pass by itself. */
+interface Failure {
+  error: DiscfsError;
+  /** It holds while these are unchanged. Undefined for one that may pass by itself. */
   sources: Sources | undefined;
 }
+
+/** How an opening went: the root of the version that it found, or why there is none. */
+type Outcome = InnerDirectory | Failure;
 
 export class ImageDirectory extends ShownDirectory implements DirectoryNode {
   private stamp: string;
@@ -49,12 +45,12 @@ export class ImageDirectory extends ShownDirectory implements DirectoryNode {
   }
 
   async lookup(name: string): Promise<NodeId | undefined> {
-    return (await this.content()).root.lookup(name);
+    return (await this.root()).lookup(name);
   }
 
   list(cookie: number): DirectoryCursor {
     let cursor: DirectoryCursor | undefined;
-    return { next: async () => (cursor ??= (await this.content()).root.list(cookie)).next() };
+    return { next: async () => (cursor ??= (await this.root()).list(cookie)).next() };
   }
 
   /** Returns the driver's id that an id from an earlier mount would stand for, if it was this image's. */
@@ -64,23 +60,26 @@ export class ImageDirectory extends ShownDirectory implements DirectoryNode {
 
   /** Gives the driver's id its place among the mount's. */
   async recall(innerId: NodeId): Promise<void> {
-    this.context.ranges.idOf((await this.content()).version, innerId);
+    this.context.ranges.idOf((await this.root()).version, innerId);
   }
 
-  private async content(): Promise<Content> {
+  private async root(): Promise<InnerDirectory> {
     const isFresh = this.context.clock.now - this.checkedAt < FRESH_MS;
-    const { result } =
+    const outcome =
       (isFresh ? this.outcome : undefined) ??
       (await (this.checking ??= this.check().finally(() => (this.checking = undefined))));
-    if (result instanceof Error) throw result;
-    return result;
+    if ('error' in outcome) throw outcome.error;
+    return outcome;
   }
 
   private async check(): Promise<Outcome> {
     const startedAt = this.context.clock.now;
     const { outcome, stamp } = this;
-    const holds = outcome && (await outcome.sources?.areUnchanged());
-    this.outcome = holds ? outcome : await this.open();
+    // A closed image has to be opened in any case, so what it was opened from is not kept.
+    const last = outcome instanceof InnerDirectory ? outcome.version.driver.opened : outcome;
+    this.outcome = outcome && (await last?.sources?.areUnchanged()) ? outcome : await this.open();
+    if (this.outcome instanceof InnerDirectory)
+      this.context.versions.setLatest(this.path, this.outcome.version);
     if (stamp === this.stamp) this.checkedAt = startedAt;
     return this.outcome;
   }
@@ -90,21 +89,19 @@ export class ImageDirectory extends ShownDirectory implements DirectoryNode {
     const startedAt = context.clock.now;
     const sources = new Sources(context.folder);
     try {
-      const driver = new Driver(await context.opener.open(path, sources), context.unload);
+      const opened = await context.opener.open(path, sources);
       // The same files give the same ids, even if they have been away meanwhile.
-      const key = `${path}\0${sources.key}`;
+      const fingerprint = fingerprintOf(`${path}\0${sources.key}`);
       const version =
-        context.versions.get(key) ?? new ImageVersion(context, path, sources, this.attributes);
-      context.versions.set(key, version);
-      const { rootId } = version.driver.adopt(driver, startedAt).volume;
-      return {
-        result: { version, root: new InnerDirectory(version, rootId, this.attributes) },
-        sources,
-      };
+        context.versions.get(fingerprint) ??
+        new ImageVersion(context, path, fingerprint, sources, this.attributes);
+      const driver = version.driver.adopt(new Driver(version, opened, sources), startedAt);
+      driver.sources = sources;
+      return new InnerDirectory(version, driver.volume.rootId, this.attributes);
     } catch (error) {
       const isLasting = isUnusable(error) || ['EINVAL', 'ENOENT'].includes(codeOf(error) ?? '');
       return {
-        result: openingError(context.opener.nameOf(path), error),
+        error: openingError(context.opener.nameOf(path), error),
         sources: isLasting ? sources : undefined,
       };
     }

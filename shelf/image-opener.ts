@@ -9,16 +9,16 @@ import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import type { JournalStore } from '../fs/journal/store.js';
 import type { Volume } from '../fs/volume.js';
-import type { Image } from '../image/image.js';
-import type { ConfinedFolder, Place } from '../image/local/confined-folder.js';
+import type { Image, ImageStatistics } from '../image/image.js';
+import type { ConfinedFolder, FoundFile } from '../image/local/confined-folder.js';
 import { changedError, UnchangingFile } from '../image/local/unchanging-file.js';
 import type { ChunkCache } from '../image/cache/chunk-cache.js';
+import { addStatistics } from '../image/statistics.js';
 import type { FileAccess } from '../probe/access.js';
 import { openDisc, type DiscOptions } from '../probe/disc.js';
 import { unlessAbsent } from '../probe/folder.js';
 import { journalFor } from '../probe/journal-path.js';
 import { imageOfFile } from '../probe/source.js';
-import { ImageTotals } from './image-totals.js';
 import type { Sources } from './sources.js';
 
 /** A file on a network may count on this many threads of the pool. */
@@ -43,9 +43,11 @@ interface OpenedFile {
 }
 
 export class ImageOpener {
-  readonly totals = new ImageTotals();
   /** The options that decide what an image shows. */
   readonly view: string;
+  private readonly counts = { opens: 0, failedOpens: 0 };
+  private readonly images = new Set<Image>();
+  private readonly ofClosed: ImageStatistics = {};
   private readonly ending = new AbortController();
   private readonly options: DiscOptions & { signal: AbortSignal };
 
@@ -82,7 +84,7 @@ export class ImageOpener {
     try {
       return await cleanup.unlessDone(() => this.probe(path, sources, cleanup));
     } catch (error) {
-      this.totals.failedOpens++;
+      this.counts.failedOpens++;
       throw this.ending.signal.aborted
         ? new DiscfsError('ECANCELED', 'the mount is ending')
         : error;
@@ -90,10 +92,17 @@ export class ImageOpener {
   }
 
   /** A file that is no image is neither locked nor kept in the cache directory. */
-  async openPlain(place: Place): Promise<Image> {
-    const name = this.nameOf(place.realPath);
-    const file = await UnchangingFile.open(place, { name, locks: false });
+  async openPlain(found: FoundFile): Promise<Image> {
+    const name = this.nameOf(found.realPath);
+    const file = await UnchangingFile.open(found, { name, locks: false });
     return imageOfFile(file, { realPath: name, threads: THREADS_PER_FILE }, this.chunks, this.warn);
+  }
+
+  /** Adds up the counters of all the images that have been opened. */
+  statistics(): ImageStatistics {
+    const sums = structuredClone(this.ofClosed);
+    for (const image of this.images) addStatistics(sums, image.statistics?.());
+    return { ...sums, folder: { openImages: this.images.size, ...this.counts } };
   }
 
   abort(): void {
@@ -101,7 +110,7 @@ export class ImageOpener {
   }
 
   private async probe(path: string, sources: Sources, cleanup: Cleanup): Promise<OpenImage> {
-    const { options, cache, chunks, totals } = this;
+    const { options, cache, chunks, images } = this;
     const location = this.nameOf(path);
     const warn: Warn = (warning) =>
       this.warn({ ...warning, problem: naming(location, warning.problem) });
@@ -113,7 +122,12 @@ export class ImageOpener {
     for (const part of opened) if (part.file.isOpen) sources.addPart(part.path);
     if (sources.hasMixedVersions) throw changedError(location);
     const { volume, image, info } = disc;
-    cleanup.add(totals.add(image));
+    this.counts.opens++;
+    images.add(image);
+    cleanup.add(() => {
+      images.delete(image);
+      addStatistics(this.ofClosed, image.statistics?.(), true);
+    });
     const recordsTimes = !['raw', 'audio'].includes(info.type);
     return { volume, image, recordsTimes, close: () => cleanup.run() };
   }
@@ -123,20 +137,20 @@ export class ImageOpener {
     const access: FileAccess = {
       location,
       open: async (name) => {
-        await using place = await sources.find(pathOf(name));
-        if (!place)
+        await using found = await sources.find(pathOf(name));
+        if (!found)
           throw new DiscfsError('ENOENT', `there is no ${name} inside the mounted folder`);
-        if (!place.stats.isFile()) throw invalid(`${name} is not a file`);
-        const file = await UnchangingFile.open(place, { name });
-        const own = { realPath: this.nameOf(place.realPath), threads: THREADS_PER_FILE };
+        if (!found.stats.isFile()) throw invalid(`${name} is not a file`);
+        const file = await UnchangingFile.open(found, { name });
+        const own = { realPath: this.nameOf(found.realPath), threads: THREADS_PER_FILE };
         opened.push({ file, path: pathOf(name), realPath: own.realPath });
         return await imageOfFile(file, { ...this.options, ...own }, this.chunks, this.warn);
       },
       folder: (open) => ({
         ownName: basename(location),
         async list(path) {
-          await using place = await sources.find(pathOf(join(dirname(location), path)), true);
-          return place ? await readdir(place.hostPath).catch(() => undefined) : [];
+          await using found = await sources.find(pathOf(join(dirname(location), path)), true);
+          return found ? await readdir(found.hostPath).catch(() => undefined) : [];
         },
         open: (path) => unlessAbsent(open(join(dirname(location), path))),
       }),

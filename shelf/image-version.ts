@@ -2,29 +2,56 @@
 //
 // It is opened again only from the very same files. Once those are gone, its ids give ESTALE.
 
-import { codeOf, DamageError, DiscfsError } from '../base/errors.js';
-import type { Attributes, NodeId, Volume } from '../fs/volume.js';
+import type { Account } from '../base/budget.js';
+import { codeOf, damaged, DamageError, DiscfsError } from '../base/errors.js';
+import type { Attributes, NodeId, NodeType, Volume, VolumeNode } from '../fs/volume.js';
 import { changedError } from '../image/local/unchanging-file.js';
 import type { ShelfContext } from './context.js';
-import type { RangeOwner } from './id-ranges.js';
+import { FIRST_SHARED_INODE, identityOf, type Identity, type RangeOwner } from './ids.js';
 import { naming, type OpenImage } from './image-opener.js';
-import { digestOf, FIRST_SHARED_INODE, type Digest } from './numbers.js';
-import { Reopenable, type Closable } from './open-set.js';
-import { Sources } from './sources.js';
+import { Reopenable, type Closable } from './reopenable.js';
+import { arePartsUnchanged, Sources } from './sources.js';
+
+/** What a version takes of the heap, besides its key. */
+const VERSION_BYTES = 700;
+
+/** A node that outlives the driver's own. */
+export interface StandIn<Type extends NodeType> {
+  readonly type: Type;
+  readonly attributes: Attributes;
+  readonly innerId: NodeId;
+}
+
+type NodeFor<Type> = Extract<VolumeNode, { type: Type }>;
 
 /** One opening of an image. All that belongs to its driver hangs from it, and goes with it. */
 export class Driver implements Closable {
   readonly volume: Volume;
   /** The driver's own node or cursor, by the object that stands for it. */
   readonly counterparts = new WeakMap<object, unknown>();
-  /** The files that may have pages in the cache. */
-  readonly usedFiles = new Set<NodeId>();
+  /** The nodes that may have an FCB, and pages in the cache. */
+  private readonly usedIds = new Set<NodeId>();
 
   constructor(
+    private readonly version: ImageVersion,
     readonly opened: OpenImage,
-    private readonly unload: (id: NodeId) => void,
+    /** The latest look at the folder that led to this version. */
+    public sources: Sources,
   ) {
     this.volume = opened.volume;
+  }
+
+  tryNode<Type extends NodeType>(standIn: StandIn<Type>): NodeFor<Type> | undefined {
+    this.usedIds.add(standIn.attributes.id);
+    return this.counterparts.get(standIn) as NodeFor<Type> | undefined;
+  }
+
+  async load<Type extends NodeType>(standIn: StandIn<Type>): Promise<NodeFor<Type>> {
+    const { type, innerId } = standIn;
+    const node = await this.volume.load(innerId);
+    if (node.type !== type) throw damaged(`file ${innerId} is no longer a ${type}`);
+    this.counterparts.set(standIn, node);
+    return node as NodeFor<Type>;
   }
 
   abort(): void {
@@ -32,34 +59,42 @@ export class Driver implements Closable {
   }
 
   close(): Promise<void> {
-    this.usedFiles.forEach((id) => this.unload(id));
+    const { unload, versions } = this.version.context;
+    for (const id of this.usedIds) unload(id);
+    versions.forgetIfPast(this.version);
     return this.opened.close();
   }
 }
 
 /** The same for each version whose own file is the same, and known without opening it. */
 export function seedOf(path: string, stamp: string | undefined): number {
-  return digestOf(`${path}\0${stamp}`).number;
+  return identityOf(`${path}\0${stamp}`).id;
 }
 
 export class ImageVersion implements RangeOwner {
-  readonly name: string;
+  /** Says which files make it up. */
+  readonly key: string;
   readonly seed: number;
-  readonly rangeNumbers = new Map<number, number>();
+  rangeCount = 0;
   readonly driver: Reopenable<Driver>;
-  private readonly digest: Digest;
+  private readonly identity: Identity;
 
   constructor(
-    private readonly context: ShelfContext,
-    private readonly path: string,
-    private readonly sources: Sources,
+    readonly context: ShelfContext,
+    readonly path: string,
+    readonly fingerprint: string,
+    sources: Sources,
     /** Those of the image's directory, which stands for the driver's root. */
     private readonly root: Attributes,
   ) {
-    this.name = context.opener.nameOf(path);
+    this.key = sources.key;
     this.seed = seedOf(path, sources.stampAt(path));
-    this.digest = digestOf(context.opener.view + sources.key);
+    this.identity = identityOf(context.opener.view + this.key);
     this.driver = new Reopenable(context.openImages, () => this.reopen());
+  }
+
+  get name(): string {
+    return this.context.opener.nameOf(this.path);
   }
 
   /** Runs `work` with the image open. */
@@ -71,38 +106,76 @@ export class ImageVersion implements RangeOwner {
     });
   }
 
+  withNode<Type extends NodeType, Result>(
+    standIn: StandIn<Type>,
+    work: (node: NodeFor<Type>, driver: Driver) => Promise<Result>,
+  ): Promise<Result> {
+    return this.use(async (driver) =>
+      work(driver.tryNode(standIn) ?? (await driver.load(standIn)), driver),
+    );
+  }
+
   idOf({ volume }: Driver, innerId: NodeId): NodeId {
     return innerId === volume.rootId ? this.root.id : this.context.ranges.idOf(this, innerId);
   }
 
   attributesOf(driver: Driver, inner: Attributes): Attributes {
-    const { number, generation } = this.digest;
+    const { id: shift, generation } = this.identity;
     const { accessTime, modifyTime, changeTime } = driver.opened.recordsTimes ? inner : this.root;
+    const id = this.idOf(driver, inner.id);
     const inode =
       inner.inode === undefined
-        ? undefined
-        : FIRST_SHARED_INODE + (((inner.inode % FIRST_SHARED_INODE) + number) % FIRST_SHARED_INODE);
-    return {
-      ...inner,
-      id: this.idOf(driver, inner.id),
-      inode,
-      generation,
-      accessTime,
-      modifyTime,
-      changeTime,
-    };
+        ? id
+        : FIRST_SHARED_INODE + (((inner.inode % FIRST_SHARED_INODE) + shift) % FIRST_SHARED_INODE);
+    return { ...inner, id, inode, generation, accessTime, modifyTime, changeTime };
   }
 
   private async reopen(): Promise<Driver> {
-    const { folder, opener, unload } = this.context;
-    if (!(await this.sources.arePartsUnchanged())) throw changedError(this.name);
+    const { folder, opener } = this.context;
+    if (!(await arePartsUnchanged(folder, this.key))) throw changedError(this.name);
     const sources = new Sources(folder);
     const opened = await opener.open(this.path, sources).catch((error: unknown) => {
       throw openingError(this.name, error);
     });
-    if (sources.key === this.sources.key) return new Driver(opened, unload);
+    if (sources.key === this.key) return new Driver(this, opened, sources);
     await opened.close();
     throw changedError(this.name);
+  }
+}
+
+/**
+ * The versions whose ids lead somewhere: the latest of each image, and the earlier ones that are
+ * still open. Of the others only the ranges are kept, which they get back if their files return.
+ */
+export class Versions {
+  private readonly byFingerprint = new Map<string, ImageVersion>();
+  private readonly latest = new Map<string, ImageVersion>();
+
+  constructor(private readonly account: Account) {}
+
+  get(fingerprint: string): ImageVersion | undefined {
+    return this.byFingerprint.get(fingerprint);
+  }
+
+  /** With no version, the path is no longer an image's. */
+  setLatest(path: string, version: ImageVersion | undefined): void {
+    const earlier = this.latest.get(path);
+    if (version) {
+      if (!this.get(version.fingerprint)) this.account.charge(VERSION_BYTES + version.key.length);
+      this.byFingerprint.set(version.fingerprint, version);
+      this.latest.set(path, version);
+    } else {
+      this.latest.delete(path);
+    }
+    if (earlier) this.forgetIfPast(earlier);
+  }
+
+  forgetIfPast(version: ImageVersion): void {
+    const { path, fingerprint, driver, key } = version;
+    if (driver.opened || this.latest.get(path) === version || this.get(fingerprint) !== version)
+      return;
+    this.byFingerprint.delete(fingerprint);
+    this.account.charge(-VERSION_BYTES - key.length);
   }
 }
 

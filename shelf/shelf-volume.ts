@@ -1,24 +1,24 @@
-// A folder of images as one live volume. It passes each id to the node or the image that has it.
+// A folder of images as one volume. It passes each id to the node or the image that has it.
 
 import type { BigIntStats } from 'node:fs';
+import type { Account } from '../base/budget.js';
 import { DiscfsError } from '../base/errors.js';
 import type {
   Attributes,
-  LiveVolume,
   NodeId,
   Volume,
   VolumeNode,
   VolumeUsage,
   XattrReader,
 } from '../fs/volume.js';
-import type { ShelfContext } from './context.js';
-import { Entries } from './entries.js';
+import { FRESH_MS, type ShelfContext } from './context.js';
 import { HostDirectory } from './host-directory.js';
-import { IdRanges } from './id-ranges.js';
+import { Entries, FIRST_INNER_ID, IdRanges } from './ids.js';
 import type { ImageDirectory } from './image-directory.js';
+import { Versions, type ImageVersion } from './image-version.js';
 import { innerNode } from './inner-nodes.js';
-import { FIRST_INNER_ID } from './numbers.js';
-import { OpenSet, type OpenLimits } from './open-set.js';
+import { OpenSet, type OpenLimits } from './reopenable.js';
+import type { ReopeningFile } from './reopening-file.js';
 
 /** A plain file costs nothing to open again. */
 const FILE_LIMITS: OpenLimits = { spare: 0, held: 256 };
@@ -26,9 +26,8 @@ const FILE_LIMITS: OpenLimits = { spare: 0, held: 256 };
 const MAX_RECALLED_ID = 2 ** 38;
 const BLOCK_BYTES = 2048;
 
-export class ShelfVolume implements Volume, LiveVolume {
+export class ShelfVolume implements Volume {
   readonly writable = false;
-  readonly live: LiveVolume = this;
   readonly rootId: NodeId;
   /** Listing a folder asks for each name's, so an image's own directory has none. */
   readonly xattrs: XattrReader = {
@@ -46,14 +45,15 @@ export class ShelfVolume implements Volume, LiveVolume {
     rootStats: BigIntStats,
     private readonly hostUsedBytes: number,
     imageLimits: OpenLimits,
+    account: Account,
   ) {
     const unload = (id: NodeId): void => this.unloadListener?.(id);
     this.context = {
       ...parts,
       unload,
-      entries: new Entries(unload),
-      ranges: new IdRanges(),
-      versions: new Map(),
+      entries: new Entries(account, unload),
+      ranges: new IdRanges(account),
+      versions: new Versions(account),
       openImages: new OpenSet(parts.clock, imageLimits, parts.warn),
       openFiles: new OpenSet(parts.clock, FILE_LIMITS, parts.warn),
     };
@@ -62,46 +62,40 @@ export class ShelfVolume implements Volume, LiveVolume {
   }
 
   async load(id: NodeId): Promise<VolumeNode> {
-    const entry = this.context.entries.get(id);
+    const { entries, ranges } = this.context;
+    if (!entries.knows(id) && !ranges.find(id)) await this.recall(id);
+    const entry = entries.get(id);
     if (entry) return entry;
-    const inner = this.context.ranges.find(id);
+    const inner = this.innerOf(id);
     if (!inner) throw new DiscfsError('ESTALE', `file ${id} has been changed or removed`);
-    const { owner, innerId } = inner;
-    return owner.use(async (driver) => innerNode(owner, driver, await driver.volume.load(innerId)));
+    const { version, innerId } = inner;
+    return version.use(async (driver) =>
+      innerNode(version, driver, await driver.volume.load(innerId)),
+    );
   }
 
   tryLoad(id: NodeId): VolumeNode | undefined {
-    const inner = this.context.ranges.find(id);
+    const inner = this.innerOf(id);
     if (!inner) return this.context.entries.get(id);
-    const driver = inner.owner.driver.tryUse();
+    const driver = inner.version.driver.tryUse();
     const node = driver?.volume.tryLoad?.(inner.innerId);
-    return driver && node && innerNode(inner.owner, driver, node);
+    return driver && node && innerNode(inner.version, driver, node);
   }
 
   tryDescribe(id: NodeId): Attributes | undefined {
-    const inner = this.context.ranges.find(id);
+    const inner = this.innerOf(id);
     if (!inner) return this.context.entries.get(id)?.attributes;
-    const driver = inner.owner.driver.tryUse();
+    const driver = inner.version.driver.tryUse();
     const attributes = driver?.volume.tryDescribe?.(inner.innerId);
-    return driver && attributes && inner.owner.attributesOf(driver, attributes);
+    return driver && attributes && inner.version.attributesOf(driver, attributes);
   }
 
-  mayChange(id: NodeId): boolean {
-    return id < FIRST_INNER_ID;
+  validSeconds(id: NodeId): number {
+    return id < FIRST_INNER_ID ? FRESH_MS / 1000 : Infinity;
   }
 
-  /** An id is a hash, so the folder is gone through, once, to see whose. The kernel checks the generation. */
-  async recall(id: NodeId): Promise<void> {
-    const { entries, ranges } = this.context;
-    if (entries.get(id) ?? ranges.find(id)) return;
-    const images = await (this.survey ??= this.root.survey());
-    if (id < FIRST_INNER_ID) return;
-    let [likeliest, least] = [undefined as ImageDirectory | undefined, MAX_RECALLED_ID];
-    for (const image of images) {
-      const innerId = image.likelyInnerId(id);
-      if (innerId < least) [likeliest, least] = [image, innerId];
-    }
-    await likeliest?.recall(least);
+  hold(file: ReopeningFile): Promise<Disposable> {
+    return file.hold();
   }
 
   onUnload(listener: (id: NodeId) => void): void {
@@ -129,12 +123,33 @@ export class ShelfVolume implements Volume, LiveVolume {
     await Promise.all([this.context.openImages.close(), this.context.openFiles.close()]);
   }
 
+  private innerOf(id: NodeId): { version: ImageVersion; innerId: NodeId } | undefined {
+    const range = this.context.ranges.find(id);
+    const version = range && this.context.versions.get(range.fingerprint);
+    return version && { version, innerId: range.innerId };
+  }
+
+  /**
+   * An id of an earlier mount is a hash, so the folder is gone through, once, to see whose it is.
+   * The kernel checks the generation.
+   */
+  private async recall(id: NodeId): Promise<void> {
+    const images = await (this.survey ??= this.root.survey());
+    if (id < FIRST_INNER_ID) return;
+    let [likeliest, least] = [undefined as ImageDirectory | undefined, MAX_RECALLED_ID];
+    for (const image of images) {
+      const innerId = image.likelyInnerId(id);
+      if (innerId < least) [likeliest, least] = [image, innerId];
+    }
+    await likeliest?.recall(least);
+  }
+
   private async withXattrs<Result>(
     id: NodeId,
     work: (xattrs: XattrReader, innerId: NodeId) => Promise<Result>,
   ): Promise<Result | undefined> {
-    const inner = this.context.ranges.find(id);
-    return inner?.owner.use(
+    const inner = this.innerOf(id);
+    return inner?.version.use(
       async ({ volume }) => volume.xattrs && work(volume.xattrs, inner.innerId),
     );
   }

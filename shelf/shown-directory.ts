@@ -1,9 +1,9 @@
 // What a subfolder and an image have in common: a directory whose attributes follow the host's.
 
 import type { BigIntStats } from 'node:fs';
-import type { Attributes, NodeId } from '../fs/volume.js';
+import type { Attributes, NodeId, NodeType } from '../fs/volume.js';
 import { FRESH_MS, type ShelfContext } from './context.js';
-import { attributesOf, type Identity } from './entries.js';
+import type { Identity } from './ids.js';
 
 export abstract class ShownDirectory {
   readonly type = 'directory';
@@ -39,7 +39,34 @@ export abstract class ShownDirectory {
 
   /** One that has been removed keeps its last attributes, for whoever is still in it. */
   private async askHost(): Promise<void> {
-    await using place = await this.context.folder.find(this.path);
-    if (place) this.update(place.stats);
+    await using found = await this.context.folder.find(this.path);
+    if (found) this.update(found.stats);
   }
+}
+
+/** Nothing can be written, and whoever may read an image may enter it. */
+export function attributesOf(
+  { id, generation }: Identity,
+  type: NodeType,
+  stats: BigIntStats,
+): Attributes {
+  const mode = Number(stats.mode) & 0o555;
+  const isImage = type === 'directory' && stats.isFile();
+  const modifyTime = Number(stats.mtimeNs / 1000n);
+  return {
+    id,
+    inode: id,
+    generation,
+    type,
+    mode: isImage ? (mode & 0o444) | ((mode & 0o444) >> 2) : mode,
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
+    // For a directory, 1 tells `find` that the count says nothing of its subdirectories.
+    links: 1,
+    size: isImage ? 0 : Number(stats.size),
+    allocatedBytes: type === 'file' ? Number(stats.blocks) * 512 : 0,
+    accessTime: modifyTime,
+    modifyTime,
+    changeTime: Number(stats.ctimeNs / 1000n),
+  };
 }

@@ -1,9 +1,11 @@
 // What an opening of an image has read from the folder, so that a change to any of it can be seen.
 
-import type { ConfinedFolder, Place } from '../image/local/confined-folder.js';
+import type { ConfinedFolder, FoundFile } from '../image/local/confined-folder.js';
 import { stampOf } from '../image/local/unchanging-file.js';
 
 const ABSENT = '';
+
+type Stamps = Iterable<[path: string, stamp: string]>;
 
 export class Sources {
   /** By path: the files that were opened or looked for, and the directories that were listed. */
@@ -23,13 +25,13 @@ export class Sources {
     return this.stamps.get(path);
   }
 
-  async find(path: string, isDirectory = false): Promise<Place | undefined> {
-    const place = await this.folder.find(path, isDirectory);
-    const stamp = place ? stampOf(place.stats) : ABSENT;
+  async find(path: string, isDirectory = false): Promise<FoundFile | undefined> {
+    const found = await this.folder.find(path, isDirectory);
+    const stamp = found ? stampOf(found.stats) : ABSENT;
     const earlier = this.stamps.get(path) ?? stamp;
     this.stamps.set(path, earlier);
     if (!isDirectory && earlier !== stamp) this.isTorn = true;
-    return place;
+    return found;
   }
 
   /** Whether a file was replaced between two looks at it, so that no key is true of what was read. */
@@ -43,19 +45,19 @@ export class Sources {
 
   /** Whether opening the image again would give the same outcome. */
   areUnchanged(): Promise<boolean> {
-    return this.stillHave(this.stamps.keys());
+    return stillHas(this.folder, this.stamps);
   }
+}
 
-  /** Whether this version of the image is still there to be opened. */
-  arePartsUnchanged(): Promise<boolean> {
-    return this.stillHave(this.parts);
-  }
+/** Whether the version of an image that has this key is still there to be opened. */
+export function arePartsUnchanged(folder: ConfinedFolder, key: string): Promise<boolean> {
+  return stillHas(folder, JSON.parse(key) as Stamps);
+}
 
-  private async stillHave(paths: Iterable<string>): Promise<boolean> {
-    for (const path of paths) {
-      await using place = await this.folder.find(path);
-      if ((place ? stampOf(place.stats) : ABSENT) !== this.stamps.get(path)) return false;
-    }
-    return true;
+async function stillHas(folder: ConfinedFolder, stamps: Stamps): Promise<boolean> {
+  for (const [path, stamp] of stamps) {
+    await using found = await folder.find(path);
+    if ((found ? stampOf(found.stats) : ABSENT) !== stamp) return false;
   }
+  return true;
 }

@@ -7,7 +7,7 @@ import { FileSystem } from '../fs/file-system.js';
 import type { ListedEntry } from '../fs/listing.js';
 import { clipToFile } from '../fs/read.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
-import { openDisc, type Disc, type DiscOptions } from '../probe/disc.js';
+import { openDiscOrShelf, type DiscOrShelf, type ShelfOptions } from '../shelf/disc-or-shelf.js';
 
 export const CHUNK_BYTES = 1024 * 1024;
 /** Most of what a reader reads it reads once, so a large cache would gain nothing. */
@@ -44,19 +44,19 @@ export function tooManyLinks(): DiscfsError {
 export class Reader implements AsyncDisposable {
   readonly fs: FileSystem;
 
-  private constructor(readonly disc: Disc) {
+  private constructor(readonly disc: DiscOrShelf) {
     this.fs = new FileSystem(disc.volume, disc.cache);
   }
 
   /** With `writable`, a `Writer` can change the volume. */
   static async open(
     image: string | Uint8Array,
-    options: DiscOptions & { signal?: AbortSignal },
+    options: ShelfOptions,
     warn: Warn,
   ): Promise<Reader> {
     const maxPageBytes = options.cacheSize ?? CACHE_BYTES;
     const all = { ...options, discard: true };
-    return new Reader(await openDisc(image, all, withoutRepeats(warn), { maxPageBytes }));
+    return new Reader(await openDiscOrShelf(image, all, withoutRepeats(warn), maxPageBytes));
   }
 
   /** The image's root is the root of every path and link, so none leads out of it. */

@@ -1,5 +1,5 @@
-// The fuse-native package, with its faults patched. This leans on the insides of version 2.2.6,
-// which package.json pins.
+// The fuse-native package, with its faults patched. This leans on the insides of one version,
+// which package.json pins, and no other is loaded.
 
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
@@ -33,14 +33,20 @@ interface Package {
   unmount: (directory: string, done: (error: null) => void) => void;
 }
 
+const VERSION = '2.2.6';
 const RTLD_NODELETE = 0x1000;
 /** It copies both into buffers of 1024 bytes. */
 const MAX_TEXT_BYTES = 1000;
 
 function load(): Package {
   const require = createRequire(import.meta.url);
-  try {
+  const pinned = (): Package => {
+    const { version } = require('fuse-native/package.json') as { version: string };
+    if (version !== VERSION) throw new Error(`it is version ${version}, and ${VERSION} is needed`);
     return require('fuse-native') as Package;
+  };
+  try {
+    return pinned();
   } catch {
     // Its binary ships beside a libfuse, but looks only for the system's. Loaded first, that one
     // serves. Node refuses it as an addon, and by then it is in for good.
@@ -54,7 +60,7 @@ function load(): Package {
     }
   }
   try {
-    return require('fuse-native') as Package;
+    return pinned();
   } catch (error) {
     const reason = reasonOf(error).split('\n')[0];
     throw new DiscfsError('ENOSYS', `fuse-native cannot be loaded (${reason}); ${buildAdvice()}`);
@@ -83,7 +89,7 @@ export async function mountBinding(
     (...all: unknown[]) => void
   >;
   const init = (reply: Reply): void => {
-    if (!finishPatch() && options.includes('rw'))
+    if (options.includes('rw') && !finishPatch())
       warn({
         kind: 'host',
         problem: 'with this fuse-native, setting only one of the times of a file has no effect',

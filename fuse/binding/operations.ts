@@ -27,11 +27,9 @@ export function pathOperations(
   // The binding does not say who is calling.
   const caller = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
   let lastHandle = 0;
-  // The binding's inode numbers have 32 bits, in which two hard links might pass for one.
+  // The binding's inode numbers have 32 bits, in which two files might pass for one.
   const narrowInodes = new Map<number, number>();
   const inodeOf = ({ id, inode }: Attributes): number => {
-    // A live volume's ids differ mostly in their high bits.
-    if (fs.volume.live) inode ??= id;
     if (inode === undefined) return id % 2 ** 32;
     const narrow = narrowInodes.get(inode) ?? 2 ** 32 - 1 - narrowInodes.size;
     narrowInodes.set(inode, narrow);

@@ -10,7 +10,6 @@ import { errnoOf } from '../errno.js';
 import { checkFusermount } from '../fusermount.js';
 import { openDevice } from '../kernel-mount.js';
 import { mountAt, mountTable } from '../../image/local/mount-table.js';
-import { LIVE_SECONDS } from '../protocol.js';
 import { helperOptions, type Connection, type TransportOptions } from '../transport.js';
 import { mountBinding, type Operation, type Reply } from './fuse-native.js';
 import { pathOperations, type PathOperation } from './operations.js';
@@ -25,8 +24,14 @@ const READ_ONLY_CACHING = [
 ];
 /** To libfuse each name of a file is a file of its own, so the kernel must not trust what it has seen. */
 const WRITABLE_CACHING = ['big_writes', 'attr_timeout=0'];
-/** libfuse knows a file by its path, so a file and its replacement would share the kernel's pages. */
-const LIVE_CACHING = ['direct_io', `entry_timeout=${LIVE_SECONDS}`, `attr_timeout=${LIVE_SECONDS}`];
+
+/** libfuse has one time for all names, so the root's stands for them. */
+function readOnlyCaching(fs: FileSystem): string[] {
+  const seconds = fs.validSeconds(fs.volume.rootId);
+  if (seconds === Infinity) return READ_ONLY_CACHING;
+  // It knows a file by its path, so a file and its replacement would share the kernel's pages.
+  return ['direct_io', `entry_timeout=${seconds}`, `attr_timeout=${seconds}`];
+}
 
 export async function connectBinding(
   fs: FileSystem,
@@ -68,8 +73,7 @@ export async function connectBinding(
       adapt(operation),
     ]),
   );
-  const readOnlyCaching = fs.volume.live ? LIVE_CACHING : READ_ONLY_CACHING;
-  const caching = options.readOnly ? readOnlyCaching : WRITABLE_CACHING;
+  const caching = options.readOnly ? readOnlyCaching(fs) : WRITABLE_CACHING;
   const cover = readdirSync(directory).length > 0 ? ['nonempty'] : [];
   const mountOptions = [...helperOptions(options), 'use_ino', ...caching, ...cover];
   const release = await mountBinding(directory, operations, mountOptions, options.warn);

@@ -4,9 +4,9 @@
 // and reports success. And it rounds the times, which makes "now" and "leave it" the same. Neither
 // has a switch, so this changes two words in libfuse's memory, after checking that they are the
 // right ones: the flag, and the handler, for one that keeps the pointer to the times as it is.
-// The offsets are those of libfuse 2.9 on 64-bit Linux.
+// The offsets are those of libfuse 2.9 on x86-64 and ARM64, and nothing else is patched.
 
-import { openSync, readSync, writeSync } from 'node:fs';
+import { openSync, readSync, realpathSync, writeSync } from 'node:fs';
 
 /** Microseconds since 1970, or undefined to leave the time as it is. */
 export type Time = number | undefined;
@@ -30,6 +30,8 @@ const [MAX_FS_OFFSET, OMIT_OK_AFTER_FS] = [512, 12];
 /** Offsets into `struct fuse_fs`. */
 const [OP_RELEASEDIR, OP_UTIMENS, USER_DATA] = [216, 288, 368];
 const [UTIME_NOW, UTIME_OMIT] = [2 ** 30 - 1, 2 ** 30 - 2];
+/** The system's libfuse 2.9, or the one that the package ships. */
+const KNOWN_LIBRARY = /\/libfuse\.so\.2\.9\.\d+$|\/fuse-native\/prebuilds\/[^/]+\/libfuse\.so$/;
 
 class OwnMemory {
   private readonly fd = openSync('/proc/self/mem', 'r+');
@@ -76,6 +78,7 @@ export function patchUtimens(binding: Insides, directory: string): () => boolean
   };
   return () => {
     try {
+      if (!isKnownLibrary()) return false;
       const memory = new OwnMemory();
       if (redirectUtimens(memory, binding._thread, directory)) redirected = memory;
     } catch {
@@ -83,6 +86,12 @@ export function patchUtimens(binding: Insides, directory: string): () => boolean
     }
     return redirected !== undefined;
   };
+}
+
+function isKnownLibrary(): boolean {
+  const { sharedObjects } = process.report.getReport() as { sharedObjects: string[] };
+  const path = sharedObjects.find((name) => name.includes('/libfuse.so'));
+  return /^(x|arm)64$/.test(process.arch) && KNOWN_LIBRARY.test(realpathSync(path ?? ''));
 }
 
 function redirectUtimens(memory: OwnMemory, mount: Buffer, directory: string): boolean {

@@ -19,8 +19,8 @@ const namesIn = (path: string): string[] =>
 const pathOf = ({ fd }: FileHandle): string => `/proc/self/fd/${fd}`;
 
 /** A file or directory that was found. It stays the same one, wherever it is moved. */
-export interface Place extends AsyncDisposable {
-  /** Leads to it until the place is disposed of. */
+export interface FoundFile extends AsyncDisposable {
+  /** Leads to it until this is disposed of. */
   readonly hostPath: string;
   /** Where it was found, without links, relative to the folder. */
   readonly realPath: string;
@@ -35,16 +35,16 @@ export class ConfinedFolder {
     /** Absolute, and without links. */
     readonly path: string,
     private readonly root: FileHandle,
-    private readonly excludedPath: string,
+    private readonly excludedPath: string | undefined,
   ) {
     this.rootNames = namesIn(path);
   }
 
   /** Whatever is at the canonical path `excluded` counts as outside, and is never touched. */
-  static async open(path: string, excluded: string): Promise<ConfinedFolder> {
+  static async open(path: string, excluded?: string): Promise<ConfinedFolder> {
     const real = await realPath(path);
     const root = await open(real, constants.O_RDONLY | O_DIRECTORY);
-    return new ConfinedFolder(real, root, relative(real, excluded));
+    return new ConfinedFolder(real, root, excluded && relative(real, excluded));
   }
 
   /** From now on a file system counts as outside, wherever it is mounted. `device` is "major:minor". */
@@ -69,7 +69,7 @@ export class ConfinedFolder {
   }
 
   /** Follows the links that stay inside. Undefined if the path leads to nothing, or outside. */
-  async find(path: string, isDirectory = false): Promise<Place | undefined> {
+  async find(path: string, isDirectory = false): Promise<FoundFile | undefined> {
     let target = [...this.rootNames, ...namesIn(path)];
     for (let links = 0; links <= MAX_LINKS; links++) {
       const outcome = await this.walk(target, isDirectory);
@@ -87,13 +87,13 @@ export class ConfinedFolder {
   private async walk(
     target: string[],
     isDirectory: boolean,
-  ): Promise<Place | string[] | undefined> {
+  ): Promise<FoundFile | string[] | undefined> {
     const { rootNames } = this;
     const parting = rootNames.findIndex((name, depth) => target[depth] !== name);
     if (parting >= 0) return target[parting] === '..' ? climb(target, parting) : undefined;
-    let place = await placeOf(await open(pathOf(this.root), O_PATH), '');
+    let found = await foundFileOf(await open(pathOf(this.root), O_PATH), '');
     for (let depth = rootNames.length; depth < target.length; depth++) {
-      await using parent = place;
+      await using parent = found;
       if (target[depth] === '..') return climb(target, depth);
       const real = target.slice(rootNames.length, depth + 1).join('/');
       if (this.excludes(real)) return undefined;
@@ -101,9 +101,9 @@ export class ConfinedFolder {
       // Asking for a directory is also what makes the automounter mount it.
       const flags = isDirectory || depth < target.length - 1 ? O_DIRECTORY : 0;
       const handle = await open(hostPath, O_PATH | O_NOFOLLOW | flags).catch(noneIfAbsent);
-      const next = handle && (await placeOf(handle, real));
+      const next = handle && (await foundFileOf(handle, real));
       if (next && !next.stats.isSymbolicLink() && !this.excludes(real, next.stats)) {
-        place = next;
+        found = next;
         continue;
       }
       await next?.[Symbol.asyncDispose]();
@@ -112,7 +112,7 @@ export class ConfinedFolder {
       const start = link.startsWith('/') ? [] : target.slice(0, depth);
       return [...start, ...namesIn(link), ...target.slice(depth + 1)];
     }
-    return place;
+    return found;
   }
 }
 
@@ -121,7 +121,7 @@ function climb(names: string[], depth: number): string[] {
   return [...names.slice(0, Math.max(0, depth - 1)), ...names.slice(depth + 1)];
 }
 
-async function placeOf(handle: FileHandle, real: string): Promise<Place> {
+async function foundFileOf(handle: FileHandle, real: string): Promise<FoundFile> {
   try {
     const stats = await handle.stat({ bigint: true });
     return {

@@ -5,7 +5,7 @@
 import { fstatSync, readlinkSync, type BigIntStats } from 'node:fs';
 import { DiscfsError } from '../../base/errors.js';
 import { ReadOnlyImage } from '../image.js';
-import type { Place } from './confined-folder.js';
+import type { FoundFile } from './confined-folder.js';
 import { FileImage, type FileImageOptions, type Storage } from './file-image.js';
 
 /** Tells one version of a file from the others that its path may have had. */
@@ -32,8 +32,8 @@ export class UnchangingFile extends ReadOnlyImage {
   }
 
   /** It gives the bytes of the version that was found, or ESTALE. */
-  static async open(place: Place, options: FileImageOptions): Promise<UnchangingFile> {
-    return new UnchangingFile(await FileImage.open(place.hostPath, options), place.stats);
+  static async open(found: FoundFile, options: FileImageOptions): Promise<UnchangingFile> {
+    return new UnchangingFile(await FileImage.open(found.hostPath, options), found.stats);
   }
 
   get isOpen(): boolean {

@@ -124,6 +124,8 @@ describe('a FUSE session', () => {
 
   it('counts lookups and listed entries, until they are forgotten', async () => {
     const { fs, lookup, call, send } = await connect();
+    // They are counted only where a file could be deleted.
+    fs.volume.writer = {};
     const [slow, quick] = [await lookup('slow'), await lookup('quick')];
     assert.deepEqual([await lookup('absent'), await lookup('\xff')], [0, 0]);
     const { body } = await call(READDIRPLUS, 1, struct(40, [16, 4, 4096]));

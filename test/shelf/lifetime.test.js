@@ -13,9 +13,10 @@ import {
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
+import { Budget } from '../../dist/base/budget.js';
 import { HostCalls } from '../../dist/shelf/host-calls.js';
-import { IdRanges } from '../../dist/shelf/id-ranges.js';
-import { OpenSet, Reopenable } from '../../dist/shelf/open-set.js';
+import { IdRanges } from '../../dist/shelf/ids.js';
+import { OpenSet, Reopenable } from '../../dist/shelf/reopenable.js';
 import { threadCount, withThread } from '../../dist/image/unpack/threads/pool.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { isPending, ManualClock } from '../support/clock.js';
@@ -166,6 +167,44 @@ describe('the images of a folder', () => {
       }
     });
   }
+
+  it('are charged to the budget, and leave little when they are replaced or removed', async () => {
+    const folder = await folderOf(1);
+    const shelf = await openShelf(folder, NONE_KEPT);
+    const held = () => shelf.cache.budget.heldBytes().shelf;
+    const [empty, ids, costs] = [held(), [], []];
+    for (let seed = 1; seed <= 3; seed++) {
+      replace(join(folder, '0.iso'), await discOf(seed));
+      await shelf.clock.advance(1000);
+      assertBytes(await shelf.read('0.iso/dir/data'), dataOf(seed));
+      ids.push((await shelf.stat('0.iso/dir/data')).id);
+      costs.push(held() - empty);
+    }
+    assert.ok(costs[0] > 1000 && costs[2] - costs[0] < 400, `${costs}`);
+    rmSync(join(folder, '0.iso'));
+    assert.deepEqual(await shelf.names(''), []);
+    assert.ok(held() - empty < 600);
+    for (const id of ids) await assert.rejects(shelf.fs.open(id, false), { code: 'ESTALE' });
+  });
+
+  it('have their old ids again when they come back, and start no search meanwhile', async () => {
+    const folder = writeTree(workspace.directory(), {
+      sub: { 'a.iso': await discOf(1) },
+      other: { note: dataOf(2) },
+    });
+    const shelf = await openShelf(folder, NONE_KEPT);
+    const paths = ['sub/a.iso', 'sub/a.iso/dir/data'];
+    const idsNow = () => Promise.all(paths.map(async (path) => (await shelf.stat(path)).id));
+    const [ids, away] = [await idsNow(), workspace.path('away')];
+    renameSync(join(folder, 'sub'), away);
+    assert.equal(await shelf.stat('sub'), undefined);
+    const { shelf: before } = shelf.cache.budget.heldBytes();
+    for (const id of ids) await assert.rejects(shelf.fs.volume.load(id), { code: 'ESTALE' });
+    assert.equal(shelf.cache.budget.heldBytes().shelf, before);
+    renameSync(away, join(folder, 'sub'));
+    assert.deepEqual(await idsNow(), ids);
+    assertBytes(await shelf.read(paths[1]), dataOf(1));
+  });
 
   it('go on being read when they are renamed or their mode changes', async () => {
     const folder = await folderOf(1);
@@ -332,15 +371,19 @@ describe('what is slow in a folder', () => {
 
 describe('ranges of ids', () => {
   it('keep apart owners that want the same numbers, for ids of up to 48 bits', () => {
-    const ranges = new IdRanges();
-    const owners = [0, 0, 1, 2 ** 48 - 1].map((seed) => ({ seed, rangeNumbers: new Map() }));
+    const ranges = new IdRanges(new Budget(Infinity).account('shelf'));
+    const owners = [0, 0, 1, 2 ** 48 - 1].map((seed, index) => ({
+      seed,
+      fingerprint: `${index}`,
+      rangeCount: 0,
+    }));
     const pairs = owners.flatMap((owner) =>
       [2, 2 ** 28, 2 ** 44 + 5, 2 ** 48 - 1].map((innerId) => ({ owner, innerId })),
     );
     const ids = pairs.map(({ owner, innerId }) => ranges.idOf(owner, innerId));
     assert.ok(ids.every((id) => id >= 2 ** 48 && id < 2 ** 52));
     ids.forEach((id, index) => {
-      assert.equal(ranges.find(id).owner, pairs[index].owner);
+      assert.equal(ranges.find(id).fingerprint, pairs[index].owner.fingerprint);
       assert.equal(ranges.find(id).innerId, pairs[index].innerId);
     });
   });

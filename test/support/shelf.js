@@ -1,7 +1,7 @@
 // Folders of images, and such a folder driven through fs/ in this process.
 
 import { readdirSync, readlinkSync, renameSync, writeFileSync } from 'node:fs';
-import { openShelf } from '../../dist/shelf/open-shelf.js';
+import { openShelf } from '../../dist/shelf/shelf.js';
 import { sentenceOf } from '../../dist/base/warnings.js';
 import { ManualClock } from './clock.js';
 import { noise } from './data.js';
@@ -58,9 +58,7 @@ export function useShelves() {
   return async (folder, options) => {
     const [clock, warnings] = [new ManualClock(), []];
     const all = { cacheSize: 4 * 2 ** 20, clock, ...options };
-    const mountable = await openShelf(folder, '/nowhere', all, (warning) =>
-      warnings.push(sentenceOf(warning)),
-    );
+    const mountable = await openShelf(folder, all, (warning) => warnings.push(sentenceOf(warning)));
     const shelf = Object.assign(new Browser(mountable.volume, mountable.cache), {
       clock,
       warnings,

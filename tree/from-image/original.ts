@@ -48,6 +48,7 @@ export function labelOf({ disc }: Reader): string | undefined {
 
 /** It is only advice, so a boot catalogue that cannot be read is passed over. */
 export async function bootWarning({ disc }: Reader): Promise<Warning | undefined> {
+  if (!disc.container) return undefined;
   const images = await bootImagesOf(disc.container, disc.cache, () => undefined).catch(() => []);
   if (images.length === 0) return undefined;
   const problem = `the boot records of ${disc.image.name} are not carried over, so the copy will not boot`;

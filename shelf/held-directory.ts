@@ -5,7 +5,7 @@ import type { BigIntStats } from 'node:fs';
 import { lstat, readdir } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { DiscfsError } from '../base/errors.js';
-import { noneIfAbsent, type Place } from '../image/local/confined-folder.js';
+import { noneIfAbsent, type FoundFile } from '../image/local/confined-folder.js';
 import type { ShelfContext } from './context.js';
 
 export interface Examined {
@@ -15,34 +15,34 @@ export interface Examined {
   linkTo?: string;
 }
 
-export class OpenDirectory implements Disposable {
+export class HeldDirectory implements Disposable {
   /** The opener, and each call that is under way: one that hangs outlives the opener. */
   private users = 1;
 
   private constructor(
     private readonly context: ShelfContext,
-    private readonly place: Place,
+    private readonly found: FoundFile,
   ) {}
 
-  static async open(context: ShelfContext, path: string): Promise<OpenDirectory> {
-    const place = await context.folder.find(path, true);
+  static async open(context: ShelfContext, path: string): Promise<HeldDirectory> {
+    const found = await context.folder.find(path, true);
     // What has become a link is shown as one, and is no longer this directory.
-    if (place?.realPath === path) return new OpenDirectory(context, place);
-    await place?.[Symbol.asyncDispose]();
+    if (found?.realPath === path) return new HeldDirectory(context, found);
+    await found?.[Symbol.asyncDispose]();
     throw new DiscfsError('ENOENT', `${context.opener.nameOf(path)} is gone`);
   }
 
   get stats(): BigIntStats {
-    return this.place.stats;
+    return this.found.stats;
   }
 
   async names(): Promise<string[]> {
-    const all = await readdir(this.place.hostPath, 'buffer');
+    const all = await readdir(this.found.hostPath, 'buffer');
     const names = all.filter((name) => isUtf8(name)).map(String);
     if (names.length < all.length)
       this.context.warn({
         kind: 'host',
-        problem: `names in ${this.context.opener.nameOf(this.place.realPath)} that are not UTF-8 are not shown`,
+        problem: `names in ${this.context.opener.nameOf(this.found.realPath)} that are not UTF-8 are not shown`,
         advice: 'rename them',
       });
     return names;
@@ -51,12 +51,12 @@ export class OpenDirectory implements Disposable {
   /** Undefined unless the name leads to a regular file or a directory inside the mounted folder. */
   async examine(name: string): Promise<Examined | undefined> {
     const { folder } = this.context;
-    const path = posix.join(this.place.realPath, name);
+    const path = posix.join(this.found.realPath, name);
     if (folder.excludes(path)) return undefined;
     // A caller that has been given up on may still come, when the descriptor's number is another's.
     if (this.users === 0) throw new DiscfsError('EBADF', 'the directory has been closed');
     this.users++;
-    const stats = await lstat(`${this.place.hostPath}/${name}`, { bigint: true })
+    const stats = await lstat(`${this.found.hostPath}/${name}`, { bigint: true })
       .catch(noneIfAbsent)
       .finally(() => this[Symbol.dispose]());
     if (!stats || folder.excludes(path, stats)) return undefined;
@@ -68,7 +68,7 @@ export class OpenDirectory implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    if (--this.users === 0) this.place[Symbol.asyncDispose]().then(undefined, () => undefined);
+    if (--this.users === 0) this.found[Symbol.asyncDispose]().then(undefined, () => undefined);
   }
 }
 
