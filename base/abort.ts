@@ -11,32 +11,36 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortError(signal);
 }
 
-/** Rejects as soon as the signal fires. What the work still gives after that goes to `discard`. */
-export function unlessAborted<T>(
-  work: Promise<T>,
-  signal: AbortSignal | undefined,
-  discard?: (late: T) => unknown,
-): Promise<T> {
+/** Rejects as soon as the signal fires, and lets the work go on. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;
   return new Promise((resolve, reject) => {
-    const onAbort = (): void => {
-      reject(abortError(signal));
-      work.then(discard).catch(() => undefined);
-    };
-    if (signal.aborted) return onAbort();
+    const onAbort = (): void => reject(abortError(signal));
+    if (signal.aborted) onAbort();
     signal.addEventListener('abort', onAbort);
     void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', onAbort));
   });
 }
 
-/** Runs work that watches the signal itself, and must clean up before it ends. */
+/**
+ * Runs work that watches a signal itself, and must clean up before it ends. The signal that it is
+ * given cannot fire once it has ended, so it need not remove its listeners.
+ */
 export async function abortable<T>(
   signal: AbortSignal | undefined,
-  work: () => Promise<T>,
+  work: (signal?: AbortSignal) => Promise<T>,
 ): Promise<T> {
+  if (!signal) return work();
   throwIfAborted(signal);
-  return work().catch((error: unknown) => {
+  const own = new AbortController();
+  const onAbort = (): void => own.abort(signal.reason);
+  signal.addEventListener('abort', onAbort);
+  try {
+    return await work(own.signal);
+  } catch (error) {
     throwIfAborted(signal);
     throw error;
-  });
+  } finally {
+    signal.removeEventListener('abort', onAbort);
+  }
 }

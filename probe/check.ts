@@ -1,6 +1,6 @@
 // Checking and repairing the volume that a mount would show.
 
-import { abortable, unlessAborted } from '../base/abort.js';
+import { abortable } from '../base/abort.js';
 import { Cleanup } from '../base/cleanup.js';
 import { DiscfsError, invalid, isUnusable, UnchangeableError } from '../base/errors.js';
 import { option } from '../base/mentions.js';
@@ -36,25 +36,18 @@ export async function checkImage(
   options: CheckImageOptions,
   warn: Warn,
 ): Promise<CheckResult> {
-  const { repair, signal, onProgress, onUnpacking } = options;
+  const { repair, onProgress, onUnpacking } = options;
   const chosen = pick(options, ...(Object.keys(CHECK) as (keyof typeof CHECK)[]));
   const cleanup = new Cleanup();
-  const checkAll = async (): Promise<Fault[]> => {
+  const checkAll = async (signal?: AbortSignal): Promise<Fault[]> => {
     const all = { ...chosen, writable: repair, signal, onUnpacking };
-    const opening = beginSearch(location, all, warn, cleanup, { maxPageBytes: CACHE_BYTES });
-    // An opening that was given up goes on, and what it opens later must still be closed.
-    const { container, search } = await unlessAborted(
-      opening.finally(() => signal?.aborted && cleanup.run()),
-      signal,
-    );
-    // A read from a stalled server would outlast the signal.
-    const abortReads = (): void => container.stored.abort?.();
-    signal?.addEventListener('abort', abortReads);
-    cleanup.add(() => signal?.removeEventListener('abort', abortReads));
+    const { container, search } = await beginSearch(location, all, warn, cleanup, {
+      maxPageBytes: CACHE_BYTES,
+    });
     return checkVolumeIn(container, search, { signal, onProgress });
   };
   const faults = await cleanup
-    .unlessDone(() => abortable(signal, checkAll))
+    .unlessDone(() => abortable(options.signal, checkAll))
     .catch((error: unknown) => {
       if (!(error instanceof UnchangeableError)) throw error;
       throw new DiscfsError('EROFS', {

@@ -2,7 +2,7 @@
 // opened and closed together.
 
 import { stat } from 'node:fs/promises';
-import { abortable, unlessAborted } from '../base/abort.js';
+import { abortable } from '../base/abort.js';
 import { Cleanup } from '../base/cleanup.js';
 import { invalid } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
@@ -37,41 +37,46 @@ export interface Surroundings {
   maxPageBytes?: number;
 }
 
-/** `source` is a path, a URL or the image's bytes. */
-export async function openDisc(
+/** `source` is a path, a URL or the image's bytes. A cancelled open closes all before it rejects. */
+export function openDisc(
   source: string | Uint8Array,
   options: DiscOptions & { discard?: boolean },
   warn: Warn,
   surroundings: Surroundings = {},
 ): Promise<Disc> {
   const cleanup = new Cleanup();
-  const open = (): Promise<Disc> =>
+  return abortable(options.signal, (signal) =>
     cleanup.unlessDone(async () => {
-      const { container, search } = await beginSearch(source, options, warn, cleanup, surroundings);
+      const all = { ...options, signal };
+      const { container, search } = await beginSearch(source, all, warn, cleanup, surroundings);
       const found = await findVolumeIn(container, search);
       cleanup.add(() => found.volume.close());
+      signal?.throwIfAborted();
       return {
         ...found,
         image: found.container.stored,
         cache: search.cache,
         close: () => cleanup.run(),
       };
-    });
-  // An open for writing is seen through, so that cancelling it leaves the volume closed.
-  const { writable, signal } = options;
-  return writable ? abortable(signal, open) : unlessAborted(open(), signal, (late) => late.close());
+    }),
+  );
 }
 
-/** Goes as far as the unwrapped image. `cleanup` gets the closing of all that is opened. */
+/**
+ * Goes as far as the unwrapped image. `cleanup` gets the closing of all that is opened. The signal
+ * must be one from `abortable`, since whenever it fires it fails the reads of slow images.
+ */
 export async function beginSearch(
   source: string | Uint8Array,
   options: DiscOptions,
-  warn: Warn,
+  onWarning: Warn,
   cleanup: Cleanup,
   surroundings: Surroundings = {},
 ): Promise<{ container: Container; search: Search }> {
   checkDiscOptions(options);
   const { cacheSize = automaticCacheSize(), signal, trace } = options;
+  // A cancelled read would be reported as damage.
+  const warn: Warn = (warning) => signal?.aborted || onWarning(warning);
   const { memory = new ChunkCache(cacheSize), maxPageBytes = Infinity } = surroundings;
   const access =
     surroundings.access ??
@@ -81,7 +86,13 @@ export async function beginSearch(
   const { location } = access;
 
   const files = new Map<Image, string>();
-  const onOpen = (image: Image): void => cleanup.add(() => image.close());
+  const images: Image[] = [];
+  signal?.addEventListener('abort', () => images.forEach((image) => image.abort?.()));
+  const onOpen = (image: Image): void => {
+    cleanup.add(() => image.close());
+    images.push(image);
+    if (signal?.aborted) image.abort?.();
+  };
   const open = async (name: string): Promise<Image> => {
     const file = await access.open(name);
     onOpen(file);

@@ -22,13 +22,18 @@ export function backoffMs(failures: number): number {
   return Math.min(MAX_DELAY_MS, FIRST_DELAY_MS * 2 ** (failures - 1)) * (0.5 + Math.random() / 2);
 }
 
-export async function withRetries<T>(retries: number, attempt: () => Promise<T>): Promise<T> {
+export async function withRetries<T>(
+  retries: number,
+  attempt: () => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
   for (let failures = 1; ; failures++) {
+    signal?.throwIfAborted();
     try {
       return await attempt();
     } catch (error) {
       if (!(error instanceof TransientError) || failures > retries) throw error;
-      await sleep(Math.max(backoffMs(failures), error.pauseMs ?? 0));
+      await sleep(Math.max(backoffMs(failures), error.pauseMs ?? 0), undefined, { signal });
     }
   }
 }

@@ -50,6 +50,8 @@ interface HttpOptions {
   timeoutMs: number;
   retries: number;
   ignoreEtag?: boolean;
+  /** Cancels the opening. */
+  signal?: AbortSignal;
 }
 
 export class HttpOrigin implements Origin {
@@ -73,7 +75,8 @@ export class HttpOrigin implements Origin {
     const credentials = credentialsOf(url, options.headers);
     const client = new HttpClient(url, credentials, options.timeoutMs);
     try {
-      const { head, size } = await withRetries(options.retries, () => probe(client, name));
+      const { retries, signal } = options;
+      const { head, size } = await withRetries(retries, () => probe(client, name, signal), signal);
       const version = new Version(
         options.ignoreEtag ? { ...head.headers, etag: undefined } : head.headers,
       );
@@ -153,13 +156,15 @@ export class HttpOrigin implements Origin {
 async function probe(
   client: HttpClient,
   name: string,
+  signal: AbortSignal | undefined,
 ): Promise<{ head: ResponseHead; size: number }> {
   let found: { head: ResponseHead; size: number } | undefined;
+  const receive: Receiver = (head) => {
+    found = { head, size: sizeOf(head) };
+    return () => undefined;
+  };
   try {
-    await client.get(rangeHeaders(0, 1), (head) => {
-      found = { head, size: sizeOf(head) };
-      return () => undefined;
-    });
+    await client.get(rangeHeaders(0, 1), receive, signal);
     if (found) return found;
     throw new TransientError('the server did not answer');
   } catch (error) {

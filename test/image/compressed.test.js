@@ -21,6 +21,7 @@ import { genisoimage, readImage, useDiscs } from '../support/iso-images.js';
 import { expectRange, KIB, MIB, useUnpacked } from '../support/opened-images.js';
 import { attempt, CLI, discfs, shell, tryDiscfs, unshared, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { openBelow } from '../support/shelf.js';
 import { useWorkspace } from '../support/workspace.js';
 
 const TREE = { TEXT: prose(2_500_000), NOISE: noise(300_000), D: { ZEROS: Buffer.alloc(400_000) } };
@@ -321,17 +322,16 @@ describe('a compressed image', () => {
 
   it('shows a bar for its pass on a terminal, also while a server makes it', async function () {
     requires(this, 'fuse', 'script');
-    const image = save(
-      await joined([gzipSync(iso), ...Array(40).fill(gzipSync(TREE.TEXT, { level: 1 }))]),
-    );
-    for (const command of [`ls ${image}`, `mount ${image} ${workspace.directory()}`])
-      assert.match(
-        await shell(
-          'TERM=xterm script -qec "$1" /dev/null',
-          `${process.execPath} ${CLI} ${command}`,
-        ),
-        /unpacking .*\d+%/,
-      );
+    const server = await serve(gzipSync(Buffer.concat([iso, noise(6 * MIB)]), { level: 0 }));
+    for (const command of [`ls ${server.url}`, `mount ${server.url} ${workspace.directory()}`]) {
+      // The pass cannot end before the bar is seen.
+      const release = server.hold(({ covers }) => covers(8 * MIB));
+      const args = ['-qec', `${process.execPath} ${CLI} ${command}`, '/dev/null'];
+      const { output, done } = workspace.start('script', args, { env: { TERM: 'xterm' } });
+      await until(() => /unpacking .*\d+%/.test(output.stdout), 'the bar');
+      release();
+      assert.equal((await done).status, 0);
+    }
   });
 
   it('can be cancelled in its pass, even where the server stalls', async () => {
@@ -341,14 +341,12 @@ describe('a compressed image', () => {
       new AbortController(),
     ];
     server.hold(({ covers }) => covers(700_000));
-    const opening = open(server.url, { cacheDir, signal: controller.signal });
+    const opening = open(server.url, { cacheDir, signal: controller.signal, timeoutMs: 600_000 });
     await until(() => spillsIn(cacheDir).length > 0 && server.open.length > 0, 'the pass');
     controller.abort();
     await assert.rejects(opening, { name: 'AbortError' });
-    await until(
-      () => spillsIn(cacheDir).length === 0 && server.open.length === 0,
-      'the cleaning up',
-    );
+    assert.deepEqual([spillsIn(cacheDir), openBelow(cacheDir)], [[], []]);
+    await until(() => server.open.length === 0, 'the server to see it');
   });
 
   it('is refused when it is cut short, past a limit, or of a kind that is not read', async () => {

@@ -1,10 +1,13 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { mock } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import * as library from '../../dist/api/index.js';
 import { publicName } from '../../dist/probe/location.js';
 import { retryAfterMs } from '../../dist/image/remote/headers.js';
+import { settle } from '../support/clock.js';
 import { noise, seededRandom } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
 import { expectRange, KIB, MIB, useImages } from '../support/opened-images.js';
@@ -96,13 +99,29 @@ describe('an image over HTTP', () => {
   });
 
   describe('with a faulty server', () => {
+    // The client's wait ends when a fault says so, and so never because a good answer was slow.
+    const PATIENCE_MS = 600_001;
+    let timers;
+    beforeEach(() => {
+      timers = mock.method(globalThis, 'setTimeout').mock;
+    });
+    afterEach(() => mock.reset());
+    function losePatience() {
+      const [onSilence] = timers.calls.findLast(
+        (call) => call.arguments[1] === PATIENCE_MS,
+      ).arguments;
+      onSilence();
+      return true;
+    }
+
     const FAULTS = {
       'drops the connection': ({ response }) => response.destroy(),
       'answers 500': ({ refuse }) => refuse(500),
       'answers 503': ({ refuse }) => refuse(503),
       'answers 429': ({ refuse }) => refuse(429),
-      'never answers': () => true,
-      'stalls in the body': ({ head, body }) => head().write(body.subarray(0, 9)) || true,
+      'never answers': () => losePatience(),
+      'stalls in the body': ({ head, body }) =>
+        head().write(body.subarray(0, 9), () => settle().then(settle).then(losePatience)) || true,
       'cuts the body short': ({ head, body, response }) =>
         head().write(body.subarray(0, 9), () => response.destroy()) || true,
       'declares a short body': ({ serve }) => serve({ 'content-length': 9 }, OTHER.subarray(0, 9)),
@@ -122,8 +141,7 @@ describe('an image over HTTP', () => {
     for (const [name, fault] of Object.entries(FAULTS)) {
       it(`gives the right bytes if it ${name} once, and EIO if it goes on`, async () => {
         const server = await serve(BYTES);
-        const timeoutMs = /never|stalls/.test(name) ? 1000 : 20_000;
-        const image = await open(server.url, { retries: 1, timeoutMs });
+        const image = await open(server.url, { retries: 1, timeoutMs: PATIENCE_MS });
         server.intercept = (exchange) => server.exchanges.length === 2 && fault(exchange);
         await check(image);
         assert.equal(image.statistics().source.retries, 1);
@@ -177,6 +195,28 @@ describe('an image over HTTP', () => {
       assert.equal(retryAfterMs({ 'retry-after': LATER, date: DATE }), 7000);
       assert.equal(retryAfterMs({ 'retry-after': 'soon' }), 0);
     });
+
+    for (const [stage, request, fault] of [
+      ['its first request', 1, () => true],
+      ['its wait to try again', 1, ({ refuse }) => refuse(503, { 'retry-after': 60 })],
+      ['the search for a volume', 2, () => true],
+    ]) {
+      it(`lets an open or a check be cancelled in ${stage}, with no warning`, async () => {
+        for (const call of [library.open, library.check]) {
+          const [server, controller, warnings] = [await serve(BYTES), new AbortController(), []];
+          server.intercept = (exchange) => server.exchanges.length >= request && fault(exchange);
+          const calling = call(server.url, {
+            signal: controller.signal,
+            timeoutMs: 600_000,
+            onWarning: (message) => warnings.push(message),
+          });
+          await until(() => server.exchanges.length >= request, 'the request');
+          controller.abort();
+          await assert.rejects(calling, { name: 'AbortError' });
+          assert.deepEqual(warnings, []);
+        }
+      });
+    }
 
     it('tries again when opening', async () => {
       const server = await serve(BYTES);

@@ -7,7 +7,6 @@ import { option } from '../../base/mentions.js';
 import { warnThrough, type Warning } from '../../base/warnings.js';
 import { isUrl } from '../../image/remote/address.js';
 import { settingsOf } from '../../udf/mkfs/settings.js';
-import { unlessAborted } from '../../base/abort.js';
 import type { FormatOptions } from '../make.js';
 import { bootImagesOf } from '../../probe/boot-images.js';
 import { Reader } from '../reader.js';
@@ -28,13 +27,11 @@ export async function openOriginal(
   const opening = Reader.open(from, { signal, onUnpacking }, (warning) =>
     warn(warning.kind === 'choice' ? { ...warning, advice } : warning),
   );
-  return unlessAborted(opening, signal, (late) => late[Symbol.asyncDispose]()).catch(
-    (cause: unknown) => {
-      // Programs know this code for a source that is no folder.
-      if (codeOf(cause) !== 'EINVAL') throw cause;
-      throw new DiscfsError('ENOTDIR', { problem: DiscfsError.partsOf(cause).problem }, { cause });
-    },
-  );
+  return opening.catch((cause: unknown) => {
+    // Programs know this code for a source that is no folder.
+    if (codeOf(cause) !== 'EINVAL') throw cause;
+    throw new DiscfsError('ENOTDIR', { problem: DiscfsError.partsOf(cause).problem }, { cause });
+  });
 }
 
 /** Returns the original's label, if a UDF volume can have it. */
