@@ -125,16 +125,21 @@ describe('a path that is not UTF-8', () => {
 describe('a long repair', () => {
   const workspace = useWorkspace();
 
-  it('lets a timer cancel it, though all that it reads is in memory', async function () {
+  it('lets an event cancel it, though all that it reads is in memory', async function () {
     requires(this, 'mkudffs', 'udfinfo');
     const drive = workspace.path('drive.img');
-    const script = `mkudffs --new-file -b 512 "$1" 1000000
+    const script = `mkudffs --new-file -b 512 "$1" 100000
       dd if=/dev/zero of="$1" count=1 conv=notrunc seek="$(udfinfo "$1" | sed -n 's/^start=\\([0-9]*\\),.*PSPACE/\\1/p')"; cat "$1" >/dev/null`;
     await shell(script, drive);
     // The root has been seen, and the search for lost files is next.
     const controller = new AbortController();
     let passes = 0;
-    const onProgress = () => passes++ === 0 && setTimeout(() => controller.abort());
+    const onProgress = () => {
+      if (passes++ > 0) return;
+      setImmediate(() => controller.abort());
+      // This makes the repair a long one on any machine.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50);
+    };
     const before = await shell('head -c 1M "$1" | md5sum', drive);
     await assert.rejects(check(drive, { repair: true, signal: controller.signal, onProgress }), {
       name: 'AbortError',
