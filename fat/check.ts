@@ -2,14 +2,13 @@
 
 import type { Warn } from '../base/warnings.js';
 import { CacheManager } from '../ccm/cache-manager.js';
-import { pendingMessage, refuseForeignJournal } from '../fs/journal/faults.js';
 import type { Image } from '../image/image.js';
 import type { Boot } from './boot.js';
 import { inspectFatJournal } from './journal.js';
 import { Medium } from './medium.js';
 import { fsckAdvice, type FatOptions } from './options.js';
 import { loadStructure } from './structure.js';
-import { openWritable } from './write/open-writable.js';
+import { loadWritable } from './write/load-writable.js';
 
 const CACHE_BYTES = 16 * 1024 * 1024;
 
@@ -28,7 +27,13 @@ export async function checkFat(
 ): Promise<FatFault[]> {
   const cache = new CacheManager({ size: CACHE_BYTES });
   try {
-    const faults = await findFaults(image, boot, cache, options, warn);
+    const inspected = await inspectFatJournal(image, cache, boot.geometry, options, warn);
+    const { session, recovered } = inspected;
+    if (recovered) await (await loadWritable(image, boot, cache, options, warn, inspected)).close();
+    const asked = { repair: image.writable, isNamed: !options.seeksJournal };
+    const faults = session.isRecovering
+      ? [session.pendingFault(image.writable)]
+      : await session.check(asked, () => faultsInMarks(image, boot, cache));
     warn({
       kind: 'choice',
       problem: "discfs checks only a FAT volume's journal and its dirty flag",
@@ -38,29 +43,6 @@ export async function checkFat(
   } finally {
     await cache.close();
   }
-}
-
-async function findFaults(
-  image: Image,
-  boot: Boot,
-  cache: CacheManager,
-  options: FatOptions,
-  warn: Warn,
-): Promise<FatFault[]> {
-  const { store, inspection } = await inspectFatJournal(image, cache, boot.geometry, options, warn);
-  if (store && inspection.state === 'usable') {
-    const recovering = { ...options, journal: store, seeksJournal: false };
-    if (image.writable) await (await openWritable(image, boot, cache, recovering, warn)).close();
-    return [{ kind: 'journal', message: pendingMessage(store), repaired: image.writable }];
-  }
-  const faults = await faultsInMarks(image, boot, cache);
-  if (!store || !('reason' in inspection)) return faults;
-
-  refuseForeignJournal(store, inspection, !options.seeksJournal);
-  const repaired = image.writable && faults.length === 0;
-  if (repaired) await store.remove();
-  const message = `${store.name} is not applied: ${inspection.reason}`;
-  return [{ kind: 'journal', message, repaired }, ...faults];
 }
 
 async function faultsInMarks(

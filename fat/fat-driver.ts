@@ -45,8 +45,8 @@ export async function openFat(
   options: FatOptions,
   warn: Warn,
 ): Promise<{ volume: Volume; info: FatInfo }> {
-  const { openWritable } = image.writable ? await import('./write/open-writable.js') : {};
-  const volume = await (openWritable ?? openForReading)(image, boot, cache, options, warn);
+  const { loadWritable } = image.writable ? await import('./write/load-writable.js') : {};
+  const volume = await (loadWritable ?? openForReading)(image, boot, cache, options, warn);
   return { volume, info: infoOf(volume.tree.structure) };
 }
 
@@ -65,26 +65,17 @@ async function openForReading(
       advice: 'using its backup',
     });
   if (geometry.volumeBytes > image.size) warn(cutShortWarning(image, geometry.volumeBytes));
-  const { store, inspection, view } = await inspectFatJournal(
-    image,
-    cache,
-    geometry,
-    options,
-    warn,
-  );
-  if (store && 'reason' in inspection)
-    warn({ kind: 'unclean', problem: `${store.name} is not applied: ${inspection.reason}` });
+  const { session } = await inspectFatJournal(image, cache, geometry, options, warn);
+  session.warnIfUnapplied(warn);
 
-  const medium = new Medium(view, cache);
+  const medium = new Medium(session.view(), cache);
   try {
     const structure = await loadStructure(medium, geometry, options.charset, warn);
-    const problem = `${name} was not unmounted cleanly`;
-    if (inspection.state === 'usable')
-      warn({ kind: 'unclean', problem, advice: 'showing it as its journal will recover it' });
-    else if (structure.isDirty && !isBackup)
+    session.warnIfRecovering(warn);
+    if (structure.isDirty && !isBackup && !session.isRecovering)
       warn({
         kind: 'unclean',
-        problem: `${problem}, and may be inconsistent`,
+        problem: `${name} was not unmounted cleanly, and may be inconsistent`,
         advice: `before writing to it, ${fsckAdvice(geometry, options)}`,
       });
     const free = await estimateFreeClusters(structure).catch(noneIfDamage);

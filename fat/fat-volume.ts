@@ -5,9 +5,10 @@ import type { FatDirectory } from './directory.js';
 import type { Listed } from './directory-index.js';
 import { FatFile } from './file.js';
 import { Flag } from './format/dialect.js';
+import { locate, tryLocate, type Located } from './located.js';
 import { ROOT_ID } from './node-ids.js';
 import { survey } from './survey.js';
-import { listedAt, type Tree } from './tree.js';
+import type { Tree } from './tree.js';
 
 /**
  * A reader looks this far for cross-links before the first file is read, unless the image is slow.
@@ -36,7 +37,7 @@ export class FatVolume implements Volume {
 
   tryLoad(id: NodeId): VolumeNode | undefined {
     const known = this.tree.directories.get(id);
-    const found = known ? undefined : this.tryFind(id);
+    const found = known ? undefined : tryLocate(this.tree, id);
     if (!found) return known;
     const { directory, listed } = found;
     return this.directoryOf(directory, listed) ?? this.tryLoadFile(directory, listed);
@@ -44,7 +45,7 @@ export class FatVolume implements Volume {
 
   tryDescribe(id: NodeId): Attributes | undefined {
     const known = this.tree.directories.get(id);
-    const found = known ? undefined : this.tryFind(id);
+    const found = known ? undefined : tryLocate(this.tree, id);
     return found ? this.tree.attributesOf(id, found.listed.entry) : known?.attributes;
   }
 
@@ -87,7 +88,7 @@ export class FatVolume implements Volume {
   }
 
   /** An id from an earlier mount may lie in a directory that nobody has entered in this one. */
-  protected async find(id: NodeId): Promise<Found> {
+  private async find(id: NodeId): Promise<Located> {
     const { tree } = this;
     if (!tree.placeOf(id) && !this.writable) {
       await (this.wholeLook ??= survey(tree).catch((error: unknown) => {
@@ -95,16 +96,7 @@ export class FatVolume implements Volume {
         throw error;
       }));
     }
-    const place = tree.placeOf(id);
-    if (!place) throw damaged(`there is no file ${id}`);
-    const { directory } = place;
-    return { directory, listed: listedAt(await directory.index(), place, id) };
-  }
-
-  private tryFind(id: NodeId): Found | undefined {
-    const place = this.tree.placeOf(id);
-    const listed = place?.directory.tryIndex()?.at(place.slot);
-    return place && listed?.id === id ? { directory: place.directory, listed } : undefined;
+    return locate(tree, id);
   }
 
   private directoryOf(above: FatDirectory, { id, entry }: Listed): FatDirectory | undefined {
@@ -127,9 +119,4 @@ export class FatVolume implements Volume {
       warn({ kind: 'irregular', problem: `${directory.pathOf(name)} has clusters past its end` });
     return walk.chain;
   }
-}
-
-interface Found {
-  directory: FatDirectory;
-  listed: Listed;
 }

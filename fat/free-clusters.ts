@@ -6,14 +6,17 @@ import { FS_INFO, isFsInfo } from './format/dos-boot.js';
 import { EXFAT_BOOT } from './format/exfat-boot.js';
 import { BLOCK_BYTES, clusterLimit, FIRST_CLUSTER } from './format/geometry.js';
 import { FREE_CLUSTER } from './format/table-entries.js';
+import type { VisitPiece } from './medium.js';
 import type { Structure } from './structure.js';
 
 /** A reader counts the free clusters only if that takes this little reading: locally, and from afar. */
 const [MAX_COUNTED_BYTES, MAX_SLOW_COUNTED_BYTES] = [1024 * 1024, 128 * 1024];
 
+/** `onPiece` is shown the bytes that it reads. */
 export async function scanFreeClusters(
   { medium, geometry, table, bitmap }: Structure,
   visit: (run: Run) => void,
+  onPiece?: VisitPiece,
 ): Promise<void> {
   const { codec } = table;
   const limit = clusterLimit(geometry);
@@ -23,7 +26,8 @@ export async function scanFreeClusters(
     if (cluster > start) visit({ start, count: cluster - start });
     start = cluster + 1;
   };
-  await medium.scan(bitmap ?? table.copies[0], (piece, offset) => {
+  await medium.scan(bitmap ?? table.copies[0], (piece, offset, area) => {
+    onPiece?.(piece, offset, area);
     if (bitmap) {
       for (let bit = 0; bit < 8 * piece.length && cluster < limit; bit++, cluster++)
         if (piece[bit >> 3] & (1 << (bit & 7))) noteTaken();

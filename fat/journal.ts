@@ -1,60 +1,90 @@
-// Finding a volume's journal, and deciding whether it may be applied.
+// Deciding whether a volume's journal may be applied. That takes reading all of its metadata, which a
+// writer must do too, so one survey serves both.
 
-import { isUnusable } from '../base/errors.js';
-import type { Warn } from '../base/warnings.js';
+import { noneIfUnusable } from '../base/errors.js';
+import type { Warn, Warning } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { loadHash, Version } from '../fs/journal/format.js';
-import { FOREIGN, type Inspection } from '../fs/journal/inspect.js';
-import { withJournalApplied } from '../fs/journal/recovery.js';
-import type { JournalStore } from '../fs/journal/store.js';
-import { peek } from '../image/signatures.js';
+import { JournalSession, seekJournal } from '../fs/journal/session.js';
+import { JournaledSpace } from '../fs/space/journaled-space.js';
 import type { Image } from '../image/image.js';
-import { digestOf } from './digest.js';
+import { peek } from '../image/signatures.js';
+import type { Area } from './areas.js';
+import { Digest, FAT_COUNTS, type FatCounts } from './digest.js';
 import { BLOCK_BYTES, isMarkedDirty, type Geometry } from './format/geometry.js';
+import { scanFreeClusters } from './free-clusters.js';
 import { Medium } from './medium.js';
-import { loadStructure } from './structure.js';
+import type { FatOptions } from './options.js';
+import { loadStructure, type Structure } from './structure.js';
+import { survey, type Survey } from './survey.js';
 import { Tree } from './tree.js';
 
-export interface JournalOptions {
-  /** Where the journal is, or would be. Undefined where the image cannot have one. */
-  journal: JournalStore | undefined;
-  /** If it is not there, look beside it. */
-  seeksJournal?: boolean;
+export interface Surveyed extends Survey {
+  tree: Tree;
+  /** They mean nothing unless the survey is complete. */
+  counts: FatCounts;
+  /** The clusters that the volume records as free. */
+  space: JournaledSpace;
+  /** Those of the survey, which nobody has been given. */
+  warnings: Warning[];
 }
 
-export interface Journalled {
-  store: JournalStore | undefined;
-  inspection: Inspection;
-  /** With a usable journal, a read-only view of what recovery will leave. */
-  view: Image;
+export interface Inspected {
+  session: JournalSession<FatCounts>;
+  /** The volume as it will be recovered, if the image is writable. Its medium is still open. */
+  recovered?: Surveyed;
 }
 
 export async function inspectFatJournal(
   image: Image,
   cache: CacheManager,
   geometry: Geometry,
-  { journal, seeksJournal }: JournalOptions,
+  options: FatOptions,
   warn: Warn,
-): Promise<Journalled> {
+): Promise<Inspected> {
   const isClosed = (bootSector: Buffer): boolean => !isMarkedDirty(geometry, bootSector);
-  // Listing the folder costs too much for every image, so it waits for a sign of a crash.
-  const store =
-    journal && seeksJournal && !isClosed(await peek(image, 0, BLOCK_BYTES))
-      ? await (await import('../fs/journal/strays.js')).findJournal(image, journal, warn)
-      : journal;
-  const applied = await withJournalApplied(image, store, isClosed, Version.guarded);
-  const { inspection, image: view } = applied;
-  if (inspection.state !== 'usable') return { store, inspection, view };
+  const seeksJournal =
+    options.journal && options.seeksJournal && !isClosed(await peek(image, 0, BLOCK_BYTES));
+  const store = await seekJournal(image, { ...options, seeksJournal }, warn);
+  const kind = { version: Version.guarded, isClosed, counts: FAT_COUNTS };
+  const session = await JournalSession.inspect(image, kind, store);
+  if (!session.isRecovering) return { session };
 
-  const medium = new Medium(view, cache);
+  const medium = new Medium(session.view(image.writable), cache);
+  const recovered = await surveyVolume(medium, geometry, options, warn).catch(noneIfUnusable);
+  if (!recovered?.isComplete || recovered.counts.digest !== session.recoveredCounts?.digest)
+    session.noteForeign();
+  else if (image.writable) return { session, recovered };
+  await medium.blocks.close();
+  return { session };
+}
+
+/** It closes the medium if it fails. `accept` may refuse the volume before the bulk of the work. */
+export async function surveyVolume(
+  medium: Medium,
+  geometry: Geometry,
+  { charset, mode }: FatOptions,
+  warn: Warn,
+  accept?: (structure: Structure) => void,
+): Promise<Surveyed> {
+  const warnings: Warning[] = [];
+  let onWarning: Warn = (warning) => warnings.push(warning);
   try {
-    const tree = new Tree(await loadStructure(medium, geometry, undefined, () => undefined));
-    const { isComplete, digest } = await digestOf(tree, await loadHash());
-    if (isComplete && digest.matches(inspection.counts)) return { store, inspection, view };
+    const structure = await loadStructure(medium, geometry, charset, (one) => onWarning(one));
+    accept?.(structure);
+    const [tree, space] = [new Tree(structure, mode), new JournaledSpace()];
+    const digest = new Digest(await loadHash());
+    const addBlocks = (piece: Buffer, offset: number, area: Area): void => {
+      for (let at = 0; at < piece.length; at += BLOCK_BYTES)
+        digest.add(piece.subarray(at, at + BLOCK_BYTES), area.spanAt(offset + at).position);
+    };
+    if (structure.bitmap) await medium.scan(structure.table.copies[0], addBlocks);
+    await scanFreeClusters(structure, (run) => space.free.add(run), addBlocks);
+    const found = await survey(tree, { onSet: (set, position) => digest.add(set, position) });
+    onWarning = warn;
+    return { ...found, tree, counts: digest.counts, space, warnings };
   } catch (error) {
-    if (!isUnusable(error)) throw error;
-  } finally {
-    await medium.blocks.close();
+    await medium.blocks.close().catch(() => undefined);
+    throw error;
   }
-  return { store, inspection: FOREIGN, view: image };
 }

@@ -1,6 +1,6 @@
 import { roundUp } from '../base/rounding.js';
-import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
+import { LoggedMedium } from '../fs/journal/logged-medium.js';
 import type { Image } from '../image/image.js';
 import type { Area } from './areas.js';
 import { BLOCK_BYTES } from './format/geometry.js';
@@ -9,22 +9,12 @@ import { BLOCK_BYTES } from './format/geometry.js';
 const PACKET_BYTES = 32 * 1024;
 const PIECE_BYTES = 64 * 1024;
 
-/** An image's metadata, through the block cache. */
-export class Medium {
-  readonly blocks: BlockCache;
-  /** Set by a writer, which logs its changes ahead. */
-  flushLog: ((lsn: number) => Promise<void>) | undefined = undefined;
+export type VisitPiece = (piece: Buffer, offset: number, area: Area) => void;
 
-  constructor(
-    readonly image: Image,
-    cache: CacheManager,
-  ) {
-    this.blocks = new BlockCache(cache, image, {
-      blockSize: BLOCK_BYTES,
-      mode: image.writable ? 'overwritable' : 'read-only',
-      packetBlocks: PACKET_BYTES / BLOCK_BYTES,
-      flushLogToLsn: async (lsn) => this.flushLog?.(lsn),
-    });
+/** An image's metadata, through the block cache. */
+export class Medium extends LoggedMedium {
+  constructor(image: Image, cache: CacheManager) {
+    super(image, cache, { blockSize: BLOCK_BYTES, packetBlocks: PACKET_BYTES / BLOCK_BYTES });
   }
 
   /** A copy of up to `length` bytes of an area, from the start of a block on. */
@@ -40,8 +30,8 @@ export class Medium {
   }
 
   /** Reads a whole area, and never holds much of it. */
-  async scan(area: Area, visit: (piece: Buffer, offset: number) => void): Promise<void> {
+  async scan(area: Area, visit: VisitPiece): Promise<void> {
     for (let offset = 0; offset < area.bytes; offset += PIECE_BYTES)
-      visit(await this.read(area, offset, PIECE_BYTES), offset);
+      visit(await this.read(area, offset, PIECE_BYTES), offset, area);
   }
 }

@@ -1,5 +1,5 @@
+import type { JournalOptions } from '../fs/journal/session.js';
 import type { Geometry } from './format/geometry.js';
-import type { JournalOptions } from './journal.js';
 
 export interface FatOptions extends JournalOptions {
   /** Of short names and FAT's label. Code page 437 by default. */
@@ -8,8 +8,6 @@ export interface FatOptions extends JournalOptions {
   mode?: number;
   /** Says how to run another program's command on the volume, which may be only part of a file. */
   howToRun(command: string, writes: boolean): string;
-  /** Each of the journal's two regions; a power of two. By default what the largest change needs. */
-  regionBytes?: number;
 }
 
 export function fsckAdvice({ type }: Geometry, options: FatOptions, repairs = true): string {

@@ -1,13 +1,12 @@
 // The directories that have been met, and the way from an id back to its entry.
 
-import { damaged } from '../base/errors.js';
 import { IndexCache } from '../fs/index-cache.js';
 import { RunList, type Run, type RunRules } from '../fs/space/run-list.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
 import type { Area, Chain } from './areas.js';
 import { Claims } from './claims.js';
 import { FatDirectory } from './directory.js';
-import type { DirectoryIndex, Listed } from './directory-index.js';
+import type { DirectoryIndex } from './directory-index.js';
 import { Flag, type Entry } from './format/dialect.js';
 import { clustersFor, SLOT_BYTES } from './format/geometry.js';
 import { NodeIds, ROOT_ID } from './node-ids.js';
@@ -140,10 +139,4 @@ export class Tree {
     this.claims.add(id, walk);
     return walk;
   }
-}
-
-export function listedAt(index: DirectoryIndex, { slot }: Place, id: NodeId): Listed {
-  const listed = index.at(slot);
-  if (listed?.id !== id) throw damaged(`there is no file ${id}`);
-  return listed;
 }

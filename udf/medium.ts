@@ -1,38 +1,34 @@
+// An image seen as blocks of one size, through the block cache.
+
 import { DamageError } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
-import { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
+import { LoggedMedium } from '../fs/journal/logged-medium.js';
 import type { Image } from '../image/image.js';
 import { checkedLength, headerFault, isTag, tagFault } from './format/tag.js';
 
 /** Metadata lies in runs, so a miss brings in its neighbours. */
 const CLUSTER_BYTES = 64 * 1024;
 
-/** An image seen as blocks of one size, through the block cache. */
-export class Medium {
-  readonly blocks: BlockCache;
-  /** Set by a writer, which logs its changes ahead. */
-  flushLog: ((lsn: number) => Promise<void>) | undefined = undefined;
+export class Medium extends LoggedMedium {
   /** The first read that failed other than by damage, whether or not a copy then served. */
   readFailure: Error | undefined = undefined;
 
   constructor(
-    readonly image: Image,
+    image: Image,
     cache: CacheManager,
     readonly blockSize: number,
     readonly warn: Warn,
     /** Take a descriptor whose CRC claims to cover more than its block, as Linux does. */
     private readonly skipsLongCrcs = false,
   ) {
-    this.blocks = new BlockCache(cache, image, {
+    super(image, cache, {
       blockSize,
-      mode: image.writable ? 'overwritable' : 'read-only',
       packetBlocks: CLUSTER_BYTES / blockSize,
       onError: ({ operation, error }) => {
         if (operation === 'read' && !(error instanceof DamageError)) this.readFailure ??= error;
         return false;
       },
-      flushLogToLsn: async (lsn) => this.flushLog?.(lsn),
     });
   }
 

@@ -4,21 +4,16 @@ import { DamageError } from '../base/errors.js';
 import { option } from '../base/mentions.js';
 import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
-import { withJournalApplied } from '../fs/journal/recovery.js';
-import type { JournalStore } from '../fs/journal/store.js';
+import { JournalSession, seekJournal, type JournalOptions } from '../fs/journal/session.js';
 import type { Volume } from '../fs/volume.js';
 import type { Image } from '../image/image.js';
 import { otherOccupant } from '../image/occupant.js';
 import { findVolume, type SearchOptions } from './discovery.js';
 import { infoOf, type UdfInfo } from './info.js';
-import { isClosedIntegrity } from './structures/integrity.js';
+import { UDF_JOURNAL } from './structures/integrity.js';
 import { UdfVolume } from './udf-volume.js';
 
-interface UdfOptions extends SearchOptions {
-  /** Where the journal is, or would be. Undefined where the image cannot have one. */
-  journal: JournalStore | undefined;
-  /** If it is not there, look beside it. */
-  seeksJournal?: boolean;
+export interface UdfOptions extends SearchOptions, JournalOptions {
   /** The command that would repair this volume, for advice. */
   repairCommand?: string;
   /** This applies only to an image that is not writable. */
@@ -40,27 +35,23 @@ export async function openUdf(
   warn: Warn,
 ): Promise<Opened | undefined> {
   const usual = options.journal;
-  const seek = async (): Promise<JournalStore | undefined> =>
-    usual && options.seeksJournal
-      ? (await import('../fs/journal/strays.js')).findJournal(image, usual, warn)
-      : usual;
   if (image.writable) {
-    const { openWritable } = await import('./write/open-writable.js');
-    const volume = await openWritable(image, cache, { ...options, store: await seek() }, warn);
+    const { loadWritable } = await import('./write/load-writable.js');
+    const volume = await loadWritable(image, cache, options, warn);
     return volume && { volume, info: infoOf(volume.structure) };
   }
 
-  // Listing the folder costs too much for every image, so it waits for a sign of a crash.
+  // Only a sign of a crash starts the search for another journal.
   let first: Opened | undefined;
   try {
     first = await openForReading(image, cache, options, warn);
     if (!first?.isLeftOpen) return first;
   } catch (error) {
-    const found = error instanceof DamageError ? await seek() : usual;
+    const found = error instanceof DamageError ? await seekJournal(image, options, warn) : usual;
     if (found === usual) throw error;
     return openForReading(image, cache, { ...options, journal: found }, warn);
   }
-  const found = await seek();
+  const found = await seekJournal(image, options, warn);
   if (found === usual) {
     warn({
       kind: 'unclean',
@@ -79,23 +70,15 @@ async function openForReading(
   options: UdfOptions,
   warn: Warn,
 ): Promise<Opened | undefined> {
-  const recovered = await withJournalApplied(image, options.journal, isClosedIntegrity);
-  const { inspection } = recovered;
-  const noteUnapplied = (): void => {
-    if (options.journal && 'reason' in inspection)
-      warn({
-        kind: 'unclean',
-        problem: `${options.journal.name} is not applied: ${inspection.reason}`,
-      });
-  };
-  const search = findVolume(recovered.image, cache, warn, { ...options, skipsLongCrcs: true });
+  const session = await JournalSession.inspect(image, UDF_JOURNAL, options.journal);
+  const search = findVolume(session.view(), cache, warn, { ...options, skipsLongCrcs: true });
   const structure = await search.catch((error: unknown) => {
-    noteUnapplied();
+    session.warnIfUnapplied(warn);
     throw error;
   });
   // Where there is no UDF, the journal may be another driver's.
   if (!structure) return undefined;
-  noteUnapplied();
+  session.warnIfUnapplied(warn);
   const info = infoOf(structure);
   // A pressed disc may be marked open, and may share its blocks with any other file system.
   const isRewritable = info.access.endsWith('writable');
@@ -105,13 +88,7 @@ async function openForReading(
       kind: 'damage',
       problem: `${image.name} also holds ${occupant.what}, which may have overwritten parts of the UDF volume`,
     });
-  const isRecovered = inspection.state === 'usable';
-  if (isRecovered)
-    warn({
-      kind: 'unclean',
-      problem: `${image.name} was not unmounted cleanly`,
-      advice: 'showing it as its journal will recover it',
-    });
-  const isLeftOpen = isRewritable && info.integrity === 'open' && !isRecovered;
+  session.warnIfRecovering(warn);
+  const isLeftOpen = isRewritable && info.integrity === 'open' && !session.isRecovering;
   return { volume: new UdfVolume(structure, options.ignoreCase), info, isLeftOpen };
 }

@@ -82,7 +82,8 @@ export class UdfVolume implements Volume, NodeContext {
   async indexOf(id: NodeId): Promise<DirectoryIndex> {
     const known = this.indexes.get(id);
     if (known) return known;
-    const entry = await this.entryOf(id);
+    // A writer's new files may need this in order to be recorded, so it cannot wait for them.
+    const entry = await readFileEntry(this.logical, this.ids.addressOf(id));
     const content = await Content.of(this.logical, entry);
     return this.indexes.getOrMake(id, (onGrowth) =>
       this.newIndex(id, content, entry.size, onGrowth),
@@ -123,7 +124,7 @@ export class UdfVolume implements Volume, NodeContext {
     return new DirectoryIndex(this.logical, content, size, id === this.rootId, onGrowth);
   }
 
-  protected entryOf(id: NodeId): Promise<FileEntry> {
+  entryOf(id: NodeId): Promise<FileEntry> {
     return readFileEntry(this.logical, this.ids.addressOf(id));
   }
 }

@@ -4,9 +4,9 @@
 // A trip to the image costs more than all else in making a directory, so several are cleared at once.
 // They are taken only in memory, and only transactions use them, one at a time.
 
+import { VolumeFullError } from '../../fs/space/free-space.js';
 import type { Run } from '../../fs/space/run-list.js';
 import { BLOCK_BYTES, offsetOfCluster } from '../format/geometry.js';
-import { volumeFull } from './refusals.js';
 import type { FatTransaction } from './transaction.js';
 import type { FatTransactor } from './transactor.js';
 
@@ -44,7 +44,7 @@ export class BlankClusters {
     const { geometry, medium } = transactor.tree.structure;
     const fitting = Math.min(MAX_BYTES_AT_ONCE / geometry.clusterBytes, free.available >>> 6);
     const taken = free.take(Math.max(1, Math.min(this.nextCount, fitting)), {});
-    if (!taken) throw volumeFull();
+    if (!taken) throw new VolumeFullError();
     const [run, ...scattered] = taken;
     for (const other of scattered) free.add(other);
     const position = offsetOfCluster(geometry, run.start);

@@ -38,6 +38,8 @@ export async function recordChain(
   if (bitmap) {
     for (const run of added) await setBits(transaction, bitmap, run, true);
     for (const run of cut) await setBits(transaction, bitmap, run, false);
+  } else {
+    transaction.freedClusters += from - to;
   }
   return { cluster: to === 0 ? 0 : chain.clusterAt(0), isContiguous };
 }
@@ -68,8 +70,11 @@ async function setBits(
   const first = start - FIRST_CLUSTER - 8 * offset;
   await transaction.change(bitmap, offset, Math.ceil((first + count) / 8), true, (bytes) => {
     for (let bit = first; bit < first + count; bit++) {
-      if (isTaken) bytes[bit >>> 3] |= 1 << (bit & 7);
-      else bytes[bit >>> 3] &= ~(1 << (bit & 7));
+      const mask = 1 << (bit & 7);
+      // A damaged bitmap may call a file's clusters free already.
+      if (((bytes[bit >>> 3] & mask) !== 0) === isTaken) continue;
+      bytes[bit >>> 3] ^= mask;
+      transaction.freedClusters += isTaken ? -1 : 1;
     }
   });
 }

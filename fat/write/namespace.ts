@@ -1,6 +1,6 @@
 // Making, removing and moving names, and setting attributes. What FAT cannot hold fails as on Linux.
 
-import { DiscfsError } from '../../base/errors.js';
+import { DiscfsError, noneIfDamage } from '../../base/errors.js';
 import type {
   AttributeChanges,
   DirectoryNode,
@@ -17,10 +17,10 @@ import type { DirectoryIndex, Listed } from '../directory-index.js';
 import { Flag, type Fields } from '../format/dialect.js';
 import { SLOT_BYTES } from '../format/geometry.js';
 import { withoutFinalDots } from '../format/names.js';
+import { locate } from '../located.js';
 import { WRITE_BITS, type Tree } from '../tree.js';
 import { recordChain } from './chains.js';
 import { storeTimes, takeSlots } from './directories.js';
-import type { NewFiles } from './new-files.js';
 import { onlyFiles, refuseDamaged } from './refusals.js';
 import { enter, eraseSet, findSet, writeSet } from './sets.js';
 import type { FatTransaction } from './transaction.js';
@@ -33,30 +33,26 @@ export class Namespace implements VolumeWriter {
   readonly lacksOwners = true;
   private readonly tree: Tree;
 
-  constructor(
-    private readonly transactor: FatTransactor,
-    private readonly newFiles: NewFiles,
-  ) {
+  constructor(private readonly transactor: FatTransactor) {
     this.tree = transactor.tree;
   }
 
   tryCreate(parent: DirectoryNode, name: string, { type }: NewNode): FileNode | undefined {
-    const { tree, transactor, newFiles } = this;
+    const { tree, transactor } = this;
     const directory = ours(parent);
     const index = directory.tryIndex();
-    if (type !== 'file' || !index || !newFiles.hasRoom || !directory.isChangeable) return undefined;
+    if (type !== 'file' || !index || !transactor.takesNewFile || !directory.isChangeable)
+      return undefined;
     const fields = this.newFields(Flag.archive);
     const set = this.encode(index, name);
     const slot = index.takeSlots(set.length / SLOT_BYTES);
     if (slot === undefined) return undefined;
     tree.structure.dialect.store(set, fields);
     const { id, entry } = enter(tree, directory, index, slot, set);
-    newFiles.add({ directory, slot, set }, index);
+    transactor.newFiles.add(id, { directory, slot, set }, index);
     directory.attributes.modifyTime = directory.attributes.changeTime = fields.modifyTime;
     const chain = new Chain(tree.structure.geometry);
-    const file = new WritableFile(transactor, newFiles, tree.attributesOf(id, entry), entry, chain);
-    file.noteChange();
-    return file;
+    return new WritableFile(transactor, tree.attributesOf(id, entry), entry, chain);
   }
 
   async create(parent: DirectoryNode, name: string, { type }: NewNode): Promise<NodeId> {
@@ -108,9 +104,9 @@ export class Namespace implements VolumeWriter {
     const { attributes } = node;
     const times = this.timesOf(node, changes);
     const isWritable = ((changes.mode ?? attributes.mode) & WRITE_BITS) !== 0;
+    node.commits.acceptChange();
     Object.assign(attributes, times, { changeTime: times.modifyTime });
     attributes.mode = isWritable ? this.tree.mode : this.tree.mode & ~WRITE_BITS;
-    node.noteChange();
     return true;
   }
 
@@ -121,14 +117,13 @@ export class Namespace implements VolumeWriter {
     const { attributes } = node;
     if (times.modifyTime === attributes.modifyTime && times.accessTime === attributes.accessTime)
       return;
-    const work = async (transaction: FatTransaction): Promise<void> => {
+    await this.transactor.run(async (transaction) => {
       if (!node.isChangeable) throw refuseDamaged(node.pathOf(''));
       if (attributes.links > 0) await storeTimes(transaction, node, times);
       transaction.onCommit(() =>
         Object.assign(attributes, times, { changeTime: times.modifyTime }),
       );
-    };
-    await this.transactor.run(this.newFiles.before(work));
+    });
   }
 
   setXattr(): Promise<void> {
@@ -151,15 +146,13 @@ export class Namespace implements VolumeWriter {
   }
 
   async hasName(id: NodeId): Promise<boolean> {
-    const place = this.tree.placeOf(id);
-    return (
-      id === this.tree.root.id || (await place?.directory.index())?.at(place?.slot ?? 0)?.id === id
-    );
+    if (id === this.tree.root.id) return true;
+    return (await locate(this.tree, id).catch(noneIfDamage)) !== undefined;
   }
 
-  async reclaim(): Promise<void> {
+  reclaim(): Promise<void> {
     this.transactor.blanks.giveBack();
-    if (this.transactor.space.waitingBlocks > 0) await this.transactor.checkpoint();
+    return this.transactor.admitFreed();
   }
 
   /** Runs a change of names in these directories. */
@@ -177,7 +170,7 @@ export class Namespace implements VolumeWriter {
       }
       return result;
     };
-    return this.transactor.run(this.newFiles.before(withTimes), isFreeing);
+    return this.transactor.run(withTimes, isFreeing);
   }
 
   private async insert(

@@ -1,8 +1,6 @@
-import { DiscfsError } from '../../base/errors.js';
+// What a writer says of a change that it cannot make.
 
-export function volumeFull(): DiscfsError {
-  return new DiscfsError('ENOSPC', 'the volume is full');
-}
+import { DiscfsError } from '../../base/errors.js';
 
 export function refuseDamaged(what: string): DiscfsError {
   return new DiscfsError('EIO', `${what} is damaged, and cannot be changed`);

@@ -1,12 +1,12 @@
 // Putting, changing and erasing a file's set: on the volume, in its directory's index, and in the digest.
 
-import { damaged } from '../../base/errors.js';
 import type { NodeId } from '../../fs/volume.js';
 import type { FatDirectory } from '../directory.js';
 import type { DirectoryIndex, Listed } from '../directory-index.js';
 import type { Fields } from '../format/dialect.js';
 import { SLOT_BYTES } from '../format/geometry.js';
-import { listedAt, type Tree } from '../tree.js';
+import { locate, type Located } from '../located.js';
+import type { Tree } from '../tree.js';
 import { refuseDamaged } from './refusals.js';
 import type { FatTransaction } from './transaction.js';
 
@@ -73,19 +73,13 @@ export async function eraseSet(
 }
 
 /** A file's entry as the transaction has it so far. */
-export async function findSet(
-  transaction: FatTransaction,
-  id: NodeId,
-): Promise<{ directory: FatDirectory; listed: Listed }> {
-  const place = transaction.tree.placeOf(id);
-  if (!place) throw damaged(`there is no file ${id}`);
-  const { directory } = place;
-  return { directory, listed: listedAt(await transaction.indexOf(directory), place, id) };
+export function findSet(transaction: FatTransaction, id: NodeId): Promise<Located> {
+  return locate(transaction.tree, id, (directory) => transaction.indexOf(directory));
 }
 
 export async function storeFields(
   transaction: FatTransaction,
-  { directory, listed }: { directory: FatDirectory; listed: Listed },
+  { directory, listed }: Located,
   changes: Partial<Fields>,
 ): Promise<void> {
   const { digest, tree } = transaction;

@@ -1,11 +1,11 @@
 // One change of a mounted volume's metadata, as bytes. It keeps the digest and the table's copies true.
 
 import type { DraftPool } from '../../fs/journal/draft-pool.js';
-import type { Counts, Hash } from '../../fs/journal/format.js';
+import type { Hash } from '../../fs/journal/format.js';
 import { Transaction } from '../../fs/journal/transaction.js';
 import type { BlockWrite, LoggedTransaction } from '../../fs/journal/transactor.js';
 import type { Area } from '../areas.js';
-import { Digest } from '../digest.js';
+import { Digest, type FatCounts } from '../digest.js';
 import type { FatDirectory } from '../directory.js';
 import type { DirectoryIndex } from '../directory-index.js';
 import { BLOCK_BYTES } from '../format/geometry.js';
@@ -15,15 +15,15 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
   /** A deleted file's clusters are free on the volume at once, and held only in memory. */
   readonly orphans = [];
   readonly digest: Digest;
-  /** Known once it has committed. */
-  lsn = 0;
+  /** How many more clusters the volume will record as free; fewer if it is negative. */
+  freedClusters = 0;
   /** The blocks of the table and the bitmap whose old hashes are out of the digest. */
   private readonly mapBlocks = new Set<number>();
   private readonly held = new Map<FatDirectory, DirectoryIndex>();
 
   constructor(
     readonly tree: Tree,
-    readonly counts: Counts,
+    readonly counts: FatCounts,
     hash: Hash,
     private readonly pool: DraftPool,
   ) {
@@ -83,8 +83,7 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
     return Promise.resolve(writes);
   }
 
-  noteLogged(lsn: number): void {
-    this.lsn = lsn;
+  noteLogged(): void {
     this.committed();
     this.releaseIndexes();
   }

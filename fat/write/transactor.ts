@@ -1,28 +1,25 @@
 // What every change of a mounted volume goes through.
 
 import { roundDown } from '../../base/rounding.js';
-import type { Resource } from '../../ccm/resource.js';
-import type { Counts } from '../../fs/journal/format.js';
-import type { Journal } from '../../fs/journal/journal.js';
+import type { OpenJournal } from '../../fs/journal/session.js';
 import { Transactor } from '../../fs/journal/transactor.js';
-import type { JournaledSpace } from '../../fs/space/journaled-space.js';
+import type { FatCounts } from '../digest.js';
 import type { Tree } from '../tree.js';
 import { BlankClusters } from './blank-clusters.js';
+import { NewFiles } from './new-files.js';
 import { FatTransaction } from './transaction.js';
 
 export class FatTransactor extends Transactor<FatTransaction> {
+  override readonly newFiles = new NewFiles();
   readonly blanks: BlankClusters = new BlankClusters(this);
 
+  /** `freeClusters` is how many the volume records as free, whatever is taken in memory. */
   constructor(
+    open: OpenJournal<FatCounts>,
     readonly tree: Tree,
-    readonly space: JournaledSpace,
-    journal: Journal,
-    lock: Resource,
-    counts: Counts,
+    public freeClusters: number,
   ) {
-    const { medium } = tree.structure;
-    super(journal, medium.blocks, space, lock, { counts, orphans: new Set() });
-    medium.flushLog = (lsn) => this.flushLog(lsn);
+    super(open);
   }
 
   /** The time, in the volume's steps. */
@@ -30,13 +27,9 @@ export class FatTransactor extends Transactor<FatTransaction> {
     return roundDown(Date.now() * 1000, this.tree.structure.dialect.timeStep);
   }
 
-  /** None of it goes into the log: recovery could not tell that nobody else has written there. */
-  async writeData(buffers: readonly Uint8Array[], position: number): Promise<void> {
-    await this.tree.structure.medium.image.write(buffers, position);
-    this.journal.noteData();
-  }
-
-  protected begin(counts: Counts): FatTransaction {
-    return new FatTransaction(this.tree, counts, this.journal.hash, this.draftPool);
+  protected begin(counts: FatCounts): FatTransaction {
+    const transaction = new FatTransaction(this.tree, counts, this.journal.hash, this.draftPool);
+    transaction.onCommit(() => (this.freeClusters += transaction.freedClusters));
+    return transaction;
   }
 }

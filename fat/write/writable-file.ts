@@ -9,6 +9,8 @@ import { DiscfsError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import { allFinished } from '../../base/settle.js';
 import { PAGE_SIZE } from '../../ccm/memory/geometry.js';
+import { FileCommits } from '../../fs/journal/file-commits.js';
+import { VolumeFullError } from '../../fs/space/free-space.js';
 import type { Attributes, ResizableWriter } from '../../fs/volume.js';
 import type { Chain } from '../areas.js';
 import { FatFile } from '../file.js';
@@ -16,39 +18,29 @@ import { Flag, type Entry } from '../format/dialect.js';
 import { clustersFor, type Geometry } from '../format/geometry.js';
 import { WRITE_BITS } from '../tree.js';
 import { recordChain } from './chains.js';
-import type { NewFiles } from './new-files.js';
-import { volumeFull } from './refusals.js';
 import { findSet, storeFields } from './sets.js';
 import type { FatTransaction } from './transaction.js';
 import type { FatTransactor } from './transactor.js';
 
 const ZEROS = Buffer.alloc(1024 * 1024);
-/** A first write of this size is taken for the start of a large file. */
-const LARGE_WRITE_BYTES = 64 * 1024;
-const MAX_SLACK_BYTES = 256 * 1024 * 1024;
 
 export class WritableFile extends FatFile implements ResizableWriter {
   readonly writer = this;
+  readonly commits: FileCommits<FatTransaction>;
   private readonly geometry: Geometry;
   private recordedClusters: number;
   private recordedSize: number;
-  /** No data may be written before the log has reached this. */
-  private barrierLsn = 0;
-  /** Counts the changes, and how many of them a transaction has recorded. */
-  private changes = 0;
-  private committedChanges = 0;
   private isModified = false;
-  private committing: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly transactor: FatTransactor,
-    private readonly newFiles: NewFiles,
     attributes: Attributes,
     { size, validBytes }: Entry,
     private readonly chain: Chain,
   ) {
     const { medium, geometry } = transactor.tree.structure;
     super(medium.image, attributes, validBytes, chain);
+    this.commits = new FileCommits(transactor, attributes.id);
     this.geometry = geometry;
     this.recordedClusters = chain.end;
     this.recordedSize = size;
@@ -73,10 +65,8 @@ export class WritableFile extends FatFile implements ResizableWriter {
 
   async resize(size: number): Promise<void> {
     if (size > this.attributes.size) return this.grow(size, size);
-    if (size < this.recordedSize && !this.isDeleted) {
-      const cut = (transaction: FatTransaction): Promise<void> => this.store(transaction, size);
-      await this.transactor.runFreeing(this.newFiles.before(cut));
-    }
+    if (size < this.recordedSize && !this.isDeleted)
+      await this.transactor.runFreeing((transaction) => this.store(transaction, size));
     this.written.remove(size, Infinity);
     this.attributes.size = size;
     this.dropSurplus();
@@ -102,19 +92,8 @@ export class WritableFile extends FatFile implements ResizableWriter {
     if (nextCluster !== undefined) this.transactor.space.free.dropSlack(nextCluster);
   }
 
-  noteChange(): void {
-    this.changes++;
-  }
-
-  /** A change counts as recorded only once the log has it, so a second commit waits for the first. */
-  async commit(): Promise<void> {
-    while (this.committing) await this.committing.catch(() => undefined);
-    if (this.committedChanges === this.changes || this.isDeleted) return;
-    try {
-      await (this.committing = this.record());
-    } finally {
-      this.committing = undefined;
-    }
+  commit(): Promise<void> {
+    return this.commits.commit(() => this.record());
   }
 
   /** Frees its clusters on the volume. They stay its own until `destroy`. */
@@ -125,7 +104,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
       wasContiguous,
     });
     transaction.onCommit(() => {
-      if (this.recordedClusters > 0) this.barrierLsn = transaction.lsn;
+      if (this.recordedClusters > 0) this.commits.noteCut();
     });
   }
 
@@ -134,7 +113,8 @@ export class WritableFile extends FatFile implements ResizableWriter {
   }
 
   private async record(): Promise<void> {
-    const { changes, written } = this;
+    if (this.isDeleted) return;
+    const { written } = this;
     const { size } = this.attributes;
     const last = written.atOrBefore(size - 1);
     const writtenEnd = last ? Math.min(size, last.start + last.count) : 0;
@@ -145,11 +125,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
       if (gap > 0) await this.writeAt([ZEROS.subarray(0, gap)], at);
       at = next && gap <= 0 ? next.start + next.count : at + gap;
     }
-    const work = async (transaction: FatTransaction): Promise<void> => {
-      await this.store(transaction, size, validBytes);
-      transaction.onCommit(() => (this.committedChanges = changes));
-    };
-    await this.transactor.runWithOthers(this.newFiles.before(work), false);
+    await this.transactor.runWithOthers((one) => this.store(one, size, validBytes), false);
   }
 
   /** Without `validBytes`, it is a cut of what is recorded. */
@@ -180,7 +156,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
     });
     transaction.onCommit(() => {
       // The bytes after the new end are about to be zeroed in place.
-      if (size < this.recordedSize && size > 0) this.barrierLsn = transaction.lsn;
+      if (size < this.recordedSize && size > 0) this.commits.noteCut();
       if (to < from) this.release(to);
       this.recordedClusters = to;
       this.recordedSize = size;
@@ -188,14 +164,13 @@ export class WritableFile extends FatFile implements ResizableWriter {
   }
 
   private async writeAt(buffers: readonly Uint8Array[], offset: number): Promise<void> {
-    const { transactor, chain } = this;
-    if (transactor.journal.durableLsn < this.barrierLsn) await transactor.flushLog(this.barrierLsn);
+    const { commits, chain } = this;
     const count = totalLength(buffers);
     const writes: Promise<void>[] = [];
     for (let done = 0; done < count;) {
       const { position, length } = chain.spanAt(offset + done);
       const part = length >= count && done === 0 ? buffers : sliceBuffers(buffers, done, length);
-      writes.push(transactor.writeData(part, position));
+      writes.push(commits.writeData(part, position));
       done += length;
     }
     await (writes.length === 1 ? writes[0] : allFinished(writes));
@@ -206,7 +181,9 @@ export class WritableFile extends FatFile implements ResizableWriter {
     const { maxFileBytes } = this.transactor.tree.structure.dialect;
     if (this.tryGrow(end, size)) return Promise.resolve();
     const problem = `a file on this volume is at most ${maxFileBytes} bytes`;
-    return Promise.reject(end > maxFileBytes ? new DiscfsError('EFBIG', problem) : volumeFull());
+    return Promise.reject(
+      end > maxFileBytes ? new DiscfsError('EFBIG', problem) : new VolumeFullError(),
+    );
   }
 
   /** Gives the file clusters up to byte `end`, and at least that size. */
@@ -216,9 +193,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
     const count = clustersFor(geometry, end) - chain.end;
     if (count > 0) {
       const { free } = transactor.space;
-      const isGrowing = chain.end > 0 || end >= LARGE_WRITE_BYTES;
-      const most = Math.min(clustersFor(geometry, MAX_SLACK_BYTES), free.available >>> 3);
-      const slack = isGrowing ? Math.min(8 * (chain.end + count), most) : 0;
+      const slack = free.slackFor(chain.end, end - chain.bytes, geometry.clusterBytes);
       const taken = free.take(count, { goal: chain.nextCluster, slack, needsSlack: true });
       if (!taken) return false;
       for (const run of taken) chain.append(run);
@@ -250,6 +225,6 @@ export class WritableFile extends FatFile implements ResizableWriter {
   private touch(): void {
     this.attributes.modifyTime = this.attributes.changeTime = this.transactor.now();
     this.isModified = true;
-    this.changes++;
+    this.commits.noteChange();
   }
 }

@@ -1,11 +1,10 @@
-import type { JournalStore } from '../../fs/journal/store.js';
+// A FAT volume that is mounted for writing.
+
 import type { VolumeNode, VolumeUsage } from '../../fs/volume.js';
 import type { FatDirectory } from '../directory.js';
 import type { Listed } from '../directory-index.js';
 import { FatVolume } from '../fat-volume.js';
-import { scanFreeClusters } from '../free-clusters.js';
 import { Namespace } from './namespace.js';
-import { NewFiles } from './new-files.js';
 import { markClosed } from './state.js';
 import type { FatTransactor } from './transactor.js';
 import { WritableFile } from './writable-file.js';
@@ -13,15 +12,10 @@ import { WritableFile } from './writable-file.js';
 export class WritableFatVolume extends FatVolume {
   override readonly writable = true;
   readonly writer: Namespace;
-  private readonly newFiles: NewFiles;
 
-  constructor(
-    private readonly transactor: FatTransactor,
-    private readonly store: JournalStore,
-  ) {
+  constructor(private readonly transactor: FatTransactor) {
     super(transactor.tree, 0);
-    this.newFiles = new NewFiles(transactor);
-    this.writer = new Namespace(transactor, this.newFiles);
+    this.writer = new Namespace(transactor);
   }
 
   override usage(): VolumeUsage {
@@ -33,36 +27,26 @@ export class WritableFatVolume extends FatVolume {
   }
 
   override sync(): Promise<void> {
-    return this.newFiles.record().finally(() => this.transactor.sync());
+    return this.transactor.sync();
   }
 
   checkpoint(): Promise<void> {
-    return this.newFiles.record().finally(() => this.transactor.checkpoint());
+    return this.transactor.checkpoint();
   }
 
-  /** Leaves a plain volume and no journal. If it cannot, the journal stays for the next mount. */
-  override async close(): Promise<void> {
-    const { structure } = this.tree;
-    try {
-      await this.checkpoint();
-      let free = 0;
-      await scanFreeClusters(structure, ({ count }) => (free += count));
-      await markClosed(structure, free);
-      await super.close();
-    } finally {
-      await this.transactor.journal.close();
-    }
-    await this.store.remove();
+  override close(): Promise<void> {
+    const { transactor, tree } = this;
+    return transactor.close(() => markClosed(tree.structure, transactor.freeClusters));
   }
 
   /** A file that is damaged or cross-linked can be deleted, but not written. */
   protected override async loadFile(directory: FatDirectory, listed: Listed): Promise<VolumeNode> {
-    const { tree, transactor, newFiles } = this;
+    const { tree, transactor } = this;
     const { id, entry } = listed;
     const { chain, fault } = await tree.walk(id, entry);
     if (fault !== undefined || tree.claims.isShared(chain) || !directory.isChangeable)
       return this.readOnlyFile(directory, listed);
-    return new WritableFile(transactor, newFiles, tree.attributesOf(id, entry), entry, chain);
+    return new WritableFile(transactor, tree.attributesOf(id, entry), entry, chain);
   }
 
   protected override tryLoadFile(): undefined {

@@ -23,11 +23,15 @@ export class DataLog {
   constructor(
     private readonly journal: Journal,
     private readonly blockSize: number,
+    /** The counts that the last record has. */
+    private readonly counts: () => Buffer,
   ) {}
 
   /** Takes whole blocks that have just been written. */
   noteWritten(first: number, buffers: readonly Uint8Array[]): void {
     const { journal } = this;
+    // Recovery could not tell that no other program has written there since.
+    if (journal.isGuarded) return journal.noteData();
     const length = totalLength(buffers);
     if (journal.durableLsn >= this.lastLsn) this.pendingBytes = 0;
     const mustLog = this.holdsAny(first, first + length / this.blockSize);
@@ -65,7 +69,7 @@ export class DataLog {
         length: blockSize,
         contents: bytes.subarray(at, at + blockSize),
       });
-    const record = { counts: journal.counts, patches, orphans: [] };
+    const record = { counts: this.counts(), patches, orphans: [] };
     if (!journal.canSpare(record)) return false;
     this.lastLsn = journal.append(record);
     this.pendingBytes += bytes.length;

@@ -8,6 +8,7 @@ import {
   u64,
   u8,
   writeFields,
+  type Field,
   type ValuesOf,
 } from '../../base/layout.js';
 
@@ -20,6 +21,7 @@ export const Version = { plain: 1, guarded: 2 } as const;
 export type Version = (typeof Version)[keyof typeof Version];
 export const SECTOR_BYTES = 512;
 export const MARK_OFFSET = 512;
+export const [REGION_BYTES, MAX_REGION_BYTES] = [16 * 2 ** 20, 256 * 2 ** 20];
 const REGIONS_OFFSET = 4096;
 const CHECKSUM_BYTES = 8;
 
@@ -40,15 +42,12 @@ export type Header = ValuesOf<typeof HEADER>;
 /** How far the log was known to be durable. A log that ends sooner has been damaged. */
 export const MARK = { epoch: u32(8), durableBytes: u32(12) };
 
-/** These fields follow the checksum. Then come the changes to blocks, and then the orphans. */
-const RECORD = {
-  length: u32(8),
-  epoch: u32(12),
-  files: u32(16),
-  directories: u32(20),
-  nextUniqueId: u64(24),
-  patchCount: u32(32),
-};
+/**
+ * These fields follow the checksum, with the driver's counts among them. Then come the changes to
+ * blocks, and then the orphans.
+ */
+const RECORD = { length: u32(8), epoch: u32(12), patchCount: u32(32) };
+const [COUNTS_OFFSET, COUNTS_BYTES] = [16, 16];
 const RECORD_SIZE = 36;
 const PATCH = { block: u64(0), start: u16(8), length: u16(10), kind: u8(12) };
 const PATCH_SIZE = 13;
@@ -87,16 +86,15 @@ export function guardOf(hash: Hash, block: number, bytes: Uint8Array): Patch {
   return { block, start: 0, length: CHECKSUM_BYTES, contents, isGuard: true };
 }
 
-/** What the state block will say once the volume is closed. They are the driver's to keep. */
-export interface Counts {
-  files: number;
-  directories: number;
-  nextUniqueId: number;
+export function encodeCounts<Counts>(field: Field<Counts>, counts: Counts): Buffer {
+  const bytes = Buffer.allocUnsafe(COUNTS_BYTES).fill(0);
+  field.set(bytes, counts);
+  return bytes;
 }
 
 /** One transaction. */
 export interface LogRecord {
-  counts: Counts;
+  counts: Buffer;
   patches: Patch[];
   /** Files that lost their last name (true), or have since been freed (false), by inode number. */
   orphans: [id: number, isOrphan: boolean][];
@@ -122,6 +120,31 @@ export function isSealed(hash: Hash, bytes: Buffer, seed?: bigint): boolean {
   return bytes.readBigUInt64LE() === hash(bytes.subarray(CHECKSUM_BYTES), seed);
 }
 
+/** The state block, as it will be while the volume is open. */
+export interface StateBlock {
+  block: number;
+  bytes: Buffer;
+}
+
+export function encodeHeader(
+  hash: Hash,
+  version: Version,
+  regionBytes: number,
+  state: StateBlock,
+): Buffer {
+  const header = Buffer.alloc(SECTOR_BYTES);
+  writeFields(HEADER, header, {
+    magic: MAGIC,
+    version,
+    regionBytes,
+    blockSize: state.bytes.length,
+    stateBlock: state.block,
+    stateHash: hashText(hash, state.bytes),
+  });
+  seal(hash, header);
+  return header;
+}
+
 export function recordLength({ patches, orphans }: LogRecord): number {
   let length = RECORD_SIZE + orphans.length * ORPHAN_SIZE;
   for (const { contents } of patches)
@@ -132,12 +155,8 @@ export function recordLength({ patches, orphans }: LogRecord): number {
 /** The record that it returns has no checksum yet. */
 export function encodeRecord(record: LogRecord, epoch: number): Buffer {
   const bytes = Buffer.allocUnsafe(recordLength(record));
-  writeFields(RECORD, bytes, {
-    length: bytes.length,
-    epoch,
-    ...record.counts,
-    patchCount: record.patches.length,
-  });
+  writeFields(RECORD, bytes, { length: bytes.length, epoch, patchCount: record.patches.length });
+  bytes.set(record.counts, COUNTS_OFFSET);
   let at = RECORD_SIZE;
   for (const { block, start, length, contents, isGuard } of record.patches) {
     PATCH.block.set(bytes, block, at);
@@ -184,12 +203,9 @@ export function decodeRegion(hash: Hash, region: Buffer, seed: bigint): Epoch {
 
 /** Throws a RangeError if its parts do not add up. */
 function decodeRecord(bytes: Buffer): LogRecord {
-  const { files, directories, nextUniqueId, patchCount } = readFields(RECORD, bytes);
-  const record: LogRecord = {
-    counts: { files, directories, nextUniqueId },
-    patches: [],
-    orphans: [],
-  };
+  const patchCount = RECORD.patchCount.get(bytes);
+  const counts = bytes.subarray(COUNTS_OFFSET, COUNTS_OFFSET + COUNTS_BYTES);
+  const record: LogRecord = { counts, patches: [], orphans: [] };
   let at = RECORD_SIZE;
   while (record.patches.length < patchCount) {
     const { block, start, length, kind } = readFields(PATCH, bytes, at);

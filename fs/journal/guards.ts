@@ -10,7 +10,7 @@ import { applyPatch } from './patches.js';
 export async function isAsLogged(
   image: Image,
   hash: Hash,
-  { header: { blockSize }, patches, guards }: Recovery,
+  { blockSize, patches, guards }: Recovery,
 ): Promise<boolean> {
   for (const [block, changes] of patches) {
     const found = Buffer.allocUnsafe(blockSize);

@@ -13,10 +13,10 @@ import {
   MAGIC,
   MARK,
   MARK_OFFSET,
+  MAX_REGION_BYTES,
   regionOffset,
   SECTOR_BYTES,
   Version,
-  type Counts,
   type Epoch,
   type Hash,
   type Header,
@@ -26,25 +26,27 @@ import { isAsLogged } from './guards.js';
 import type { JournalStore } from './store.js';
 
 const BLOCK_SIZES = [512, 1024, 2048, 4096];
-export const MAX_REGION_BYTES = 256 * 2 ** 20;
 
 /** What the journal says that the volume may not. */
 export interface Recovery {
   state: 'usable';
-  header: Header;
-  /** The header's checksum. */
-  seed: bigint;
+  header: Buffer;
+  blockSize: number;
   epoch: number;
   /** The changes to each block of the image, oldest first. */
   patches: Map<number, Patch[]>;
   /** Only a guarded journal has any. */
   guards: Map<number, Patch[]>;
-  counts: Counts;
+  counts: Buffer;
   orphans: Set<number>;
 }
 
-/** Returns whether a state block's bytes say that the volume was closed. */
-export type IsClosed = (bytes: Buffer, block: number) => boolean;
+/** How a driver's journals are bound to its volumes. */
+export interface Binding {
+  readonly version: Version;
+  /** Returns whether a state block's bytes say that the volume was closed. */
+  readonly isClosed: (bytes: Buffer, block: number) => boolean;
+}
 
 /**
  * A stale journal is one that a crash left just before the volume was opened, or just after it was
@@ -60,23 +62,19 @@ export const FOREIGN: Inspection = {
   reason: "it is another volume's, or another system has written to this one since",
 };
 
-/** `version` is the one that the volume's driver writes. */
 export async function inspectJournal(
   image: Image,
   store: JournalStore | undefined,
-  isClosed: IsClosed,
-  version: Version = Version.plain,
+  binding: Binding,
 ): Promise<Inspection> {
   const file = await store?.open(false);
-  if (!file) return { state: 'none' };
-  return inspect(image, file, isClosed, version).finally(() => file.close());
+  return file ? inspect(image, file, binding).finally(() => file.close()) : { state: 'none' };
 }
 
 async function inspect(
   image: Image,
   file: Image,
-  isClosed: IsClosed,
-  wanted: Version,
+  { isClosed, version: wanted }: Binding,
 ): Promise<Inspection> {
   const start = await readBytes(file, 0, Math.min(file.size, 2 * SECTOR_BYTES));
   if (isUnwritten(file, start)) return { state: 'stale' };
@@ -109,7 +107,7 @@ async function inspect(
   if (!log || log.epoch < epoch || (log.epoch === epoch && log.length < durableBytes)) {
     return { state: 'damaged', reason: 'records that were once whole no longer are' };
   }
-  const found = gather(log, header, seed, image.size);
+  const found = gather(log, start, image.size);
   if (found.state !== 'usable' || wanted === Version.plain) return found;
   return version === wanted && (await isAsLogged(image, hash, found)) ? found : FOREIGN;
 }
@@ -156,29 +154,22 @@ async function readLog(
   }
 }
 
-function gather(
-  { epoch, records }: Epoch,
-  header: Header,
-  seed: bigint,
-  imageSize: number,
-): Inspection {
-  const { counts } = records[records.length - 1];
+function gather({ epoch, records }: Epoch, header: Buffer, imageSize: number): Inspection {
+  const blockSize = HEADER.blockSize.get(header);
   const recovery: Recovery = {
     state: 'usable',
     header,
-    seed,
+    blockSize,
     epoch,
     patches: new Map(),
     guards: new Map(),
-    counts,
+    // A copy, which does not keep the whole region in memory.
+    counts: Buffer.from(records[records.length - 1].counts),
     orphans: new Set(),
   };
   for (const { patches, orphans } of records) {
     for (const patch of patches) {
-      if (
-        patch.start + patch.length > header.blockSize ||
-        (patch.block + 1) * header.blockSize > imageSize
-      ) {
+      if (patch.start + patch.length > blockSize || (patch.block + 1) * blockSize > imageSize) {
         return { state: 'damaged', reason: 'it changes blocks that the image does not have' };
       }
       const byBlock = patch.isGuard ? recovery.guards : recovery.patches;

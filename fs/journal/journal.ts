@@ -9,6 +9,7 @@ import { writeFields } from '../../base/layout.js';
 import type { Image } from '../../image/image.js';
 import {
   encodeRecord,
+  HEADER,
   MARK,
   MARK_OFFSET,
   recordLength,
@@ -16,21 +17,23 @@ import {
   seal,
   SECTOR_BYTES,
   Version,
-  type Counts,
   type Hash,
-  type Header,
   type LogRecord,
 } from './format.js';
+
+/** The share of the host's free space that each region of the log may reserve. */
+const RESERVED_SHARE = 1 / 64;
+const MIN_RESERVED_BYTES = 128 * 1024;
 
 export class Journal {
   /** The LSNs of the last record appended, and of the last that is durable. */
   lastLsn = 0;
   durableLsn = 0;
   hasUnsyncedData = false;
-  /** What the last record says. */
-  counts: Counts = { files: 0, directories: 0, nextUniqueId: 0 };
   readonly isGuarded: boolean;
   private readonly regionBytes: number;
+  /** The header's checksum, which seeds each epoch's first. */
+  private readonly seed: bigint;
   /** How much of each region the host has set aside. An epoch tries to stay within it. */
   private reservedBytes: number;
   private unwritten: Buffer[] = [];
@@ -47,17 +50,17 @@ export class Journal {
     private readonly file: Image,
     private readonly image: Image,
     readonly hash: Hash,
-    { regionBytes, version }: Pick<Header, 'regionBytes' | 'version'>,
-    /** The header's checksum, which seeds each epoch's first. */
-    private readonly seed: bigint,
+    header: Buffer,
     private epoch: number,
   ) {
-    this.reservedBytes = this.regionBytes = regionBytes;
-    this.isGuarded = version === Version.guarded;
+    this.reservedBytes = this.regionBytes = HEADER.regionBytes.get(header);
+    this.isGuarded = HEADER.version.get(header) === Version.guarded;
+    this.seed = header.readBigUInt64LE();
   }
 
-  /** Has the host set aside up to `bytes` of each region, so that a delete can be logged when it is full. */
-  async reserve(bytes: number): Promise<void> {
+  /** Has the host set aside some of each region, so that a delete can be logged when it is full. */
+  async reserve(hostFreeBytes: number): Promise<void> {
+    const bytes = Math.max(MIN_RESERVED_BYTES, hostFreeBytes * RESERVED_SHARE);
     this.reservedBytes = Math.min(bytes, this.regionBytes);
     for (const epoch of [0, 1]) {
       const offset = regionOffset(this.regionBytes, epoch);
@@ -79,7 +82,6 @@ export class Journal {
     this.checksum = seal(this.hash, bytes, this.checksum);
     this.unwritten.push(bytes);
     this.appendedBytes += bytes.length;
-    this.counts = record.counts;
     return ++this.lastLsn;
   }
 
@@ -109,7 +111,7 @@ export class Journal {
    * Drops every record, and starts afresh from this state. They must all be durable, and their pages
    * too. If it fails, nothing may be appended until it has succeeded: either epoch may be the last.
    */
-  async beginEpoch(counts: Counts, orphans: Iterable<number>): Promise<void> {
+  async beginEpoch(counts: Buffer, orphans: Iterable<number>): Promise<void> {
     const state: LogRecord = {
       counts,
       patches: [],
@@ -120,7 +122,6 @@ export class Journal {
     this.appendedBytes = this.regionBytes;
     await this.store(this.epoch + 1, 0, bytes);
     this.epoch++;
-    this.counts = counts;
     this.checksum = checksum;
     this.appendedBytes = this.durableBytes = bytes.length;
   }

@@ -1,25 +1,25 @@
 // Applying a journal: to the image, or only to what is read from it.
 
-import { DiscfsError, reasonOf } from '../../base/errors.js';
+import { totalLength } from '../../base/buffers.js';
 import { ForwardingImage } from '../../image/forwarding-image.js';
 import { readBytes, type Image, type ReadHint } from '../../image/image.js';
 import type { Loan } from '../../image/local/mmap-tier.js';
-import type { Version } from './format.js';
-import { inspectJournal, type Inspection, type IsClosed, type Recovery } from './inspect.js';
+import type { Patch } from './format.js';
+import type { Recovery } from './inspect.js';
 import { applyPatch } from './patches.js';
-import type { JournalStore } from './store.js';
 
 const MAX_REPLAY_BLOCKS = 256;
 
-/** The image as recovery would leave it. The image itself is not touched. */
-class RecoveredImage extends ForwardingImage {
+/** The image as recovery would leave it. After `replay` that is the image as it is. */
+export class RecoveredImage extends ForwardingImage {
   override readonly identity = undefined;
 
   constructor(
     image: Image,
     private readonly recovery: Recovery,
+    writable = false,
   ) {
-    super(image, false);
+    super(image, writable);
   }
 
   override async read(
@@ -27,16 +27,17 @@ class RecoveredImage extends ForwardingImage {
     offset: number,
     hint?: ReadHint,
   ): Promise<void> {
+    const patches = this.patchesIn(offset, totalLength(buffers));
     await this.inner.read(buffers, offset, hint);
     for (const buffer of buffers) {
-      this.patch(buffer, offset);
+      this.apply(patches, buffer, offset);
       offset += buffer.length;
     }
   }
 
   tryRead(target: Uint8Array, offset: number): boolean {
     if (!this.inner.tryRead?.(target, offset)) return false;
-    this.patch(target, offset);
+    this.apply(this.patchesIn(offset, target.length), target, offset);
     return true;
   }
 
@@ -54,45 +55,29 @@ class RecoveredImage extends ForwardingImage {
   }
 
   private isPatched(offset: number, length: number): boolean {
-    const { patches, header } = this.recovery;
-    const end = (offset + length) / header.blockSize;
-    for (let block = Math.floor(offset / header.blockSize); block < end; block++)
-      if (patches.has(block)) return true;
-    return false;
+    return this.patchesIn(offset, length).length > 0;
   }
 
-  private patch(bytes: Uint8Array, offset: number): void {
-    const { patches, header } = this.recovery;
-    const end = (offset + bytes.length) / header.blockSize;
-    for (let block = Math.floor(offset / header.blockSize); block < end; block++)
-      for (const patch of patches.get(block) ?? [])
-        applyPatch(patch, bytes, block * header.blockSize - offset);
+  private apply(patches: Patch[], bytes: Uint8Array, offset: number): void {
+    for (const patch of patches)
+      applyPatch(patch, bytes, patch.block * this.recovery.blockSize - offset);
+  }
+
+  private patchesIn(offset: number, length: number): Patch[] {
+    const { patches, blockSize } = this.recovery;
+    const found: Patch[] = [];
+    const end = patches.size > 0 ? (offset + length) / blockSize : 0;
+    for (let block = Math.floor(offset / blockSize); block < end; block++)
+      for (const patch of patches.get(block) ?? []) found.push(patch);
+    return found;
   }
 }
 
-/** Returns a read-only view of the image as its journal will recover it, if that can be used. */
-export async function withJournalApplied(
-  image: Image,
-  store: JournalStore | undefined,
-  isClosed: IsClosed,
-  version?: Version,
-): Promise<{ image: Image; inspection: Inspection }> {
-  const inspection = await inspectJournal(image, store, isClosed, version).catch(
-    (cause: unknown) => {
-      // A journal that cannot be read now may be sound, and must not be called damaged.
-      const problem = 'the volume has a journal, and may be incomplete without it';
-      throw new DiscfsError('EIO', `${problem}: ${reasonOf(cause)}`, { cause });
-    },
-  );
-  const applied = inspection.state === 'usable' ? new RecoveredImage(image, inspection) : image;
-  return { image: applied, inspection };
-}
-
-/** Writes the journal's changes to the image. It may be interrupted and done again. */
+/** Writes the journal's changes to the image, and forgets them. It may be interrupted and done again. */
 export async function replay(image: Image, recovery: Recovery): Promise<void> {
-  const { blockSize } = recovery.header;
+  const { blockSize, patches, guards } = recovery;
   const recovered = new RecoveredImage(image, recovery);
-  const blocks = [...recovery.patches.keys()].sort((a, b) => a - b);
+  const blocks = [...patches.keys()].sort((a, b) => a - b);
   for (let index = 0; index < blocks.length;) {
     const first = blocks[index];
     let count = 1;
@@ -104,4 +89,6 @@ export async function replay(image: Image, recovery: Recovery): Promise<void> {
     index += count;
   }
   await image.sync();
+  patches.clear();
+  guards.clear();
 }

@@ -1,4 +1,5 @@
-// Runs transactions one at a time: logs each, then puts its blocks in the cache under its LSN.
+// The writing half of a journal session. It runs transactions one at a time: logs each, then puts
+// its blocks in the cache under its LSN.
 //
 // This lock comes after every FCB's resources, and before the block cache's pins. Flushing the log
 // takes none of them, so the lazy writer never waits for a transaction.
@@ -6,12 +7,14 @@
 import { asError, DiscfsError, isOutOfSpace, reasonOf } from '../../base/errors.js';
 import type { BlockCache } from '../../ccm/blocks/block-cache.js';
 import { newOwner, type Resource } from '../../ccm/resource.js';
+import type { JournaledSpace } from '../space/journaled-space.js';
+import type { NodeId } from '../volume.js';
 import { DataLog } from './data-log.js';
 import { DraftPool } from './draft-pool.js';
-import { guardOf, type Counts, type LogRecord } from './format.js';
-import type { Recovery } from './inspect.js';
+import { encodeCounts, guardOf, type LogRecord, type Patch } from './format.js';
 import type { Journal } from './journal.js';
 import { addPatches } from './patches.js';
+import type { OpenJournal } from './session.js';
 
 /** The new contents of a block of the image. */
 export interface BlockWrite {
@@ -23,7 +26,7 @@ export interface BlockWrite {
 
 /** What a driver's transaction adds to its drafts. */
 export interface LoggedTransaction {
-  readonly counts: Counts;
+  readonly counts: object;
   readonly orphans: LogRecord['orphans'];
   /** Brings the volume's own records up to date, and returns every block that has changed. */
   finish(): Promise<BlockWrite[]>;
@@ -31,12 +34,16 @@ export interface LoggedTransaction {
   aborted(): void;
 }
 
-/** Freed blocks, which may take file data only once the log can no longer bring them back. */
-export interface FreedBlocks {
-  noteDurable(lsn: number): void;
-  /** Resolves once those whose release is durable have been given back to the host. */
-  readonly discarded: Promise<void>;
-  noteCheckpoint(): void;
+/**
+ * Regular files that have been made in memory, so that many can share a transaction. That comes before
+ * any other change of names, to keep their order after a crash, and before their own first commits.
+ */
+export interface PendingFiles<Change> {
+  readonly count: number;
+  /** Whether the volume's record of this node is not yet true. */
+  involves(id: NodeId): boolean;
+  /** They stop being pending when it commits. Nothing is added meanwhile. */
+  store(transaction: Change): Promise<void>;
 }
 
 interface Batch<Change> {
@@ -45,34 +52,50 @@ interface Batch<Change> {
 }
 
 const MAX_BATCH = 64;
+export const MAX_PENDING_FILES = 64;
 
 export abstract class Transactor<Change extends LoggedTransaction> {
-  counts: Counts;
+  /** What the last record says of the volume. */
+  counts: Change['counts'];
   /** Files with no name left, by inode number. */
   readonly orphans: Set<number>;
-  protected readonly draftPool: DraftPool;
+  readonly journal: Journal;
+  readonly space: JournaledSpace;
   /** It must be told of every write that goes to the image without a transaction. */
   readonly dataLog: DataLog;
+  /** Absent where the driver records each file as it is made. */
+  readonly newFiles?: PendingFiles<Change>;
+  /** It is set by a write that the host had no room for. The driver may clear it. */
+  isHostFull = false;
+  protected readonly draftPool: DraftPool;
+  private readonly blocks: BlockCache;
+  private readonly lock: Resource;
   /** The batches that have not begun: one of work that frees blocks, and one of other work. */
   private readonly gathering = new Map<boolean, Batch<Change>>();
+  private recording: Promise<void> | undefined = undefined;
   /** Set when the cache has missed part of what the log has. Only recovery can go on from there. */
   private failure: Error | undefined = undefined;
 
-  /** The driver must have `blocks` call `flushLog` before it writes a page. */
-  constructor(
-    readonly journal: Journal,
-    private readonly blocks: BlockCache,
-    private readonly freed: FreedBlocks,
-    private readonly lock: Resource,
-    { counts, orphans }: Pick<Recovery, 'counts' | 'orphans'>,
-  ) {
-    [this.counts, this.orphans] = [counts, orphans];
-    this.draftPool = new DraftPool(blocks.blockSize);
-    this.dataLog = new DataLog(journal, blocks.blockSize);
+  constructor(private readonly open: OpenJournal<Change['counts']>) {
+    const { medium, journal } = open;
+    ({ counts: this.counts, orphans: this.orphans, space: this.space } = open);
+    [this.journal, this.blocks, this.lock] = [
+      journal,
+      medium.blocks,
+      medium.cache.createResource(),
+    ];
+    this.draftPool = new DraftPool(this.blocks.blockSize);
+    this.dataLog = new DataLog(journal, this.blocks.blockSize, () => this.encoded(this.counts));
+    medium.flushLog = (lsn) => this.flushLog(lsn);
   }
 
   /** `counts` is the transaction's own copy. */
-  protected abstract begin(counts: Counts): Change;
+  protected abstract begin(counts: Change['counts']): Change;
+
+  /** Runs work in a transaction of its own, after that of the new files. */
+  run<T>(work: (transaction: Change) => Promise<T>, isFreeing = false): Promise<T> {
+    return this.runInTurn(work, isFreeing, true);
+  }
 
   /** Runs work that frees blocks. That is the way out of a full host, so it may use all of the log. */
   runFreeing<T>(work: (transaction: Change) => Promise<T>): Promise<T> {
@@ -81,7 +104,8 @@ export abstract class Transactor<Change extends LoggedTransaction> {
 
   /**
    * Runs work in one transaction with whatever else is waiting to, none of which may depend on it.
-   * If that fails, each is tried alone, so that it meets only its own failure.
+   * If that fails, each is tried alone, so that it meets only its own failure. It does not wait for
+   * the new files, and so may neither concern one nor change a name.
    */
   async runWithOthers(
     work: (transaction: Change) => Promise<void>,
@@ -95,31 +119,40 @@ export abstract class Transactor<Change extends LoggedTransaction> {
       await batch.done;
     } catch (error) {
       if (batch.works.length === 1) throw error;
-      await this.run(work, isFreeing);
+      await this.runInTurn(work, isFreeing, false);
     }
   }
 
-  async run<T>(work: (transaction: Change) => Promise<T>, isFreeing = false): Promise<T> {
-    using _lock = await this.lock.acquireExclusive(newOwner());
-    this.checkSound();
-    if (this.journal.isHalfFull) {
-      await this.emptyLog().catch((error: unknown) => {
-        if (!isFreeing || !isOutOfSpace(error)) throw error;
-      });
+  /** Whether a file may be added to `newFiles` now. */
+  get takesNewFile(): boolean {
+    const isReady = this.lock.isFree && !this.failure && !this.journal.isHalfFull;
+    return isReady && this.pendingCount < MAX_PENDING_FILES;
+  }
+
+  /**
+   * Readers may be waiting for it, so it does not stop to empty the log, which the host could refuse.
+   * If it fails, the files stay as they are, and the next caller tries again.
+   */
+  async recordNewFiles(): Promise<void> {
+    if (this.pendingCount === 0) return;
+    const record = (): Promise<void> => this.whileLocked(() => this.storeNewFiles());
+    await (this.recording ??= record().finally(() => (this.recording = undefined)));
+  }
+
+  /** Writes file data, in whole blocks unless the journal is guarded, once the log has `afterLsn`. */
+  async writeData(buffers: readonly Uint8Array[], position: number, afterLsn = 0): Promise<void> {
+    const { image } = this.open.medium;
+    if (this.journal.durableLsn < afterLsn) await this.flushLog(afterLsn);
+    try {
+      await image.write(buffers, position);
+    } catch (error) {
+      // A full host may be about to get the space of a deleted file.
+      if (!isOutOfSpace(error)) throw error;
+      this.isHostFull = true;
+      await this.finishFreeing();
+      await image.write(buffers, position);
     }
-    return await this.runLocked(work);
-  }
-
-  /** Whether a change may be promised now, and its transaction left to `runPromised`. */
-  get isReady(): boolean {
-    return this.lock.isFree && !this.failure && !this.journal.isHalfFull;
-  }
-
-  /** Readers may be waiting for it, so it does not stop to empty the log, which the host could refuse. */
-  async runPromised(work: (transaction: Change) => Promise<void>): Promise<void> {
-    using _lock = await this.lock.acquireExclusive(newOwner());
-    this.checkSound();
-    await this.runLocked(work);
+    this.dataLog.noteWritten(position / this.blocks.blockSize, buffers);
   }
 
   /** A transaction must call this before it points at data that has been written to the image. */
@@ -129,33 +162,91 @@ export abstract class Transactor<Change extends LoggedTransaction> {
 
   async flushLog(lsn?: number): Promise<void> {
     await this.journal.flush(lsn);
-    this.freed.noteDurable(this.journal.durableLsn);
+    this.space.noteDurable(this.journal.durableLsn);
   }
 
   /** Resolves once the host has back the space of every block that has been freed. */
   async finishFreeing(): Promise<void> {
     await this.flushLog();
-    await this.freed.discarded;
+    await this.space.discarded;
   }
 
-  /** Makes every finished transaction and write durable. */
-  async sync(): Promise<void> {
-    if (this.dataLog.isOutdated) await this.checkpoint();
-    await this.journal.sync();
-    this.freed.noteDurable(this.journal.durableLsn);
-    this.checkSound();
-    this.blocks.throwWriteFailure();
+  /** Makes every finished transaction and write durable, even if the new files fail. */
+  sync(): Promise<void> {
+    return this.recordNewFiles().finally(async () => {
+      if (this.dataLog.isOutdated) await this.whileLocked(() => this.emptyLog());
+      await this.journal.sync();
+      this.space.noteDurable(this.journal.durableLsn);
+      this.checkSound();
+      this.blocks.throwWriteFailure();
+    });
   }
 
   /** Writes all metadata to its place, and empties the log. */
-  async checkpoint(): Promise<void> {
-    using _lock = await this.lock.acquireExclusive(newOwner());
-    this.checkSound();
-    await this.emptyLog();
+  checkpoint(): Promise<void> {
+    return this.recordNewFiles().finally(() => this.whileLocked(() => this.emptyLog()));
+  }
+
+  /** Makes every freed block usable. */
+  async admitFreed(): Promise<void> {
+    if (this.space.waitingBlocks > 0) await this.checkpoint();
+  }
+
+  /**
+   * Leaves a plain volume and no journal. If it cannot, the journal stays for the next mount. `tidy`
+   * runs the last transactions, and `markClosed` writes the state block once all else is durable.
+   */
+  async close(markClosed: () => Promise<void>, tidy?: () => Promise<void>): Promise<void> {
+    try {
+      await this.recordNewFiles();
+      await tidy?.();
+      await this.checkpoint();
+      await markClosed();
+      await this.blocks.close();
+    } finally {
+      await this.finishFreeing().catch(() => undefined);
+      await this.journal.close();
+    }
+    await this.open.store.remove();
   }
 
   checkSound(): void {
     if (this.failure) throw this.failure;
+  }
+
+  private get pendingCount(): number {
+    return this.newFiles?.count ?? 0;
+  }
+
+  private encoded(counts: Change['counts']): Buffer {
+    return encodeCounts(this.open.kind.counts, counts);
+  }
+
+  private async whileLocked<T>(work: () => Promise<T>): Promise<T> {
+    using _lock = await this.lock.acquireExclusive(newOwner());
+    this.checkSound();
+    return await work();
+  }
+
+  private async storeNewFiles(): Promise<void> {
+    const { newFiles } = this;
+    if (newFiles?.count) await this.runLocked((transaction) => newFiles.store(transaction));
+  }
+
+  private async runInTurn<T>(
+    work: (transaction: Change) => Promise<T>,
+    isFreeing: boolean,
+    followsNewFiles: boolean,
+  ): Promise<T> {
+    using _lock = await this.lock.acquireExclusive(newOwner());
+    this.checkSound();
+    if (followsNewFiles && this.pendingCount > 0) await this.storeNewFiles();
+    if (this.journal.isHalfFull) {
+      await this.emptyLog().catch((error: unknown) => {
+        if (!isFreeing || !isOutOfSpace(error)) throw error;
+      });
+    }
+    return await this.runLocked(work);
   }
 
   private async runLocked<T>(work: (transaction: Change) => Promise<T>): Promise<T> {
@@ -165,8 +256,13 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     let lsn: number;
     try {
       result = await work(transaction);
-      const record = { counts: transaction.counts, patches: [], orphans: transaction.orphans };
-      writes = await this.addPatches(record, await transaction.finish());
+      const patches: Patch[] = [];
+      writes = await this.addPatches(patches, await transaction.finish());
+      const record = {
+        counts: this.encoded(transaction.counts),
+        patches,
+        orphans: transaction.orphans,
+      };
       if (writes.length === 0 && transaction.orphans.length === 0) {
         lsn = this.journal.lastLsn;
       } else {
@@ -178,8 +274,9 @@ export abstract class Transactor<Change extends LoggedTransaction> {
       this.draftPool.noteEnd(false);
       throw error;
     }
-    await this.apply(writes, lsn);
+    // At once, since file data may be logged while the blocks are being applied.
     this.counts = transaction.counts;
+    await this.apply(writes, lsn);
     for (const [id, isOrphan] of transaction.orphans) this.orphans[isOrphan ? 'add' : 'delete'](id);
     transaction.noteLogged(lsn);
     this.draftPool.noteEnd(true);
@@ -194,7 +291,8 @@ export abstract class Transactor<Change extends LoggedTransaction> {
       close();
       for (const work of batch.works) await work(transaction);
     };
-    const batch: Batch<Change> = { works: [], done: this.run(runAll, isFreeing).finally(close) };
+    const done = this.runInTurn(runAll, isFreeing, false).finally(close);
+    const batch: Batch<Change> = { works: [], done };
     return batch;
   }
 
@@ -204,13 +302,13 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     await this.finishFreeing();
     // The first also reports a lazy write that failed, though its block may be written by now.
     await this.blocks.flush().catch(() => this.blocks.flush());
-    await this.journal.beginEpoch(this.counts, this.orphans);
+    await this.journal.beginEpoch(this.encoded(this.counts), this.orphans);
     this.dataLog.noteNewEpoch();
-    this.freed.noteCheckpoint();
+    this.space.noteCheckpoint();
   }
 
   /** Returns the writes that change something. */
-  private async addPatches({ patches }: LogRecord, writes: BlockWrite[]): Promise<BlockWrite[]> {
+  private async addPatches(patches: Patch[], writes: BlockWrite[]): Promise<BlockWrite[]> {
     const changing: BlockWrite[] = [];
     for (const write of writes) {
       const { block, bytes, isNew } = write;

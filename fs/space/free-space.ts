@@ -5,11 +5,22 @@
 // through the partition. A growing file asks for slack: the rotor skips that far, so the blocks
 // after the file stay free for it without being reserved.
 
+import { DiscfsError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import { PLAIN_RUNS, RunList, type Run } from './run-list.js';
 
 /** How many free runs a request looks through for one that holds it whole. */
 const SEARCH_RUNS = 256;
+/** A file is given room to grow once it asks for this much, or has grown twice. */
+const LARGE_WRITE_BYTES = 64 * 1024;
+const MAX_SLACK_BYTES = 256 * 1024 * 1024;
+
+export class VolumeFullError extends DiscfsError {
+  /** `wanted` is there only where more room in one partition would help. */
+  constructor(readonly wanted?: { partition: number; count: number }) {
+    super('ENOSPC', 'the volume is full');
+  }
+}
 
 /** Space comes in multiples of `size` blocks, that start at multiples of `alignment`. */
 export interface Unit {
@@ -101,6 +112,13 @@ export class FreeSpace {
     if (start === undefined) return undefined;
     this.remove({ start, count });
     return [{ start, count }];
+  }
+
+  /** The slack for a file of `held` blocks that asks for `bytes` more. */
+  slackFor(held: number, bytes: number, blockSize: number): number {
+    if (held === 0 && bytes < LARGE_WRITE_BYTES) return 0;
+    const blocks = held + Math.ceil(bytes / blockSize);
+    return Math.min(8 * blocks, MAX_SLACK_BYTES / blockSize, this.available >>> 3);
   }
 
   /** The file that ends at `end` has stopped growing, so the next may follow it at once. */

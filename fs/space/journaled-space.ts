@@ -1,6 +1,5 @@
 // A journalled volume's free blocks: those that may be handed out, and those that wait to be.
 
-import type { FreedBlocks } from '../journal/transactor.js';
 import { FreeSpace } from './free-space.js';
 import { PLAIN_RUNS, RunList, type Run } from './run-list.js';
 
@@ -14,7 +13,7 @@ interface Freed extends Run {
  * durable, or a crash would show the old file with the new one's bytes; nor while the log holds
  * changes to it, or recovery would write them over the data.
  */
-export class JournaledSpace implements FreedBlocks {
+export class JournaledSpace {
   readonly free = new FreeSpace();
   /** Blocks that are freed but not yet in `free`. */
   waitingBlocks = 0;

@@ -6,7 +6,6 @@ import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { Model } from '../../dist/ccm/trace/model.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
 import { openUdf } from '../../dist/udf/udf-driver.js';
-import { openWritable } from '../../dist/udf/write/open-writable.js';
 import { CrashDisk } from './crash-disk.js';
 import { noise } from './data.js';
 import { formatImage } from './format.js';
@@ -24,18 +23,14 @@ export async function assertSound(image) {
   assert.deepEqual(await checkVolume(new MemoryImage(image.bytes), {}), []);
 }
 
-function openUdfForWriting({ image, store }, cache, regionBytes, warn) {
-  return openWritable(image, cache, { store, regionBytes }, warn);
-}
-
-async function openUdfForReading({ image, store }, cache, _, warn) {
-  return (await openUdf(image, cache, { journal: store }, warn)).volume;
+async function openAsUdf({ image, store }, cache, regionBytes, warn) {
+  return (await openUdf(image, cache, { journal: store, regionBytes }, warn))?.volume;
 }
 
 /** Every call of the Cache Manager is held against the trace rules as it is made. */
 export async function mountWritable(
   disk,
-  { cacheSize = 2 ** 20, regionBytes = 2 ** 20, clock, open = openUdfForWriting, ...options } = {},
+  { cacheSize = 2 ** 20, regionBytes = 2 ** 20, clock, open = openAsUdf, ...options } = {},
 ) {
   const [warnings, rules] = [[], new Model()];
   const cache = new CacheManager({
@@ -55,7 +50,7 @@ export async function mountWritable(
   });
 }
 
-export async function mountReadOnly({ image, store }, { open = openUdfForReading } = {}) {
+export async function mountReadOnly({ image, store }, { open = openAsUdf } = {}) {
   const [cache, warnings] = [new CacheManager({ size: 2 ** 20 }), []];
   const volume = await open(
     { image: new MemoryImage(image.bytes), store },

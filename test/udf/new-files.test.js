@@ -68,6 +68,12 @@ describe('files that are made without waiting', () => {
     assert.deepEqual(await editor.fs.getAttributes(id), before);
   });
 
+  it("are recorded after their directory's index has been dropped", async () => {
+    const { editor, id } = await withNewFiles(['a', 'b']);
+    editor.volume.indexes.delete(id);
+    assert.deepEqual(await namesOf(editor, 'd'), ['a', 'b']);
+  });
+
   it('are durable with any later fsync, even of another directory', async () => {
     const { disk, editor } = await withNewFiles(['a', 'b']);
     await editor.fsync('');

@@ -5,7 +5,7 @@ import { readOnly, type Image } from '../../image/image.js';
 import { writeBanOn } from '../structures/writability.js';
 import type { Controls } from './context.js';
 import type { Fault } from './findings.js';
-import { withVolumeOpen } from './open.js';
+import { withVolumeOpen } from './checked-volume.js';
 import { Repair } from './repair.js';
 import { survey } from './survey.js';
 

@@ -4,19 +4,16 @@
 import { codeOf, DamageError } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
-import { pendingMessage, refuseForeignJournal } from '../../fs/journal/faults.js';
-import { inspectJournal } from '../../fs/journal/inspect.js';
-import { replay, withJournalApplied } from '../../fs/journal/recovery.js';
+import { JournalSession, seekJournal } from '../../fs/journal/session.js';
 import type { JournalStore } from '../../fs/journal/store.js';
-import { findJournal } from '../../fs/journal/strays.js';
 import type { Image } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
 import { openUdf } from '../udf-driver.js';
-import { isClosedIntegrity } from '../structures/integrity.js';
+import { UDF_JOURNAL } from '../structures/integrity.js';
 import { refuseOccupied } from '../write/refusals.js';
 import { checkVolume, type VolumeCheckOptions } from './check.js';
 import type { Fault } from './findings.js';
-import { CACHE_BYTES } from './open.js';
+import { CACHE_BYTES } from './checked-volume.js';
 
 interface JournaledCheckOptions extends VolumeCheckOptions {
   journal: JournalStore | undefined;
@@ -34,31 +31,18 @@ export async function checkJournaled(
     if ((await checkJournaled(image, { ...options, repair: false })).length === 0) return [];
     throw refuseOccupied(image.name, occupant);
   }
-  const journal =
-    options.journal && !isNamed ? await findJournal(image, options.journal, warn) : options.journal;
-  const { image: recovered, inspection } = await withJournalApplied(
-    image,
-    journal,
-    isClosedIntegrity,
-  );
-  if (journal && 'reason' in inspection) {
-    refuseForeignJournal(journal, inspection, isNamed);
-    const faults = await checkVolume(image, options);
-    const repaired = Boolean(repair) && faults.every((fault) => fault.repaired);
-    if (repaired) await journal.remove();
-    const message = `${journal.name} is not applied: ${inspection.reason}`;
-    return [{ kind: 'journal', message, repaired }, ...faults];
-  }
-  if (!journal || inspection.state !== 'usable') return checkVolume(image, options);
+  const journal = await seekJournal(image, { ...options, seeksJournal: !isNamed }, warn);
+  const session = await JournalSession.inspect(image, UDF_JOURNAL, journal);
+  if (!journal || !session.isRecovering)
+    return session.check(options, () => checkVolume(image, options));
 
-  const pending: Fault = { kind: 'journal', message: pendingMessage(journal), repaired: false };
   if (!repair) {
     // Recovery closes the volume.
-    const faults = await checkVolume(recovered, options);
-    return [pending, ...faults.filter(({ kind }) => kind !== 'integrity')];
+    const faults = await checkVolume(session.view(), options);
+    return [session.pendingFault(false), ...faults.filter(({ kind }) => kind !== 'integrity')];
   }
   await recover(image, journal, warn).catch((error: unknown) => replayAlone(image, journal, error));
-  return [{ ...pending, repaired: true }, ...(await checkVolume(image, options))];
+  return [session.pendingFault(true), ...(await checkVolume(image, options))];
 }
 
 /** Does what a writable mount and its unmount would, on an image whose lock is already held. */
@@ -74,8 +58,8 @@ async function recover(image: Image, journal: JournalStore, warn: Warn): Promise
 /** A volume too damaged to mount still gets its journal's changes, before it is repaired. */
 async function replayAlone(image: Image, journal: JournalStore, refusal: unknown): Promise<void> {
   if (!(refusal instanceof DamageError) && codeOf(refusal) !== 'EROFS') throw refusal;
-  const inspection = await inspectJournal(image, journal, isClosedIntegrity);
-  if (inspection.state !== 'usable') return;
-  await replay(image, inspection);
+  const session = await JournalSession.inspect(image, UDF_JOURNAL, journal);
+  if (!session.isRecovering) return;
+  await session.replay();
   await journal.remove();
 }

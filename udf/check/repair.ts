@@ -2,8 +2,7 @@
 // stale, so the caller surveys again. Nothing is remembered that the volume does not say itself,
 // which is why a repair that was cut off can simply be run again.
 
-import { VolumeFullError } from '../structures/block-store.js';
-import type { FreeSpace } from '../../fs/space/free-space.js';
+import { VolumeFullError, type FreeSpace } from '../../fs/space/free-space.js';
 import type { Context } from './context.js';
 import { STAGES, type Fix, type Stage } from './findings.js';
 import { setClosed } from './integrity.js';

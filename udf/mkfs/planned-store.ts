@@ -1,7 +1,8 @@
 // The block store of a new volume, where every block's place has been planned.
 
+import { VolumeFullError } from '../../fs/space/free-space.js';
 import type { Address } from '../format/common.js';
-import { BlockStore, VolumeFullError, type Span } from '../structures/block-store.js';
+import { BlockStore, type Span } from '../structures/block-store.js';
 import type { Plan } from './plan.js';
 
 export class PlannedStore extends BlockStore {

@@ -1,7 +1,7 @@
 // What the owner of a structure needs in order to write it: reading, putting and allocating blocks.
 // A mount's transaction, a repair and mkfs each provide one, and differ in how the blocks get out.
 
-import { damaged, DiscfsError } from '../../base/errors.js';
+import { damaged } from '../../base/errors.js';
 import { Transaction } from '../../fs/journal/transaction.js';
 import type { AllocationHints } from '../../fs/space/free-space.js';
 import { describeAddress, type Address } from '../format/common.js';
@@ -12,13 +12,6 @@ import { MAX_PARTITION_MAPS } from '../limits.js';
 /** Blocks that follow each other in a partition. */
 export interface Span extends Address {
   readonly count: number;
-}
-
-export class VolumeFullError extends DiscfsError {
-  /** `wanted` is absent where no more room in a partition would help. */
-  constructor(readonly wanted?: { partition: number; count: number }) {
-    super('ENOSPC', 'the volume is full');
-  }
 }
 
 export abstract class BlockStore extends Transaction<Address> {

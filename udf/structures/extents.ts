@@ -2,6 +2,7 @@
 // extent lists (ECMA-167 4/12, 4/14.5).
 
 import { damaged } from '../../base/errors.js';
+import { VolumeFullError } from '../../fs/space/free-space.js';
 import {
   addExtent,
   DESCRIPTOR_SIZES,
@@ -20,7 +21,7 @@ import { TagId } from '../format/tag.js';
 import { MAX_EXTENTS_PER_FILE } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import type { Run, RunRules } from '../../fs/space/run-list.js';
-import { VolumeFullError, type BlockStore, type Span } from './block-store.js';
+import type { BlockStore, Span } from './block-store.js';
 
 const NOWHERE: Address = { partition: 0, block: 0 };
 

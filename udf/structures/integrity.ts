@@ -11,8 +11,8 @@ import {
   writeFields,
   type ValuesOf,
 } from '../../base/layout.js';
-import type { Counts } from '../../fs/journal/format.js';
-import type { IsClosed } from '../../fs/journal/inspect.js';
+import { Version } from '../../fs/journal/format.js';
+import type { JournalKind } from '../../fs/journal/session.js';
 import { VOLUME_EXTENT, type VolumeExtent } from '../format/common.js';
 import { ENTITY_ID_SIZE, putImplementationId, sealTag, type Dialect } from '../format/encode.js';
 import { tagFault, TagId } from '../format/tag.js';
@@ -50,7 +50,11 @@ export interface Integrity extends ValuesOf<typeof INTEGRITY> {
   use: ValuesOf<typeof INTEGRITY_USE> | undefined;
 }
 
-export interface VolumeCounts extends Counts {
+/** What each record of the journal holds, for the descriptor to say once the volume is closed. */
+const LOGGED_COUNTS = { files: u32(0), directories: u32(4), nextUniqueId: u64(8) };
+export type UdfCounts = ValuesOf<typeof LOGGED_COUNTS>;
+
+export interface VolumeCounts extends UdfCounts {
   /** By partition map. */
   partitions: readonly { freeBlocks: number; blockCount: number }[];
 }
@@ -82,8 +86,11 @@ function parseIntegrity(bytes: Buffer, block: number): Integrity | undefined {
 }
 
 /** The integrity descriptor is the state block that a journal is bound to. */
-export const isClosedIntegrity: IsClosed = (bytes, block) =>
-  Boolean(parseIntegrity(bytes, block)?.isClosed);
+export const UDF_JOURNAL: JournalKind<UdfCounts> = {
+  version: Version.plain,
+  isClosed: (bytes, block) => Boolean(parseIntegrity(bytes, block)?.isClosed),
+  counts: nested(0, LOGGED_COUNTS),
+};
 
 /** The last sound descriptor of the sequence, if any. Reading needs none. */
 export async function readIntegrity(

@@ -18,9 +18,6 @@ import type { UdfTransaction, WriteContext } from './transaction.js';
 /** An ExtentType that exists only in memory. */
 export const PENDING = 4;
 
-/** A file is given room to grow once it is this large, or has grown twice. */
-const LARGE_WRITE_BYTES = 64 * 1024;
-const MAX_SLACK_BYTES = 256 * 1024 * 1024;
 /** Writes this near to each other keep their distance on the volume, so that the gap can close. */
 const MAX_GAP_BYTES = 1024 * 1024 * 1024;
 
@@ -159,15 +156,8 @@ export class FileBlocks {
     const neighbour = fresh.at(-1) ?? this.runs.atOrBefore(start) ?? this.runs.firstAfter(start);
     const isNear =
       neighbour && Math.abs(start - neighbour.start - neighbour.count) * blockSize <= MAX_GAP_BYTES;
-    const isGrowing =
-      type === PENDING && (this.blockCount > 0 || count * blockSize >= LARGE_WRITE_BYTES);
-    const slack = isGrowing
-      ? Math.min(
-          8 * (this.blockCount + count),
-          MAX_SLACK_BYTES / blockSize,
-          data.free.available >>> 3,
-        )
-      : 0;
+    const slack =
+      type === PENDING ? data.free.slackFor(this.blockCount, count * blockSize, blockSize) : 0;
     const goal = isNear ? neighbour.block + start - neighbour.start : undefined;
     const taken = data.free.take(count, { goal, slack });
     for (const run of taken ?? []) {

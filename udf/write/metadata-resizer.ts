@@ -5,12 +5,12 @@
 
 import { codeOf } from '../../base/errors.js';
 import { roundDown, roundUp } from '../../base/rounding.js';
+import { VolumeFullError } from '../../fs/space/free-space.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { DUPLICATE_METADATA } from '../format/volume-layouts.js';
 import type { MetadataMap } from '../partitions/maps.js';
 import { spareMetadataBlocks, type MetadataPartition } from '../partitions/metadata.js';
 import type { Run } from '../../fs/space/run-list.js';
-import { VolumeFullError } from '../structures/block-store.js';
 import type { Content } from '../structures/content.js';
 import { growMetadataFiles, replaceMetadataRuns, unitOf } from '../structures/metadata-file.js';
 import type { SpaceBitmap } from '../structures/space-bitmap.js';
@@ -21,8 +21,6 @@ const MAX_STEP_BYTES = 16 * 1024 * 1024;
 const HOLES_AT_ONCE = 16;
 
 export class MetadataResizer {
-  /** It is set from a write that the host had no room for, until the partition next grows. */
-  isHostFull = false;
   private readonly unit: number;
   private readonly alignment: number;
   /** How many of the files have blocks of their own. */
@@ -56,10 +54,10 @@ export class MetadataResizer {
             : Promise.resolve(),
         );
         hasGrown = true;
-        this.isHostFull = false;
+        transactor.isHostFull = false;
       } catch (error) {
         if (codeOf(error) !== 'ENOSPC') throw error;
-        this.isHostFull ||= !(error instanceof VolumeFullError);
+        transactor.isHostFull ||= !(error instanceof VolumeFullError);
         count = roundDown(count / 2, unit);
       }
     }
@@ -73,7 +71,7 @@ export class MetadataResizer {
 
   /** Cuts off the free end, if that is at least `share` of the partition. A full host gets back all. */
   async trim(transactor: UdfTransactor, share: number): Promise<void> {
-    if (this.isHostFull) return this.shrink(transactor);
+    if (transactor.isHostFull) return this.shrink(transactor);
     const { context } = transactor;
     const freeEnd = (): Run[] => {
       const last = context.metadata.free.runs.atOrBefore(Infinity);

@@ -49,7 +49,9 @@ export class Namespace implements VolumeWriter {
   constructor(private readonly host: WriteHost) {}
 
   tryCreate(directory: DirectoryNode, name: string, spec: NewNode): FileNode | undefined {
-    return spec.type === 'file' ? this.host.newFiles.tryAdd(directory, name, spec) : undefined;
+    return spec.type === 'file'
+      ? this.host.transactor.newFiles.tryAdd(directory, name, spec)
+      : undefined;
   }
 
   async create(directory: DirectoryNode, name: string, spec: NewNode): Promise<NodeId> {
@@ -101,7 +103,6 @@ export class Namespace implements VolumeWriter {
   async unlink(link: Link): Promise<void> {
     const found = await this.find(link);
     await this.checkRemovable(link.node);
-    await this.host.newFiles.record();
     await this.host.transactor.runFreeing(async (transaction) => {
       await found.index.remove(transaction, link.name, found.identifier);
       await this.dropName(transaction, found);
@@ -142,23 +143,20 @@ export class Namespace implements VolumeWriter {
   /** A regular file's new attributes stay in memory until its next commit. */
   trySetAttributes(node: VolumeNode, changes: AttributeChanges): boolean {
     if (!(node instanceof WritableFile)) return false;
-    this.host.transactor.checkSound();
+    node.commits.acceptChange();
     Object.assign(node.attributes, changes).changeTime = now();
-    node.noteChange();
     return true;
   }
 
   async setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void> {
     if (this.trySetAttributes(node, changes)) return;
-    await this.host.newFiles.record();
     await this.host.transactor.run((transaction) => this.store(transaction, node, changes));
   }
 
   /** Up to a few blocks of it may be metadata. */
   async setXattr(node: VolumeNode, name: string, value: Buffer | undefined): Promise<void> {
     const { host } = this;
-    await host.newFiles.record();
-    const entry = await readFileEntry(host.logical, this.addressOf(node));
+    const entry = await host.entryOf(node.attributes.id);
     const attributeFile =
       entry.attributeFile && (await readFileEntry(host.logical, entry.attributeFile));
     if (value && !entry.isExtended)
@@ -186,8 +184,8 @@ export class Namespace implements VolumeWriter {
   }
 
   async hasName(id: NodeId): Promise<boolean> {
-    const { logical, ids, transactor, newFiles } = this.host;
-    if (newFiles.involves(id)) return true;
+    const { logical, ids, transactor } = this.host;
+    if (transactor.newFiles.involves(id)) return true;
     const { data, metadata } = transactor.context;
     const address = ids.addressOf(id);
     const space = [data, metadata].find(({ partition }) => partition === address.partition);

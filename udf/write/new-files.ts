@@ -1,10 +1,10 @@
 // Regular files that have been made in one directory, and are not yet in a transaction.
 //
 // Making a file only takes its entry's block and a promise of room for its name, so a full volume
-// still fails that call. Many are then recorded together, which costs little more than one. That
-// must happen before any other change of names, to keep their order after a crash, and before
-// anything reads the directory or one of the entries from the volume.
+// still fails that call. They must also be recorded before anything reads the directory or one of the
+// entries from the volume.
 
+import { MAX_PENDING_FILES, type PendingFiles } from '../../fs/journal/transactor.js';
 import type { DirectoryNode, NewNode, NodeId } from '../../fs/volume.js';
 import type { Address } from '../format/common.js';
 import { roomInNewEntry } from '../format/encode-entry.js';
@@ -14,15 +14,14 @@ import { Content } from '../structures/content.js';
 import { tryReadEntryHeader } from '../structures/icb.js';
 import { now, putNewEntry, setModified, type NewEntry } from './entries.js';
 import type { WriteHost } from './host.js';
-import { takeUniqueId } from './transaction.js';
+import { takeUniqueId, type UdfTransaction } from './transaction.js';
 import { noteChanged, WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 
-const MAX_FILES = 64;
 /** A name can cost its directory one more block, and one more list of extents. */
 const BLOCKS_PER_NAME = 2;
 /** With less than this free, each file is recorded as it is made. */
-const MIN_FREE_BLOCKS = 4 * MAX_FILES;
+const MIN_FREE_BLOCKS = 4 * MAX_PENDING_FILES;
 const NO_BYTES = Buffer.alloc(0);
 
 interface NewFile {
@@ -31,12 +30,12 @@ interface NewFile {
   readonly fields: NewEntry;
 }
 
-export class NewFiles {
+export class NewFiles implements PendingFiles<UdfTransaction> {
   private directory: DirectoryNode | undefined = undefined;
   /** By name, in the order in which they were made. */
   private readonly files = new Map<string, NewFile>();
   private readonly ids = new Set<NodeId>();
-  private recording: Promise<void> | undefined = undefined;
+  private isStoring = false;
 
   /** `openDirectory` must not ask for these files to be recorded. */
   constructor(
@@ -48,7 +47,6 @@ export class NewFiles {
     return this.files.size;
   }
 
-  /** Whether the volume's record of this file or directory is not yet true. */
   involves(id: NodeId): boolean {
     return id === this.directory?.attributes.id || this.ids.has(id);
   }
@@ -56,7 +54,7 @@ export class NewFiles {
   /** Returns the file that has the name, null if none of these has, or undefined if it cannot tell. */
   tryFind(directory: NodeId, name: string): NodeId | null | undefined {
     if (directory !== this.directory?.attributes.id) return null;
-    return this.recording ? undefined : (this.files.get(name)?.id ?? null);
+    return this.isStoring ? undefined : (this.files.get(name)?.id ?? null);
   }
 
   /** Returns undefined, having changed nothing, unless recording the file later is sure to fit. */
@@ -102,40 +100,33 @@ export class NewFiles {
     return new WritableFile(this.host, entry, new Content(logical, entry), attributes);
   }
 
-  /** If it fails, the files stay as they are, and the next caller tries again. */
-  async record(): Promise<void> {
+  async store(transaction: UdfTransaction): Promise<void> {
     if (!this.directory) return;
-    await (this.recording ??= this.recordIn(this.directory).finally(
-      () => (this.recording = undefined),
-    ));
+    const { id, modifyTime } = this.directory.attributes;
+    this.isStoring = true;
+    transaction.onAbort(() => (this.isStoring = false));
+    const index = await this.openDirectory(id);
+    transaction.drawOn(BLOCKS_PER_NAME * this.count);
+    setModified(await transaction.editEntry(this.host.ids.addressOf(id)), modifyTime);
+    for (const [name, { address, fields }] of this.files) {
+      transaction.claim(transaction.context.metadata, { start: address.block, count: 1 });
+      putNewEntry(transaction, address, fields);
+      await index.insert(transaction, name, { address, uniqueId: fields.uniqueId, flags: 0 });
+    }
+    transaction.counts.files += this.count;
+    transaction.onCommit(() => {
+      [this.directory, this.isStoring] = [undefined, false];
+      this.files.clear();
+      this.ids.clear();
+    });
   }
 
   private hasRoomIn(directory: DirectoryNode): boolean {
     const { transactor, logical, ids } = this.host;
-    if (this.recording || this.count >= MAX_FILES || !transactor.isReady) return false;
+    if (!transactor.takesNewFile) return false;
     if (transactor.context.metadata.free.available < MIN_FREE_BLOCKS) return false;
     if (this.directory) return directory === this.directory;
     const entry = tryReadEntryHeader(logical, ids.addressOf(directory.attributes.id));
     return entry?.strategy === PLAIN_STRATEGY;
-  }
-
-  private async recordIn({ attributes }: DirectoryNode): Promise<void> {
-    const { transactor, ids } = this.host;
-    const index = await this.openDirectory(attributes.id);
-    await transactor.runPromised(async (transaction) => {
-      transaction.drawOn(BLOCKS_PER_NAME * this.count);
-      setModified(await transaction.editEntry(ids.addressOf(attributes.id)), attributes.modifyTime);
-      for (const [name, { address, fields }] of this.files) {
-        transaction.claim(transaction.context.metadata, { start: address.block, count: 1 });
-        putNewEntry(transaction, address, fields);
-        await index.insert(transaction, name, { address, uniqueId: fields.uniqueId, flags: 0 });
-      }
-      transaction.counts.files += this.count;
-      transaction.onCommit(() => {
-        this.directory = undefined;
-        this.files.clear();
-        this.ids.clear();
-      });
-    });
   }
 }

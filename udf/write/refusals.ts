@@ -9,6 +9,7 @@ import { UNSET } from '../format/common.js';
 import { PLAIN_STRATEGY } from '../format/file-layouts.js';
 import { MetadataPartition } from '../partitions/metadata.js';
 import { readFileEntry } from '../structures/icb.js';
+import type { Integrity, UdfCounts } from '../structures/integrity.js';
 import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
 
 export const COPY_ADVICE = `make a writable copy with: ${call('format', ['NEW'], { size: 'SIZE', from: 'IMAGE' })}`;
@@ -41,13 +42,16 @@ export function refuseOccupied(name: string, { what }: Occupant): DiscfsError {
   });
 }
 
-/** Throws the reason, and the way out. `warnings` are those from finding the volume. */
+/**
+ * Returns what a writer starts from, or throws the reason and the way out. `warnings` are those from
+ * finding the volume.
+ */
 export async function checkWritable(
   named: VolumeName,
   structure: Structure,
   warnings: readonly Warning[],
   isRecovered: boolean,
-): Promise<void> {
+): Promise<{ integrity: Integrity; counts: UdfCounts }> {
   const ban = writeBanOn(structure) ?? (await whyUnsupported(structure));
   if (ban)
     throw new DiscfsError('EROFS', {
@@ -69,6 +73,8 @@ export async function checkWritable(
       partition.files.every((file) => !file.damage && file.runs.end === partition.blockCount);
     if (!isWhole) throw refuseDamaged(named, 'its metadata file and the mirror disagree');
   }
+  const { files, directories } = integrity.use;
+  return { integrity, counts: { files, directories, nextUniqueId: integrity.nextUniqueId } };
 }
 
 /** Returns why this writer cannot change a volume that another could. */

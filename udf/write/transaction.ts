@@ -2,11 +2,9 @@
 // of free space that they imply.
 
 import { damaged, DiscfsError } from '../../base/errors.js';
-import type { Resource } from '../../ccm/resource.js';
-import { DraftPool } from '../../fs/journal/draft-pool.js';
-import type { Counts, LogRecord } from '../../fs/journal/format.js';
-import type { Recovery } from '../../fs/journal/inspect.js';
-import type { Journal } from '../../fs/journal/journal.js';
+import type { DraftPool } from '../../fs/journal/draft-pool.js';
+import type { LogRecord } from '../../fs/journal/format.js';
+import type { OpenJournal } from '../../fs/journal/session.js';
 import {
   Transactor,
   type BlockWrite,
@@ -17,12 +15,14 @@ import { describeAddress, type Address } from '../format/common.js';
 import type { Dialect } from '../format/encode.js';
 import { FIRST_UNIQUE_ID, ICB_TAG, PLAIN_STRATEGY } from '../format/file-layouts.js';
 import type { LogicalVolume } from '../logical-volume.js';
-import type { AllocationHints } from '../../fs/space/free-space.js';
+import { VolumeFullError, type AllocationHints } from '../../fs/space/free-space.js';
 import type { Run } from '../../fs/space/run-list.js';
-import { BlockStore, VolumeFullError, type Span } from '../structures/block-store.js';
+import { BlockStore, type Span } from '../structures/block-store.js';
 import type { FileRun } from '../structures/extents.js';
 import { readEntryBlock } from '../structures/icb.js';
+import type { UdfCounts } from '../structures/integrity.js';
 import type { SpaceChange } from '../structures/space-bitmap.js';
+import type { NewFiles } from './new-files.js';
 import type { Space } from './space.js';
 
 /** What a transaction needs of its volume. */
@@ -39,23 +39,21 @@ interface Change extends SpaceChange {
 }
 
 /** The low 32 bits go into identifiers, where values below 16 are reserved (UDF 3.2.1.1). */
-export function takeUniqueId(counts: Counts): number {
+export function takeUniqueId(counts: UdfCounts): number {
   counts.nextUniqueId += Math.max(0, FIRST_UNIQUE_ID - (counts.nextUniqueId % 2 ** 32));
   return counts.nextUniqueId++;
 }
 
 export class UdfTransactor extends Transactor<UdfTransaction> {
   constructor(
+    open: OpenJournal<UdfCounts>,
     readonly context: WriteContext,
-    journal: Journal,
-    lock: Resource,
-    state: Pick<Recovery, 'counts' | 'orphans'>,
+    override readonly newFiles: NewFiles,
   ) {
-    super(journal, context.logical.medium.blocks, context.data, lock, state);
-    context.logical.medium.flushLog = (lsn) => this.flushLog(lsn);
+    super(open);
   }
 
-  protected begin(counts: Counts): UdfTransaction {
+  protected begin(counts: UdfCounts): UdfTransaction {
     return new UdfTransaction(this.context, counts, this.draftPool);
   }
 }
@@ -68,7 +66,7 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
 
   constructor(
     readonly context: WriteContext,
-    readonly counts: Counts,
+    readonly counts: UdfCounts,
     readonly pool: DraftPool,
   ) {
     const { dialect, data, metadata } = context;

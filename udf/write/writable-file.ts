@@ -2,15 +2,16 @@
 // only when the file's data is on the image.
 
 import { scatter, sliceBuffers, totalLength } from '../../base/buffers.js';
-import { DiscfsError, isOutOfSpace } from '../../base/errors.js';
+import { DiscfsError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import { allFinished } from '../../base/settle.js';
+import { FileCommits } from '../../fs/journal/file-commits.js';
+import { VolumeFullError } from '../../fs/space/free-space.js';
 import type { Attributes, Extent, FileNode, ResizableWriter } from '../../fs/volume.js';
 import type { ByteSource } from '../../image/image.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
-import { VolumeFullError } from '../structures/block-store.js';
 import type { Content } from '../structures/content.js';
 import { storeEmbedded, type FileRun } from '../structures/extents.js';
 import { readFileEntry } from '../structures/icb.js';
@@ -27,6 +28,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   readonly type = 'file';
   readonly writer = this;
   readonly address: Address;
+  readonly commits: FileCommits<UdfTransaction>;
   private readonly blocks: FileBlocks;
   private readonly blockSize: number;
   private readonly room: number;
@@ -34,13 +36,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   private embeddedBytes: number | undefined;
   /** The embedded data, if it is newer than the entry. */
   private changedData: Buffer | undefined = undefined;
-  /** No data may be written before the log has reached this. */
-  private barrierLsn = 0;
   private hasShrunk = false;
-  /** Counts the changes, and how many of them a transaction has recorded. */
-  private changes = 0;
-  private committedChanges = 0;
-  private committing: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly host: WriteHost,
@@ -50,6 +46,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   ) {
     const { context } = host.transactor;
     this.address = entry.address;
+    this.commits = new FileCommits(host.transactor, attributes.id);
     this.blockSize = context.dialect.blockSize;
     this.room = entry.room;
     this.embeddedBytes = content.embedded?.length;
@@ -78,21 +75,13 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   }
 
   tryReserve(offset: number, length: number): boolean {
-    return this.tryProvide(
-      offset,
-      offset + length,
-      PENDING,
-      Math.max(this.attributes.size, offset + length),
-    );
+    const end = offset + length;
+    return this.tryProvide(offset, end, PENDING, Math.max(this.attributes.size, end));
   }
 
   reserve(offset: number, length: number): Promise<void> {
-    return this.provide(
-      offset,
-      offset + length,
-      PENDING,
-      Math.max(this.attributes.size, offset + length),
-    );
+    const end = offset + length;
+    return this.provide(offset, end, PENDING, Math.max(this.attributes.size, end));
   }
 
   /** Space past the end must follow the end directly, so it starts no later than that. */
@@ -133,7 +122,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     if (this.embeddedBytes !== undefined) {
       this.changedData = Buffer.concat(buffers);
       this.embeddedBytes = length;
-      this.noteChange();
+      this.commits.noteChange();
       return;
     }
     const { blockSize } = this;
@@ -145,8 +134,6 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
       offset / blockSize,
       Math.ceil((offset + length) / blockSize),
     );
-    const { transactor } = this.host;
-    if (transactor.journal.durableLsn < this.barrierLsn) await transactor.flushLog(this.barrierLsn);
     const writes: Promise<void>[] = [];
     for (const run of runs) {
       if (run.type === ExtentType.unrecorded) continue;
@@ -160,40 +147,25 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     this.blocks.dropSlack();
   }
 
-  noteChange(): void {
-    this.changes++;
-  }
-
-  /** A change counts as recorded only once the log has it, so a second commit waits for the first. */
-  async commit(): Promise<void> {
-    const { newFiles } = this.host;
-    if (newFiles.involves(this.attributes.id)) await newFiles.record();
-    while (this.committing) await this.committing.catch(() => undefined);
-    if (this.committedChanges === this.changes) return;
-    try {
-      await (this.committing = this.record());
-    } finally {
-      this.committing = undefined;
-    }
+  commit(): Promise<void> {
+    return this.commits.commit(() => this.record());
   }
 
   release(transaction: UdfTransaction): void {
     this.blocks.releaseAll(transaction);
     transaction.release(this.address, 1);
-    transaction.onCommit(() => (this.committedChanges = this.changes));
+    transaction.onCommit(() => this.commits.dropChanges());
   }
 
   private record(): Promise<void> {
     const { transactor } = this.host;
     return transactor.runWithOthers(async (transaction) => {
-      const { changes } = this;
       await transactor.dropOutdatedData();
       await storeAttributes(transaction, this.address, this.attributes);
       await this.storeData(transaction);
       transaction.onCommit(() => {
-        this.committedChanges = changes;
         // The bytes that were cut off are about to be zeroed in place.
-        if (this.hasShrunk) this.barrierLsn = transactor.journal.lastLsn;
+        if (this.hasShrunk) this.commits.noteCut();
         this.hasShrunk = false;
       });
     }, this.hasShrunk);
@@ -254,7 +226,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   private async moveOutOfEntry(): Promise<void> {
     const block = await this.embeddedData(this.blockSize);
     if (!this.blocks.tryFill(0, 1, PENDING, this.attributes.size)) throw new VolumeFullError();
-    this.noteChange();
+    this.commits.noteChange();
     try {
       await this.writeRun(this.blocks.runs.within(0, 1)[0], [block]);
     } catch (error) {
@@ -265,28 +237,16 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   }
 
   private async writeRun(run: FileRun, buffers: Uint8Array[]): Promise<void> {
-    const { transactor } = this.host;
-    const { context } = transactor;
-    const { image } = context.logical.medium;
-    const { blockSize } = this;
+    const { blockSize, host } = this;
     for (let done = 0; done < run.count;) {
-      const place = context.logical.locate({ partition: run.partition, block: run.block + done });
+      const place = host.logical.locate({ partition: run.partition, block: run.block + done });
       const part = sliceBuffers(buffers, done * blockSize, place.count * blockSize);
-      try {
-        await image.write(part, place.block * blockSize);
-      } catch (error) {
-        // A full host may be about to get the space of a deleted file.
-        if (!isOutOfSpace(error)) throw error;
-        this.host.noteHostFull();
-        await transactor.finishFreeing();
-        await image.write(part, place.block * blockSize);
-      }
-      transactor.dataLog.noteWritten(place.block, part);
+      await this.commits.writeData(part, place.block * blockSize);
       done += place.count;
     }
     if (run.type === ExtentType.recorded) return;
     this.blocks.retype(run, ExtentType.recorded);
-    this.noteChange();
+    this.commits.noteChange();
   }
 
   /** Cut, or filled with zeros, to `length`. */
@@ -294,9 +254,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
     const valid = this.embeddedBytes ?? 0;
     const stored =
       this.changedData ??
-      (valid > 0
-        ? (await readFileEntry(this.host.transactor.context.logical, this.address)).descriptors
-        : ZEROS);
+      (valid > 0 ? (await readFileEntry(this.host.logical, this.address)).descriptors : ZEROS);
     return Buffer.concat([stored.subarray(0, valid)], length);
   }
 
@@ -309,6 +267,6 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   private touch(): void {
     this.attributes.modifyTime = this.attributes.changeTime = now();
-    this.noteChange();
+    this.commits.noteChange();
   }
 }

@@ -1,5 +1,7 @@
+// A UDF volume that is mounted for writing.
+
 import { DamageError } from '../../base/errors.js';
-import type { JournalStore } from '../../fs/journal/store.js';
+import type { OpenJournal } from '../../fs/journal/session.js';
 import type { Attributes, FileNode, NodeId, VolumeNode, VolumeUsage } from '../../fs/volume.js';
 import type { DirectoryIndex } from '../directory-index.js';
 import type { Structure } from '../discovery.js';
@@ -8,13 +10,14 @@ import type { FileEntry } from '../format/file-entry.js';
 import { PLAIN_STRATEGY } from '../format/file-layouts.js';
 import { UdfFile } from '../nodes.js';
 import { Content } from '../structures/content.js';
-import { closedIntegrity, type Integrity } from '../structures/integrity.js';
+import { closedIntegrity, type Integrity, type UdfCounts } from '../structures/integrity.js';
 import { UdfVolume } from '../udf-volume.js';
 import type { WriteHost } from './host.js';
+import type { Spaces } from './load-space.js';
 import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
 import { NewFiles } from './new-files.js';
-import type { UdfTransaction, UdfTransactor } from './transaction.js';
+import { UdfTransactor, type UdfTransaction } from './transaction.js';
 import { WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 
@@ -25,20 +28,22 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   override readonly writable = true;
   readonly writer: Namespace = new Namespace(this);
   readonly newFiles: NewFiles = new NewFiles(this, async (id) => prepare(await super.indexOf(id)));
+  readonly transactor: UdfTransactor;
+  private readonly resizer: MetadataResizer | undefined;
   private hasFreedFiles = false;
 
   constructor(
     structure: Structure,
     private readonly integrity: Integrity,
-    readonly transactor: UdfTransactor,
-    private readonly resizer: MetadataResizer | undefined,
-    private readonly store: JournalStore,
+    { context, resizer }: Spaces,
+    open: OpenJournal<UdfCounts>,
   ) {
     super(structure);
+    this.transactor = new UdfTransactor(open, context, this.newFiles);
+    this.resizer = resizer;
   }
 
   async transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T> {
-    await this.newFiles.record();
     if (this.transactor.context.metadata.free.available < DESCRIPTOR_HEADROOM)
       await this.growMetadata(DESCRIPTOR_HEADROOM);
     return this.transactor.run(work);
@@ -54,19 +59,12 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     await this.resizer?.trim(this.transactor, 1 / 2);
   }
 
-  noteHostFull(): void {
-    if (this.resizer) this.resizer.isHostFull = true;
-  }
-
   async reclaim(): Promise<void> {
     const { transactor } = this;
-    const admitWaiting = async (): Promise<void> => {
-      if (transactor.context.data.waitingBlocks > 0) await transactor.checkpoint();
-    };
     // The first may yield the block that recording a hole needs.
-    await admitWaiting();
+    await transactor.admitFreed();
     await this.resizer?.shrink(transactor);
-    await admitWaiting();
+    await transactor.admitFreed();
   }
 
   async directoryOf(id: NodeId): Promise<WritableDirectory> {
@@ -74,7 +72,7 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   }
 
   override async indexOf(id: NodeId): Promise<DirectoryIndex> {
-    if (this.newFiles.involves(id)) await this.newFiles.record();
+    if (this.newFiles.involves(id)) await this.transactor.recordNewFiles();
     return super.indexOf(id);
   }
 
@@ -108,39 +106,19 @@ export class WritableVolume extends UdfVolume implements WriteHost {
   }
 
   override sync(): Promise<void> {
-    return this.newFiles.record().finally(() => this.transactor.sync());
+    return this.transactor.sync();
   }
 
   checkpoint(): Promise<void> {
-    return this.newFiles.record().finally(() => this.transactor.checkpoint());
+    return this.transactor.checkpoint();
   }
 
-  /** Leaves a plain volume and no journal. If it cannot, the journal stays for the next mount. */
-  override async close(): Promise<void> {
-    const { transactor, integrity } = this;
-    const { blocks } = this.logical.medium;
-    try {
-      await this.newFiles.record();
+  override close(): Promise<void> {
+    const tidy = async (): Promise<void> => {
       await this.freeOrphans();
-      if (this.hasFreedFiles) await this.resizer?.trim(transactor, 0);
-      await transactor.checkpoint();
-      // After a checkpoint, no block waits to be free.
-      const { dialect, data, metadata } = transactor.context;
-      const partitions = this.logical.partitions.map((_, index) => ({
-        freeBlocks: (index === data.partition ? data : metadata).free.count,
-        blockCount: this.logical.partition(index).blockCount,
-      }));
-      const counts = { ...transactor.counts, partitions };
-      await blocks.write(
-        integrity.block,
-        closedIntegrity(dialect, integrity.block, counts, integrity),
-      );
-      await super.close();
-    } finally {
-      await transactor.finishFreeing().catch(() => undefined);
-      await transactor.journal.close();
-    }
-    await this.store.remove();
+      if (this.hasFreedFiles) await this.resizer?.trim(this.transactor, 0);
+    };
+    return this.transactor.close(() => this.markClosed(), tidy);
   }
 
   /** Nothing may have them open. One that is too damaged to free stays taken, for `check` to find. */
@@ -159,8 +137,8 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     }
   }
 
-  protected override async entryOf(id: NodeId): Promise<FileEntry> {
-    if (this.newFiles.involves(id)) await this.newFiles.record();
+  override async entryOf(id: NodeId): Promise<FileEntry> {
+    if (this.newFiles.involves(id)) await this.transactor.recordNewFiles();
     return super.entryOf(id);
   }
 
@@ -182,6 +160,19 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     const index = new WritableDirectory(this.logical, content, size, id === this.rootId, onGrowth);
     index.onSpoiled = () => this.dropIndex(id);
     return index;
+  }
+
+  /** After a checkpoint, no block waits to be free. */
+  private markClosed(): Promise<void> {
+    const { transactor, integrity, logical } = this;
+    const { dialect, data, metadata } = transactor.context;
+    const partitions = logical.partitions.map((_, index) => ({
+      freeBlocks: (index === data.partition ? data : metadata).free.count,
+      blockCount: logical.partition(index).blockCount,
+    }));
+    const counts = { ...transactor.counts, partitions };
+    const bytes = closedIntegrity(dialect, integrity.block, counts, integrity);
+    return logical.medium.blocks.write(integrity.block, bytes);
   }
 
   /** A file whose extents are damaged can be read as far as they go, and deleted, but not written. */

@@ -4,7 +4,8 @@
 import { asError, DamageError, DiscfsError, invalid, noneIfDamage } from '../../base/errors.js';
 import { sentenceOf, type Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
-import type { Image } from '../../image/image.js';
+import { ForwardingImage } from '../../image/forwarding-image.js';
+import type { Image, ReadHint } from '../../image/image.js';
 import { otherOccupant } from '../../image/occupant.js';
 import { headAnchors } from '../anchors.js';
 import { findVolume, loadStructure, type Structure } from '../discovery.js';
@@ -28,7 +29,8 @@ export async function withVolumeOpen<T>(
   source: Image,
   work: (opened: OpenVolume) => Promise<T>,
 ): Promise<T> {
-  const { image, checkReads } = watchReads(source);
+  const image = new WatchedImage(source);
+  const { checkReads } = image;
   const obstacles: string[] = [];
   const warn: Warn = (warning) => {
     // The survey itself compares the copies and looks for the anchors, and can repair them.
@@ -64,27 +66,25 @@ async function noVolumeIn(image: Image): Promise<DiscfsError> {
   return invalid(`${image.name} holds no UDF volume${instead}`);
 }
 
-/** The image, which takes no more writes once a read has failed. It leaves `source` open. */
-function watchReads(source: Image): { image: Image; checkReads: () => void } {
-  let failure: Error | undefined;
-  const image: Image = {
-    name: source.name,
-    size: source.size,
-    writable: source.writable,
-    read: (buffers, offset, hint) =>
-      source.read(buffers, offset, hint).catch((error: unknown) => {
-        if (!(error instanceof DamageError)) failure ??= asError(error);
-        throw error;
-      }),
-    write: (buffers, offset) => (failure ? Promise.reject(failure) : source.write(buffers, offset)),
-    sync: () => source.sync(),
-    seek: (offset, kind) => source.seek(offset, kind),
-    close: () => Promise.resolve(),
+/** The image, which takes no more writes once a read has failed. */
+class WatchedImage extends ForwardingImage {
+  private failure: Error | undefined = undefined;
+
+  readonly checkReads = (): void => {
+    if (this.failure) throw this.failure;
   };
-  const checkReads = (): void => {
-    if (failure) throw failure;
-  };
-  return { image, checkReads };
+
+  override read(buffers: readonly Uint8Array[], offset: number, hint?: ReadHint): Promise<void> {
+    return super.read(buffers, offset, hint).catch((error: unknown) => {
+      if (!(error instanceof DamageError)) this.failure ??= asError(error);
+      throw error;
+    });
+  }
+
+  override async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
+    this.checkReads();
+    await super.write(buffers, offset);
+  }
 }
 
 /** Loads a volume whose root is damaged, if there is no doubt which volume is meant. */
