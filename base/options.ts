@@ -32,6 +32,8 @@ export interface Declaration {
   /** Its flag, where that is not its name with dashes. False if it has none. */
   readonly flag?: string | false;
   readonly short?: string;
+  /** The option whose flag cannot be given with this one's. */
+  readonly conflicts?: string;
   /** Its name for -o. A switch's second name turns it off. */
   readonly o?: readonly string[];
   /** What a value must satisfy, and the sentence that says so. */

@@ -1,43 +1,32 @@
 // `discfs put` and `rm`: changing an image's files without a mount.
 
 import { statSync } from 'node:fs';
+import type { OptionsOf } from '../base/options.js';
+import type { DiscOptions } from '../probe/options.js';
+import type { REMOVE } from '../tree/options.js';
 import { Reader } from '../tree/reader.js';
 import { scanHost } from '../tree/write/host-tree.js';
 import { put } from '../tree/write/put.js';
 import { remove } from '../tree/write/remove.js';
 import { Writer } from '../tree/write/writer.js';
-import { codeOf, DiscfsError, failedTo } from '../base/errors.js';
+import { codeOf, DiscfsError, failedTo, UnchangeableError } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import { hostFileOf } from '../udf/mkfs/source-calls.js';
 import { COPY_ADVICE } from '../udf/write/refusals.js';
-import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
 import { runLongTask } from './long-task.js';
 import { reportFailure, warn } from './messages.js';
-
-export interface ChangeFlags extends SelectionFlags {
-  journal?: string;
-  cacheSize?: number;
-}
-
-export interface RemoveFlags extends ChangeFlags {
-  recursive?: boolean;
-  force?: boolean;
-}
 
 /** The volume is closed however `work` ends, and a failure to close it is never hidden. */
 async function withVolume(
   image: string,
-  flags: ChangeFlags,
+  flags: DiscOptions,
   { signal, onWarning }: { signal: AbortSignal; onWarning: Warn },
   work: (reader: Reader) => Promise<void>,
 ): Promise<void> {
-  const { journal, cacheSize } = flags;
-  const options = { ...selectionOf(flags), journal, cacheSize, writable: true, signal };
+  const options = { ...flags, writable: true, signal };
   const reader = await Reader.open(image, options, onWarning).catch((error: unknown) => {
-    const { problem, advice } = DiscfsError.partsOf(error);
-    // That advice is for a mount.
-    if (codeOf(error) !== 'EROFS' || !advice?.includes('writable: true')) throw error;
-    throw new DiscfsError('EROFS', { problem, advice: COPY_ADVICE });
+    if (!(error instanceof UnchangeableError)) throw error;
+    throw new DiscfsError('EROFS', { ...DiscfsError.partsOf(error), advice: COPY_ADVICE });
   });
   try {
     await work(reader);
@@ -61,7 +50,7 @@ export async function putCommand(
   image: string,
   named: string[],
   path: string,
-  flags: ChangeFlags,
+  flags: DiscOptions,
 ): Promise<void> {
   await runLongTask('Copying', async ({ signal, onProgress, aboveTheBar }) => {
     const onFailure = (error: Error): void => aboveTheBar(() => reportFailure(error));
@@ -82,7 +71,7 @@ export async function putCommand(
 export async function removeCommand(
   image: string,
   paths: string[],
-  flags: RemoveFlags,
+  flags: DiscOptions & OptionsOf<typeof REMOVE>,
 ): Promise<void> {
   await runLongTask('Removing', ({ signal }) =>
     withVolume(image, flags, { signal, onWarning: warn }, async (reader) => {

@@ -5,36 +5,32 @@ import { jsonOf } from './json.js';
 import { runLongTask } from './long-task.js';
 import { printable, printWarning, reportFailure } from './messages.js';
 import { respell } from './respell.js';
-import { showUnpacking } from './unpacking.js';
 
-export interface CheckFlags extends Pick<
-  CheckOptions,
-  'repair' | 'journal' | 'partition' | 'offset'
-> {
-  json?: boolean;
-}
+type CheckFlags = CheckOptions & { json?: boolean };
 
 /** The exit codes are fsck's. */
 const EXIT_CODES = { clean: 0, repaired: 1, faulty: 4, failed: 8, interrupted: 32 };
 
 export async function checkCommand(image: string, flags: CheckFlags): Promise<void> {
   const warnings: string[] = [];
-  const onWarning = (message: string): unknown => warnings.push(message);
+  const onWarning = (message: string): unknown => warnings.push(respell(message));
   try {
     const result = await runLongTask(
       'Checking',
-      (controls) => check(image, { ...flags, ...controls, onWarning, onUnpacking: showUnpacking }),
+      (controls) => check(image, { ...flags, ...controls, onWarning }),
       {
         describe: String,
         interruptedCode: EXIT_CODES.interrupted,
       },
     );
-    process.exitCode = EXIT_CODES[result.status];
+    const { status } = result;
+    const faults = result.faults.map((fault) => ({ ...fault, message: respell(fault.message) }));
+    process.exitCode = EXIT_CODES[status];
     if (flags.json) {
-      console.log(jsonOf({ image: publicName(image), ...result, warnings }, 2));
+      console.log(jsonOf({ image: publicName(image), status, faults, warnings }, 2));
     } else {
-      for (const { message, repaired } of result.faults)
-        console.log(printable(respell(message)) + (repaired ? ' (repaired)' : ''));
+      for (const { message, repaired } of faults)
+        console.log(printable(message) + (repaired ? ' (repaired)' : ''));
       console.log(printable(`${publicName(image)}: ${summaryOf(result, flags)}`));
     }
     warnings.forEach(printWarning);

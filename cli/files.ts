@@ -1,26 +1,14 @@
 // `discfs cat` and `extract`: an image's files without a mount.
 
 import { once } from 'node:events';
+import type { DiscOptions } from '../probe/options.js';
 import { extract, measure } from '../tree/extract/extract.js';
 import { CHUNK_BYTES, Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
-import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
-import { sourceOf, type SourceFlags } from './commands/source-options.js';
 import { reportFailure, warn } from './messages.js';
 import type { Progress } from './progress.js';
 import { unlessSwapped } from './swapped.js';
-
-export type ReadingFlags = SelectionFlags & SourceFlags;
-
-export function openReader(
-  image: string,
-  flags: ReadingFlags,
-  onWarning = warn,
-  extractsTo?: string,
-): Promise<Reader> {
-  return Reader.open(image, { ...selectionOf(flags), ...sourceOf(flags), extractsTo }, onWarning);
-}
 
 export async function print(data: string | Buffer): Promise<void> {
   if (!process.stdout.write(data)) await once(process.stdout, 'drain');
@@ -29,9 +17,9 @@ export async function print(data: string | Buffer): Promise<void> {
 export async function catCommand(
   image: string,
   paths: string[],
-  flags: ReadingFlags,
+  flags: DiscOptions,
 ): Promise<void> {
-  await using reader = await openReader(image, flags);
+  await using reader = await Reader.open(image, flags, warn);
   for (const path of paths) {
     try {
       using file = await reader.openFile(path);
@@ -47,7 +35,7 @@ export async function extractCommand(
   image: string,
   directory: string,
   named: string[],
-  flags: ReadingFlags,
+  flags: DiscOptions,
 ): Promise<void> {
   let progress: Progress | undefined;
   let start = (): Progress | undefined => undefined;
@@ -57,11 +45,10 @@ export async function extractCommand(
     progress = start();
   };
   const onWarning: Warn = (warning) => aboveTheBar(() => warn(warning));
-  await using reader = await openReader(image, flags, onWarning, directory).catch(
-    (error: unknown) => {
-      throw unlessSwapped(error, 'extract', image, directory);
-    },
-  );
+  const options = { ...flags, extractsTo: directory };
+  await using reader = await Reader.open(image, options, onWarning).catch((error: unknown) => {
+    throw unlessSwapped(error, 'extract', image, directory);
+  });
   const paths = named.length > 0 ? named : ['/'];
   if (process.stderr.isTTY) {
     const { startProgress } = await import('./progress.js');

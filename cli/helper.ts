@@ -4,16 +4,19 @@
 
 import { Command, CommanderError } from 'commander';
 import { DiscfsError } from '../base/errors.js';
+import type { Declarations } from '../base/options.js';
 import { checkArguments } from './arguments.js';
-import { addMountingCommands } from './commands/mounting.js';
-import { collectOptions, isMountOption } from './commands/o-options.js';
+import { MOUNT_COMMAND } from './commands.js';
+import { flagOf } from './flags.js';
 import { reportFailure, warn } from './messages.js';
+import { mountCommand, mountOptionsOf } from './mount.js';
+import { collectOptions, isMountOption, MOUNTING } from './o-options.js';
+import { addCommand } from './parser.js';
 
 const [USAGE_ERROR, MOUNT_FAILURE] = [1, 32];
 /** These are for mount(8) and systemd, or come from the mount table. */
 const NOT_OURS =
   /^((no)?(auto|users?|owner|group)|nofail|_netdev|(user|comment|u?helper|user_id|group_id)=.*|[xX]-.*)$/;
-const FOR_WRITING = ['rw', 'sync', 'write-through'];
 
 export async function runMountHelper(): Promise<void> {
   try {
@@ -25,20 +28,14 @@ export async function runMountHelper(): Promise<void> {
   }
 }
 
-function mountingProgram(): Command {
-  const program = new Command('discfs').exitOverride();
-  addMountingCommands(program);
-  return program;
-}
-
 /** Turns mount(8)'s options into arguments of `discfs mount`. */
 function translate(options: string[], isSloppy: boolean): string[] {
-  const flags = mountingProgram().commands[0].options.map(({ long }) => long);
+  const flags = Object.entries(MOUNTING as Declarations).map((entry) => flagOf(...entry));
   return options.flatMap((option) => {
-    const flag = `--${option.split('=')[0].replaceAll('_', '-')}`;
-    if (flags.includes(flag) && flag !== '--rw' && flag !== '--foreground')
-      return [flag + option.slice(flag.length - 2)];
-    return isSloppy && !isMountOption(option) ? [] : ['-o', option];
+    if (isMountOption(option)) return ['-o', option];
+    const flag = option.split('=')[0].replaceAll('_', '-');
+    if (flags.includes(flag)) return [`--${flag}${option.slice(flag.length)}`];
+    return isSloppy ? [] : ['-o', option];
   });
 }
 
@@ -62,19 +59,22 @@ async function run(): Promise<void> {
   if (f) return;
   const options = o.filter((option) => option !== '' && !NOT_OURS.test(option));
   if (options.includes('remount')) {
-    const wanted = collectOptions(options.filter(isMountOption).join(), undefined);
+    const wanted = collectOptions(options.filter(isMountOption).join());
     return (await import('../server/remount.js')).remount(helper.args[1], wanted, warn);
   }
-  const mount = (chosen: string[]): Promise<unknown> =>
-    mountingProgram().parseAsync(['mount', ...translate(chosen, s), '--', ...helper.args], {
-      from: 'user',
-    });
-  try {
-    await mount(options);
-  } catch (error) {
-    // mount(8) says rw unless told otherwise, and expects what cannot be written to mount all the same.
-    if (!options.includes('rw') || error instanceof CommanderError) throw error;
-    await mount(options.filter((option) => !FOR_WRITING.includes(option)));
-    warn({ kind: 'host', problem: `mounted read-only: ${DiscfsError.partsOf(error).problem}` });
-  }
+  const program = new Command('discfs').exitOverride();
+  addCommand(program, MOUNT_COMMAND, async ([image, directory], flags) => {
+    const wanted = mountOptionsOf(flags);
+    try {
+      await mountCommand(image, directory, wanted);
+    } catch (error) {
+      // mount(8) says rw unless told otherwise, and expects what cannot be written to mount all the same.
+      if (!wanted.writable) throw error;
+      await mountCommand(image, directory, { ...wanted, writable: false, writeThrough: false });
+      warn({ kind: 'host', problem: `mounted read-only: ${DiscfsError.partsOf(error).problem}` });
+    }
+  });
+  await program.parseAsync(['mount', ...translate(options, s), '--', ...helper.args], {
+    from: 'user',
+  });
 }

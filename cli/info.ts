@@ -1,17 +1,15 @@
 import { info, type ImageInfo } from '../probe/info.js';
-import { selectionOf, type SelectionFlags } from './commands/selection-options.js';
-import { sourceOf, type SourceFlags } from './commands/source-options.js';
+import type { DiscOptions } from '../probe/options.js';
 import { jsonOf } from './json.js';
 import { printable, warn } from './messages.js';
 import { formatSize } from './sizes.js';
 
-export interface InfoFlags extends SelectionFlags, SourceFlags {
-  json?: boolean;
-}
-
-export async function infoCommand(image: string, flags: InfoFlags): Promise<void> {
-  const description = await info(image, { ...selectionOf(flags), ...sourceOf(flags) }, warn);
-  if (flags.json) {
+export async function infoCommand(
+  image: string,
+  { json, ...options }: DiscOptions & { json?: boolean },
+): Promise<void> {
+  const description = await info(image, options, warn);
+  if (json) {
     console.log(jsonOf(description, 2));
     return;
   }

@@ -1,21 +1,18 @@
 // `discfs ls`.
 
+import type { OptionsOf } from '../base/options.js';
+import type { DiscOptions } from '../probe/options.js';
 import { walk } from '../tree/extract/tree-walk.js';
-import type { Reader } from '../tree/reader.js';
+import { Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
 import type { Attributes, NodeType } from '../fs/volume.js';
-import { openReader, print, type ReadingFlags } from './files.js';
+import type { LISTING } from './commands.js';
+import { print } from './files.js';
 import { jsonOf } from './json.js';
-import { printable, reportFailure } from './messages.js';
+import { printable, reportFailure, warn } from './messages.js';
 import { shortSize } from './sizes.js';
 
-export interface ListFlags extends ReadingFlags {
-  long?: boolean;
-  humanReadable?: boolean;
-  all?: boolean;
-  recursive?: boolean;
-  json?: boolean;
-}
+type ListFlags = DiscOptions & OptionsOf<typeof LISTING>;
 
 /** Scripts read it as JSON, so a field may be added but never changed. */
 interface Details {
@@ -88,7 +85,7 @@ async function* linesOf(reader: Reader, path: string, flags: ListFlags): AsyncGe
 }
 
 export async function listCommand(image: string, path: string, flags: ListFlags): Promise<void> {
-  await using reader = await openReader(image, flags);
+  await using reader = await Reader.open(image, flags, warn);
   let [text, count] = ['', 0];
   for await (const line of linesOf(reader, path, flags)) {
     text += flags.json ? `${count++ === 0 ? '[' : ','}\n  ${line}` : `${line}\n`;

@@ -1,14 +1,8 @@
 import { format, type FormatOptions } from '../tree/make.js';
 import { runLongTask } from './long-task.js';
 import { printWarning } from './messages.js';
-import { showUnpacking } from './unpacking.js';
 
-export type MkfsFlags = Pick<
-  FormatOptions,
-  'size' | 'revision' | 'blockSize' | 'label' | 'from' | 'drive' | 'force'
->;
-
-export async function mkfsCommand(image: string, flags: MkfsFlags): Promise<void> {
+export async function mkfsCommand(image: string, flags: FormatOptions): Promise<void> {
   const epoch = process.env.SOURCE_DATE_EPOCH;
   const sourceDateEpoch = epoch ? Number(/^\d+$/.exec(epoch)?.[0]) : undefined;
   await runLongTask('Copying', (controls) =>
@@ -17,7 +11,6 @@ export async function mkfsCommand(image: string, flags: MkfsFlags): Promise<void
       ...controls,
       sourceDateEpoch,
       onWarning: printWarning,
-      onUnpacking: showUnpacking,
     }),
   );
 }

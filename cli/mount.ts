@@ -4,25 +4,38 @@ import type { ChildProcess } from 'node:child_process';
 import type { MountOptions } from '../server/options.js';
 import { ServerLink } from '../server/link.js';
 import { letGo, spawnServer } from '../server/process.js';
-import { codeOf } from '../base/errors.js';
+import { codeOf, invalid } from '../base/errors.js';
 import { reportFailure, warn } from './messages.js';
-import { mountOptionsOf, type MountFlags } from './mount-options.js';
 import { checkFolderOrder, unlessSwapped } from './swapped.js';
+
+export interface MountFlags extends MountOptions {
+  foreground?: boolean;
+  o?: MountOptions;
+}
+
+/** A flag comes before what -o says. */
+export function mountOptionsOf({ o, ...flags }: MountFlags): MountFlags {
+  if (flags.writable && o?.writable === false)
+    throw invalid('--rw and -o ro contradict each other');
+  const options = { ...o, ...flags };
+  if (flags.writeThrough && !options.writable) throw invalid('--write-through needs --rw');
+  return options;
+}
 
 export async function mountCommand(
   image: string,
   named: string | undefined,
-  flags: MountFlags,
-  started: ChildProcess | undefined,
+  { foreground, ...given }: MountFlags,
+  started?: ChildProcess,
 ): Promise<void> {
-  const options = { ...mountOptionsOf(flags), removesMountPoint: named === undefined };
+  const options = { ...given, removesMountPoint: named === undefined };
   if (named !== undefined) checkFolderOrder(image, named);
   const directory = named ?? (await import('../server/mount-point.js')).makeMountPoint(image);
   const onReady = (): void => {
     if (named === undefined) process.stdout.write(`${directory}\n`);
   };
   try {
-    if (flags.foreground) {
+    if (foreground) {
       await serveHere(image, directory, options, onReady);
     } else {
       const server = started?.connected ? started : spawnServer();

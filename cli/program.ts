@@ -1,20 +1,17 @@
-// The commands and their options. Each command's code is loaded only when it runs.
+// The `discfs` command.
 
 import type { ChildProcess } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { letGo } from '../server/process.js';
 import { checkArguments } from './arguments.js';
-import { addChangingCommands } from './commands/changing.js';
-import { addExamples } from './commands/examples.js';
-import { addMakingCommands } from './commands/making.js';
-import { addMountingCommands } from './commands/mounting.js';
-import { addReadingCommands } from './commands/reading.js';
+import { COMMANDS } from './commands.js';
 import { printable, reportFailure } from './messages.js';
+import { addCommand, examplesText } from './parser.js';
+
+export { respell } from './respell.js';
 
 const USAGE_ERROR = 2;
-/** To the callers of fsck, 2 means that the system must be rebooted. */
-const CHECK_USAGE_ERROR = 16;
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 
@@ -47,11 +44,12 @@ export async function run(server: ChildProcess | undefined): Promise<void> {
         ),
     });
 
-  addMountingCommands(program, server);
-  addReadingCommands(program);
-  addChangingCommands(program);
-  addMakingCommands(program);
-  addExamples(program);
+  for (const row of COMMANDS)
+    addCommand(program, row, (operands, options) => row.run(operands, options, server));
+  program.addHelpText(
+    'after',
+    examplesText(['mount disc.iso', 'unmount disc.iso', 'ls -lh disc.iso', 'mount --help']),
+  );
 
   // A reader such as `head` has had all it wants.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
@@ -60,12 +58,11 @@ export async function run(server: ChildProcess | undefined): Promise<void> {
   });
 
   const args = process.argv.slice(2);
-  const names = program.commands.flatMap((one) => [one.name(), ...one.aliases()]);
-  const isCommand = ['help', ...names].includes(args[0]);
+  const row = COMMANDS.find(({ name, alias = name }) => args[0] === name || args[0] === alias);
   // For `mount -t fuse.discfs`, mount.fuse runs: discfs IMAGE DIR -o OPTIONS
-  if (!isCommand && args.length === 4 && args[2] === '-o') return runAsMountHelper();
+  if (!row && args[0] !== 'help' && args.length === 4 && args[2] === '-o')
+    return runAsMountHelper();
 
-  const isCheck = args[0] === 'check';
   try {
     checkArguments();
     // With an image, -h is for sizes, as in any ls.
@@ -73,9 +70,8 @@ export async function run(server: ChildProcess | undefined): Promise<void> {
       from: 'user',
     });
   } catch (error) {
-    const usageError = isCheck ? CHECK_USAGE_ERROR : USAGE_ERROR;
-    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : usageError;
-    else reportFailure(error, isCheck ? usageError : 1);
+    if (!(error instanceof CommanderError)) reportFailure(error, row?.usageError);
+    else if (error.exitCode !== 0) process.exitCode = row?.usageError ?? USAGE_ERROR;
   }
   if (server) letGo(server);
 }

@@ -1,35 +1,49 @@
-// Turns the options and calls that a message names into flags and commands.
+// Turns the options and calls that a message names, as base/mentions.ts writes them, into flags and
+// commands.
 
-const FLAGS: Partial<Record<string, string>> = { writable: 'rw', headers: 'header' };
-const LITERAL = String.raw`"(?:[^"\\]|\\.)*"|[\w.]+`;
-const PAIR = String.raw`(\w+)(?:: (${LITERAL}))?`;
-const MENTION = new RegExp(
-  String.raw`(?:\b(check|format|mount)\(((?:(?:${LITERAL}), )*))?\{ ((?:${PAIR}(?:, )?)+) \}(\))?`,
-  'g',
+import type { Declaration } from '../base/options.js';
+import { CHECK } from '../probe/options.js';
+import { UNMOUNT } from '../server/options.js';
+import { FORMAT } from '../tree/options.js';
+import { flagOf } from './flags.js';
+import { MOUNTING } from './o-options.js';
+
+const DECLARED = new Map<string, Declaration>(
+  Object.entries({ ...MOUNTING, ...UNMOUNT, ...CHECK, ...FORMAT }),
 );
+const LITERAL = String.raw`"(?:[^"\\\p{Cc}]|\\["\\bfnrt]|\\u[\da-f]{4})*"|[\w.]+`;
+const PAIR = String.raw`(${[...DECLARED.keys()].join('|')})\b(?:: (${LITERAL}))?`;
+const OPTIONS = String.raw`\{ (?:${PAIR}(?:, )?)+ \}`;
+const MENTION = String.raw`\b(check|format|mount)\(((?:(?:${LITERAL}), )*)(${OPTIONS})\)|${OPTIONS}`;
 
 function wordOf(literal: string): string {
   return literal.startsWith('"') ? (JSON.parse(literal) as string) : literal;
 }
 
-function flagOf(name: string, literal: string | undefined): string {
-  const flag = FLAGS[name] ?? name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-  if (literal === 'false') return `--no-${flag}`;
-  return literal === undefined || literal === 'true' ? `--${flag}` : `--${flag} ${wordOf(literal)}`;
+function flagsIn(options: string): string[] {
+  return Array.from(options.matchAll(new RegExp(PAIR, 'gu')), ([, name, literal = '']) => {
+    const declared = DECLARED.get(name) ?? { help: '' };
+    const flag = flagOf(name, declared);
+    const value = declared.kind === 'switch' ? '' : wordOf(literal);
+    return flag
+      ? `--${flag} ${value}`.trim()
+      : `-o ${declared.o?.[0] ?? name}${value && `=${value}`}`;
+  });
 }
 
 export function respell(message: string): string {
   return message.replace(
-    MENTION,
-    (...[, call, given = '', pairs, , , end = '']: (string | undefined)[]) => {
-      const flags = Array.from(pairs?.matchAll(new RegExp(PAIR, 'g')) ?? [], (pair) =>
-        flagOf(pair[1], pair[2]),
-      );
-      if (!call) return flags.join(' ') + end;
-      const operands = given.match(new RegExp(LITERAL, 'g'))?.map(wordOf) ?? [];
-      const words =
-        call === 'format' ? ['mkfs', ...operands, ...flags] : [call, ...flags, ...operands];
-      return ['discfs', ...words].join(' ');
+    new RegExp(MENTION, 'gu'),
+    (mention, name: string | undefined, given: string, options: string) => {
+      if (!name) return flagsIn(mention).join(' ');
+      const [operands, flags] = [
+        given.match(new RegExp(LITERAL, 'gu'))?.map(wordOf) ?? [],
+        flagsIn(options),
+      ];
+      return [
+        'discfs',
+        ...(name === 'format' ? ['mkfs', ...operands, ...flags] : [name, ...flags, ...operands]),
+      ].join(' ');
     },
   );
 }

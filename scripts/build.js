@@ -1,5 +1,5 @@
-// Compiles the source into dist/, without checking types, if any of it has changed. It takes about
-// a second, so every run of the tests begins with it.
+// Compiles the source into dist/, without checking types, and writes the man page. It takes about a
+// second, and less if nothing has changed, so every run of the tests begins with it.
 
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
@@ -8,6 +8,7 @@ import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const [DIST, STAMP] = [join(ROOT, 'dist'), join(ROOT, 'dist/.stamp')];
+const MAN_TEMPLATE = 'scripts/discfs.1.in';
 const NOT_SOURCE = /^(\.|(dist|build|node_modules|test)$)/;
 
 /** CommonJS starts sooner. A module that is imported lazily is still initialised only then. */
@@ -22,7 +23,7 @@ const BUNDLES = {
   main: ['cli/main.ts', COMMON_JS],
   'mount-helper': ['cli/mount-helper.ts', {}],
   program: ['cli/program.ts', COMMON_JS],
-  server: ['server/main.ts', COMMON_JS],
+  server: ['cli/server.ts', COMMON_JS],
 };
 
 function filesIn(folder, suffix) {
@@ -64,7 +65,13 @@ const sources = fs
   .readdirSync(ROOT, { withFileTypes: true })
   .filter((entry) => entry.isDirectory() && !NOT_SOURCE.test(entry.name))
   .flatMap(({ name }) => filesIn(join(ROOT, name), /\.ts$/));
-const settings = ['scripts/build.js', 'tsconfig.json', 'package-lock.json'];
+const settings = [
+  'scripts/build.js',
+  'scripts/man-page.js',
+  MAN_TEMPLATE,
+  'tsconfig.json',
+  'package-lock.json',
+];
 const hash = createHash('sha1');
 for (const path of [...sources, ...settings.map((name) => join(ROOT, name))])
   hash.update(path).update(fs.readFileSync(path));
@@ -75,5 +82,7 @@ if (contentsOf(STAMP) !== stamp) {
   for (const [path, text] of files) store(path, text);
   for (const path of filesIn(DIST, /\.(c?js|d\.ts)$/))
     if (!files.has(path.replace(/\.d\.ts$/, '.js'))) fs.rmSync(path, { force: true });
+  const { manPage } = await import('./man-page.js');
+  store(join(ROOT, 'share/discfs.1'), manPage(contentsOf(join(ROOT, MAN_TEMPLATE))));
   store(STAMP, stamp);
 }

@@ -12,6 +12,7 @@ import { serveUntilUnmounted, stop } from './until-unmounted.js';
 
 let mounted: ServedMount | undefined;
 let isHeard = true;
+let spell: (text: string) => string;
 
 function findLog(): string | undefined {
   try {
@@ -24,7 +25,7 @@ function findLog(): string | undefined {
 function log(text: string): void {
   if (!mounted) return;
   try {
-    const line = printable(`${new Date().toISOString()} ${mounted.directory}: ${text}`);
+    const line = printable(`${new Date().toISOString()} ${mounted.directory}: ${spell(text)}`);
     appendFileSync(logPath(), `${line}\n`);
   } catch {
     // There is nobody left to tell.
@@ -80,14 +81,18 @@ async function serve({ image, directory, options, lifetime }: MountOrder): Promi
   }
 }
 
-process.on('uncaughtExceptionMonitor', (error) =>
-  log(`internal error: ${error.stack ?? error.message}`),
-);
-process.on('message', (order: Order) => {
-  if (order.type === 'mount') void serve(order);
-  else {
-    mounted?.unmount().catch(async (error: unknown) => {
-      if (!mounted?.hasEnded) await report({ type: 'refused', ...failureOf(error) });
-    });
-  }
-});
+/** `spellForLog` rewrites the options that a line of the log names. */
+export function runServer(spellForLog: typeof spell): void {
+  spell = spellForLog;
+  process.on('uncaughtExceptionMonitor', (error) =>
+    log(`internal error: ${error.stack ?? error.message}`),
+  );
+  process.on('message', (order: Order) => {
+    if (order.type === 'mount') void serve(order);
+    else {
+      mounted?.unmount().catch(async (error: unknown) => {
+        if (!mounted?.hasEnded) await report({ type: 'refused', ...failureOf(error) });
+      });
+    }
+  });
+}

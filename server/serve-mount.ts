@@ -2,7 +2,8 @@
 
 import { statSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
-import { DiscfsError, invalid } from '../base/errors.js';
+import { DiscfsError } from '../base/errors.js';
+import { checkOptions } from '../base/options.js';
 import { withoutRepeats, type Warn } from '../base/warnings.js';
 import { FileSystem } from '../fs/file-system.js';
 import { checkMountPoint } from '../fuse/kernel-mount.js';
@@ -12,8 +13,8 @@ import { buildAdvice, findAddon } from '../native/addon.js';
 import { throwIfAborted } from '../base/abort.js';
 import { Cleanup } from '../base/cleanup.js';
 import { publicName } from '../probe/location.js';
-import type { MountOptions } from './options.js';
 import { openDiscOrShelf } from '../shelf/disc-or-shelf.js';
+import { MOUNT, type MountOptions } from './options.js';
 import { ServedMount } from './served-mount.js';
 
 /** Each image that stalls holds a few threads of the pool, and the others must still find some. */
@@ -39,6 +40,7 @@ export async function serveMount(
 ): Promise<ServedMount> {
   const { signal } = options;
   throwIfAborted(signal);
+  checkOptions(MOUNT, options);
   // The pool reads this when it is first used, so nothing asynchronous may come before.
   if (isFolder(image) && !(Number(process.env.UV_THREADPOOL_SIZE) > FOLDER_THREADS))
     process.env.UV_THREADPOOL_SIZE = `${FOLDER_THREADS}`;
@@ -93,8 +95,6 @@ async function chooseTransport(
   wanted: TransportName | undefined,
   warn: Warn,
 ): Promise<[TransportName, Connect]> {
-  if (![undefined, 'native', 'fuse-native'].includes(wanted))
-    throw invalid('the transport is native or fuse-native');
   const addon = wanted === 'fuse-native' ? undefined : findAddon();
   if (addon) return ['native', (...rest) => connectNative(addon, ...rest)];
   const advice = buildAdvice();

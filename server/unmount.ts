@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, DiscfsError, reasonOf } from '../base/errors.js';
 import { call, option } from '../base/mentions.js';
+import type { OptionsOf } from '../base/options.js';
 import type { Warn } from '../base/warnings.js';
 import { describeCopies } from '../fuse/holders.js';
 import { detach } from '../fuse/kernel-mount.js';
@@ -10,18 +11,14 @@ import type { MountEntry } from '../image/local/mount-table.js';
 import { removeIfMade } from './mount-point.js';
 import { findMountOrImage } from './mounts.js';
 import { ControlClient } from './control/client.js';
+import type { UNMOUNT } from './options.js';
 
 /** How long a lazy or forced unmount waits for a server's greeting. */
 const PATIENCE_MS = 2000;
 /** A server takes signals that are closer than half a second for one. */
 const SECOND_SIGNAL_MS = 600;
 
-export interface UnmountOptions {
-  /** If it is in use, it leaves the tree now, and ends when its last user has done. */
-  lazy?: boolean;
-  /** Its users are cut off, and data that cannot be written is given up. */
-  force?: boolean;
-}
+type UnmountOptions = OptionsOf<typeof UNMOUNT>;
 
 /**
  * `name` is the mount point or the image. For a writable mount, it resolves only once the image is

@@ -1,5 +1,5 @@
 # Completion of discfs for bash, and for zsh after `autoload bashcompinit && bashcompinit`.
-# Commands and options come from --help, so they are those of the discfs that is installed.
+# Commands, options and their values come from --help.
 
 _discfs_commands() {
   "$1" --help | sed -nE '/^Commands:/,/^$/s/^  ([a-z|]+).*/\1/p' | tr '|' ' '
@@ -26,19 +26,10 @@ _discfs() {
     done
     return 0
   else
-    case $previous in
-      --cache-policy) choices='arc lru' ;;
-      --transport) choices='native fuse-native' ;;
-      --type) choices='udf iso9660 fat exfat' ;;
-      -o)
-        choices='ro rw sync dirsync nodiscard allow_other default_permissions noexec nosymfollow'
-        choices="$choices direct_io uid= gid= umask= charset="
-        ;;
-      --revision) choices='1.02 1.50 2.00 2.01 2.50 2.60' ;;
-      --size) choices='cd dvd dvd-dl bd bd-dl' ;;
-      --block-size) choices='512 1024 2048 4096' ;;
-      *) return 0 ;;
-    esac
+    # The help has an option's values in quotes.
+    choices=$("$program" "$command" --help 2>/dev/null |
+      awk -v flag="$previous" '/^  -|^$/ { on = $1 == flag || $2 == flag } on' |
+      grep -o '"[^" ]*"' | tr -d '"')
   fi
   # shellcheck disable=SC2207 # None of the choices has a space.
   COMPREPLY=($(compgen -W "$choices" -- "$word"))
