@@ -1,6 +1,7 @@
 // What `disc.open(path)` gives.
 
-import { DiscfsError, invalid } from '../base/errors.js';
+import { CallsUnderWay } from '../base/calls.js';
+import { invalid } from '../base/errors.js';
 import type { Ccb } from '../fs/ccb.js';
 import { bytesOf, optionsOf, wholeNumber, type Options } from './options.js';
 import type { Session } from './session.js';
@@ -14,11 +15,10 @@ export class OpenFile implements FileHandle {
   readonly #session: Session;
   readonly #path: string;
   readonly #file: Ccb;
-  readonly #calls = new Set<Promise<unknown>>();
+  readonly #calls = new CallsUnderWay('the file', () => this.#session.release(this.#file));
   #position = 0;
   /** The latest read that uses `#position`. They take turns, as they do on a descriptor. */
   #lastInTurn: Promise<unknown> = Promise.resolve();
-  #closing: Promise<void> | undefined = undefined;
 
   constructor(session: Session, path: string, file: Ccb) {
     [this.#session, this.#path, this.#file] = [session, path, session.keep(file)];
@@ -42,9 +42,7 @@ export class OpenFile implements FileHandle {
   }
 
   close(): Promise<void> {
-    return (this.#closing ??= Promise.allSettled(this.#calls).then(() =>
-      this.#session.release(this.#file),
-    ));
+    return this.#calls.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -62,14 +60,7 @@ export class OpenFile implements FileHandle {
   }
 
   #call<T>(work: () => Promise<T>): Promise<T> {
-    const call = this.#session
-      .call({ path: this.#path }, () => {
-        if (this.#closing) throw new DiscfsError('EBADF', 'the file is closed');
-        return work();
-      })
-      .finally(() => this.#calls.delete(call));
-    this.#calls.add(call);
-    return call;
+    return this.#session.call({ path: this.#path }, () => this.#calls.run(work));
   }
 }
 

@@ -6,8 +6,8 @@
 export { check } from './check.js';
 export type { CheckOptions, CheckResult, Fault, FaultKind } from './check.js';
 export type { DiscInfo } from '../probe/disc.js';
-export { format } from '../tree/make.js';
-export type { FormatOptions } from '../tree/make.js';
+export { format } from './format.js';
+export type { FormatOptions } from './format.js';
 export { mount } from './mount.js';
 export type { Mount } from './mount.js';
 export type { MountOptions } from '../server/options.js';

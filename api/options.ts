@@ -4,7 +4,7 @@ import { constants } from 'node:fs';
 import { inspect } from 'node:util';
 import { invalid } from '../base/errors.js';
 import { currentUmask } from '../base/umask.js';
-import type { Creation } from '../tree/write/writer.js';
+import type { Opening } from '../tree/writer.js';
 
 export type Options = Record<string, unknown> & { signal?: AbortSignal };
 
@@ -74,13 +74,14 @@ export function modeOf({ mode }: Options, byDefault: number): number {
   return wholeNumber('mode', number ?? byDefault, 2 ** 32 - 1) & 0o7777 & ~currentUmask();
 }
 
-export interface Opening {
-  creation: Creation;
-  truncates: boolean;
+/** How `writeFile` or a stream treats its file. */
+export interface WriteSettings extends Opening {
   appends: boolean;
+  flushes: boolean;
 }
 
-export function openingOf(options: Options, name: 'flag' | 'flags'): Opening {
+export function writeSettingsOf(options: Options, name: 'flag' | 'flags'): WriteSettings {
+  const [mode, flushes] = [modeOf(options, 0o666), switchOf(options, 'flush')];
   const flag = options[name] ?? 'w';
   if (typeof flag !== 'string' || !/^([wa]x?\+?|r\+)$/.test(flag)) throw unsupported(name, flag);
   const creation = flag.includes('x') ? 'exclusive' : 'if absent';
@@ -88,6 +89,8 @@ export function openingOf(options: Options, name: 'flag' | 'flags'): Opening {
     creation: flag === 'r+' ? 'never' : creation,
     truncates: flag.startsWith('w'),
     appends: flag.startsWith('a'),
+    mode,
+    flushes,
   };
 }
 

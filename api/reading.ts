@@ -4,11 +4,12 @@ import { constants } from 'node:buffer';
 import { posix } from 'node:path';
 import { yieldOrAbort } from '../base/cancellation.js';
 import { DiscfsError } from '../base/errors.js';
-import type { Attributes } from '../fs/volume.js';
-import { walk } from '../tree/extract/tree-walk.js';
-import { CHUNK_BYTES, notADirectory, type Reader } from '../tree/reader.js';
+import type { Attributes, NodeType } from '../fs/volume.js';
+import { notADirectory, resolve } from '../tree/paths.js';
+import { VolumeSource } from '../tree/sources/volume-source.js';
+import { walk } from '../tree/walk.js';
 import { OpenFile } from './file-handle.js';
-import { encodingOf, optionsOf, recode, switchOf } from './options.js';
+import { encodingOf, optionsOf, pathOf, recode, switchOf } from './options.js';
 import type { Session } from './session.js';
 import { direntOf, statsOf } from './stats.js';
 import type { Dirent, FileHandle, FileStats } from './types.js';
@@ -22,9 +23,11 @@ function examine<T>(
   { followsLast, signal }: { followsLast: boolean; signal: AbortSignal | undefined },
   work: (attributes: Attributes) => T | Promise<T>,
 ): Promise<T> {
-  const find = async (checked: string): Promise<T> =>
-    work((await session.reader.resolve(checked, followsLast)).attributes);
-  return session.query(path, () => session.withPath(path, find), signal);
+  const find = async (): Promise<T> => {
+    using _paths = await session.reader.holdPaths();
+    return await work((await resolve(session.reader.fs, pathOf(path), followsLast)).attributes);
+  };
+  return session.query(path, find, signal);
 }
 
 export async function stat(
@@ -56,31 +59,32 @@ export async function readdir(
   const { reader } = session;
   return examine(session, path, { followsLast: true, signal }, async (top) => {
     if (top.type !== 'directory') throw notADirectory();
-    const found = [];
-    for await (const entry of isRecursive ? allBelow(reader, top) : reader.entries(top.id)) {
-      await yieldOrAbort(signal);
-      if (withFileTypes) {
-        const { type } = entry.attributes ?? (await reader.fs.getAttributes(entry.id));
-        const { dir, base } = posix.parse(entry.name);
-        found.push(direntOf(type, recode(base, encoding), dir ? posix.join(path, dir) : path));
-      } else {
-        found.push(recode(entry.name, encoding));
+    const found: (Name | Dirent<Name>)[] = [];
+    const add = (below: string, type: NodeType | undefined): void => {
+      if (!withFileTypes || !type) return void found.push(recode(below, encoding));
+      const { dir, base } = posix.parse(below);
+      found.push(direntOf(type, recode(base, encoding), dir ? posix.join(path, dir) : path));
+    };
+    if (isRecursive) {
+      const source = new VolumeSource(reader);
+      for await (const step of walk(source, source.entryOf(top, ''))) {
+        await yieldOrAbort(signal);
+        if (step.kind === 'failure') throw step.error;
+        if (step.kind === 'entry' && step.entry.path !== '') add(step.entry.path, step.entry.type);
       }
+      return found;
+    }
+    // A damaged file has a name all the same, so its type is not asked for unless it is wanted.
+    for await (const batch of reader.list(top.id)) {
+      await yieldOrAbort(signal);
+      for (const { name, id, attributes } of batch)
+        add(
+          name,
+          withFileTypes ? (attributes ?? (await reader.fs.getAttributes(id))).type : undefined,
+        );
     }
     return found;
   });
-}
-
-/** Each name is a path from `top`. */
-async function* allBelow(
-  reader: Reader,
-  top: Attributes,
-): AsyncGenerator<{ name: string; id: number; attributes: Attributes }> {
-  for await (const step of walk(reader, { path: '', attributes: top })) {
-    if (step.kind === 'failure') throw step.error;
-    const { kind, path: name, attributes } = step;
-    if (kind === 'entry' && name !== '') yield { name, id: attributes.id, attributes };
-  }
 }
 
 export async function readFile(session: Session, path: string, given: unknown): Promise<Name> {
@@ -92,14 +96,7 @@ export async function readFile(session: Session, path: string, given: unknown): 
     const { size } = file.fcb;
     if (size >= Math.min(2 ** 31, constants.MAX_LENGTH))
       throw new DiscfsError('EFBIG', 'the file is too large for a buffer; read it as a stream');
-    let bytes = Buffer.allocUnsafe(size);
-    for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
-      await yieldOrAbort(signal);
-      const piece = bytes.subarray(at, at + CHUNK_BYTES);
-      const count = await session.reader.readInto(file, at, piece);
-      // Another call has cut the file short.
-      if (count < piece.length) bytes = bytes.subarray(0, at + count);
-    }
+    const bytes = await session.reader.read(file, 0, size, signal);
     return encoding ? bytes.toString(encoding) : bytes;
   };
   return session.query(path, read, signal);

@@ -1,13 +1,9 @@
-// What all the calls on one open image share: the lock on its names, its open files, and its end.
-//
-// The kernel keeps a file alive between a lookup and its use. Here `names` does: a call holds it
-// shared from a path until it has its answer or an open file, and a rename or a removal holds it
-// exclusive. It comes before every lock of fs/, and is never held while a caller's code runs.
+// What all the calls on one open image share: the shape of their errors, its open files, and its end.
 
-import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../base/errors.js';
-import { newOwner, type Resource } from '../ccm/resource.js';
-import type { Ccb } from '../fs/ccb.js';
 import { abortError, unlessAborted } from '../base/abort.js';
+import { CallsUnderWay } from '../base/calls.js';
+import { codeOf, DiscfsError, reasonOf, type ErrorCode } from '../base/errors.js';
+import type { Ccb } from '../fs/ccb.js';
 import type { Reader } from '../tree/reader.js';
 import { pathOf } from './options.js';
 
@@ -18,23 +14,19 @@ export interface Subject {
 }
 
 export class Session {
-  private readonly names: Resource;
-  private readonly calls = new Set<Promise<unknown>>();
   private readonly files = new Set<Ccb>();
-  private closing: Promise<void> | undefined = undefined;
+  private readonly calls = new CallsUnderWay('the image', () => {
+    for (const file of this.files) this.release(file);
+    return this.reader[Symbol.asyncDispose]();
+  });
 
-  constructor(readonly reader: Reader) {
-    this.names = reader.disc.cache.createResource();
-  }
+  constructor(readonly reader: Reader) {}
 
   /** Runs a call to its end. `close` waits for it, and its error gets the subject. */
   async call<T>(subject: Subject, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     try {
-      if (this.closing) throw new DiscfsError('EBADF', 'the image is closed');
       signal?.throwIfAborted();
-      const call = work().finally(() => this.calls.delete(call));
-      this.calls.add(call);
-      return await call;
+      return await this.calls.run(work);
     } catch (cause) {
       if (signal?.aborted) throw abortError(signal);
       throw about(subject, cause);
@@ -46,20 +38,8 @@ export class Session {
     return unlessAborted(this.call({ path }, work, signal), signal);
   }
 
-  /** No name goes away or moves while `work` runs. */
-  async withPath<T>(path: string, work: (path: string) => Promise<T>): Promise<T> {
-    using _names = await this.names.acquireShared(newOwner());
-    return await work(pathOf(path));
-  }
-
-  /** No other path is in use while `work` runs. */
-  async alone(work: () => Promise<void>): Promise<void> {
-    using _names = await this.names.acquireExclusive(newOwner());
-    await work();
-  }
-
   openToRead(path: string): Promise<Ccb> {
-    return this.withPath(path, (checked) => this.reader.openFile(checked));
+    return this.reader.openFile(pathOf(path));
   }
 
   /** Takes a file that outlives the call which opened it. `close` closes it, if `release` has not. */
@@ -73,10 +53,7 @@ export class Session {
   }
 
   close(): Promise<void> {
-    return (this.closing ??= Promise.allSettled(this.calls).then(() => {
-      for (const file of this.files) this.release(file);
-      return this.reader[Symbol.asyncDispose]();
-    }));
+    return this.calls.close();
   }
 }
 

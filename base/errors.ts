@@ -96,6 +96,14 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined;
 }
 
+/** For `catch`: an error with this code gives undefined. */
+export function noneIf(code: ErrorCode): (error: unknown) => undefined {
+  return (error) => {
+    if (codeOf(error) === code) return undefined;
+    throw error;
+  };
+}
+
 export function isOutOfSpace(error: unknown): boolean {
   return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
 }

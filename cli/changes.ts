@@ -1,17 +1,14 @@
 // `discfs put` and `rm`: changing an image's files without a mount.
 
-import { statSync } from 'node:fs';
+import { codeOf, DiscfsError, failedTo, UnchangeableError } from '../base/errors.js';
 import type { OptionsOf } from '../base/options.js';
+import type { Warn } from '../base/warnings.js';
 import type { DiscOptions } from '../probe/options.js';
 import type { REMOVE } from '../tree/options.js';
+import { put, scanSources } from '../tree/put.js';
 import { Reader } from '../tree/reader.js';
-import { scanHost } from '../tree/write/host-tree.js';
-import { put } from '../tree/write/put.js';
-import { remove } from '../tree/write/remove.js';
-import { Writer } from '../tree/write/writer.js';
-import { codeOf, DiscfsError, failedTo, UnchangeableError } from '../base/errors.js';
-import type { Warn } from '../base/warnings.js';
-import { hostFileOf } from '../udf/mkfs/source-calls.js';
+import { remove } from '../tree/remove.js';
+import { Writer } from '../tree/writer.js';
 import { COPY_ADVICE } from '../udf/write/refusals.js';
 import { runLongTask } from './long-task.js';
 import { reportFailure, warn } from './messages.js';
@@ -37,15 +34,6 @@ async function withVolume(
   }
 }
 
-function identityOf(image: string): string | undefined {
-  try {
-    return hostFileOf(statSync(image, { bigint: true })).identity;
-  } catch {
-    // Opening it will say what is wrong.
-    return undefined;
-  }
-}
-
 export async function putCommand(
   image: string,
   named: string[],
@@ -55,15 +43,12 @@ export async function putCommand(
   await runLongTask('Copying', async ({ signal, onProgress, aboveTheBar }) => {
     const onFailure = (error: Error): void => aboveTheBar(() => reportFailure(error));
     const onWarning: Warn = (warning) => aboveTheBar(() => warn(warning));
-    // The sources are listed before the journal is made, which may be among them.
-    const scanning = { image: identityOf(image), signal, onFailure };
-    const found = [];
-    for (const source of named) found.push(await scanHost(source, scanning));
-    const sources = found.filter((source) => source !== undefined);
+    const controls = { signal, onProgress, onFailure };
+    const sources = await scanSources(named, image, controls);
     if (sources.length === 0) return;
     const target = { image, path, mustExist: named.length > 1 };
     await withVolume(image, flags, { signal, onWarning }, (reader) =>
-      put(new Writer(reader), sources, target, { signal, onProgress, onFailure }),
+      put(new Writer(reader), sources, target, controls),
     );
   });
 }

@@ -2,7 +2,7 @@
 
 import { once } from 'node:events';
 import type { DiscOptions } from '../probe/options.js';
-import { extract, measure } from '../tree/extract/extract.js';
+import { extract, measure } from '../tree/extract.js';
 import { CHUNK_BYTES, Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
@@ -59,7 +59,7 @@ export async function extractCommand(
   try {
     await extract(reader, directory, paths, {
       onWarning,
-      onFailure: (message) => aboveTheBar(() => reportFailure(message)),
+      onFailure: (error) => aboveTheBar(() => reportFailure(error)),
       onProgress: (doneBytes) => progress?.update(doneBytes),
     });
   } finally {

@@ -1,11 +1,13 @@
 // `discfs ls`.
 
-import type { OptionsOf } from '../base/options.js';
-import type { DiscOptions } from '../probe/options.js';
-import { walk } from '../tree/extract/tree-walk.js';
-import { Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
-import type { Attributes, NodeType } from '../fs/volume.js';
+import type { OptionsOf } from '../base/options.js';
+import type { NodeType } from '../fs/volume.js';
+import type { DiscOptions } from '../probe/options.js';
+import { resolve } from '../tree/paths.js';
+import { Reader } from '../tree/reader.js';
+import { VolumeSource, type VolumeEntry } from '../tree/sources/volume-source.js';
+import { walk } from '../tree/walk.js';
 import type { LISTING } from './commands.js';
 import { print } from './files.js';
 import { jsonOf } from './json.js';
@@ -37,11 +39,10 @@ const TYPE_LETTERS: Record<NodeType, string> = {
   socket: 's',
 };
 
-async function detailsOf({ fs }: Reader, name: string, attributes: Attributes): Promise<Details> {
-  const { type, size, uid = null, gid = null, modifyTime, id } = attributes;
-  const mode = fs.presentation.mode(attributes);
+async function detailsOf(source: VolumeSource, entry: VolumeEntry): Promise<Details> {
+  const { path: name, type, size, mode, uid = null, gid = null, modifyTime } = entry;
   const mtime = new Date(modifyTime / 1000).toISOString();
-  const target = type === 'symlink' ? await fs.readLink(id) : null;
+  const target = type === 'symlink' ? await source.readLink(entry) : null;
   return { name, type, size, mode, uid, gid, mtime, target };
 }
 
@@ -57,29 +58,31 @@ async function* linesOf(reader: Reader, path: string, flags: ListFlags): AsyncGe
   const { long, json, recursive = false } = flags;
   const fail = (name: string, error: unknown): void =>
     reportFailure(failedTo(`list ${name || path}`, error));
-  const lineOf = async (name: string, attributes: Attributes): Promise<string> => {
-    if (!long && !json) return printable(name);
-    const details = await detailsOf(reader, name, attributes);
+  const source = new VolumeSource(reader);
+  const lineOf = async (entry: VolumeEntry): Promise<string> => {
+    if (!long && !json) return printable(entry.path);
+    const details = await detailsOf(source, entry);
     return json ? jsonOf(details) : printable(longLine(details, flags));
   };
   // As with ls, a link that is named leads to its directory, unless its details are asked for.
-  const { attributes } = await reader
-    .resolve(path, !long)
-    .catch(() => reader.resolve(path, false))
+  const { attributes } = await resolve(reader.fs, path, !long)
+    .catch(() => resolve(reader.fs, path, false))
     .catch((error: unknown) => {
       throw failedTo(`list ${path}`, error);
     });
   const isDirectory = attributes.type === 'directory';
   for (const dots of flags.all && isDirectory ? ['.', '..'] : [])
-    yield lineOf(dots, (await reader.resolve(`${path}/${dots}`, true)).attributes);
-  const top = { path: isDirectory ? '' : path, attributes };
-  for await (const step of walk(reader, top, (name) => name === '' || recursive)) {
+    yield lineOf(
+      source.entryOf((await resolve(reader.fs, `${path}/${dots}`, true)).attributes, dots),
+    );
+  const top = source.entryOf(attributes, isDirectory ? '' : path);
+  for await (const step of walk(source, top, { enters: (entry) => entry === top || recursive })) {
     if (step.kind === 'failure') fail(step.path, step.error);
-    if (step.kind !== 'entry' || step.path === '') continue;
+    if (step.kind !== 'entry' || step.entry.path === '') continue;
     try {
-      yield await lineOf(step.path, step.attributes);
+      yield await lineOf(step.entry);
     } catch (error) {
-      fail(step.path, error);
+      fail(step.entry.path, error);
     }
   }
 }

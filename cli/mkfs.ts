@@ -1,16 +1,11 @@
-import { format, type FormatOptions } from '../tree/make.js';
+import { makeVolume, type MakeOptions } from '../tree/make.js';
 import { runLongTask } from './long-task.js';
-import { printWarning } from './messages.js';
+import { warn } from './messages.js';
 
-export async function mkfsCommand(image: string, flags: FormatOptions): Promise<void> {
+export async function mkfsCommand(image: string, flags: MakeOptions): Promise<void> {
   const epoch = process.env.SOURCE_DATE_EPOCH;
   const sourceDateEpoch = epoch ? Number(/^\d+$/.exec(epoch)?.[0]) : undefined;
   await runLongTask('Copying', (controls) =>
-    format(image, {
-      ...flags,
-      ...controls,
-      sourceDateEpoch,
-      onWarning: printWarning,
-    }),
+    makeVolume(image, { ...flags, ...controls, sourceDateEpoch }, warn),
   );
 }

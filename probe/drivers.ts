@@ -1,11 +1,15 @@
 // The table of drivers, in order of preference. A driver's code is loaded when it is first tried.
 
 import type { Fault } from '../fs/fault.js';
+import type { Maker } from '../fs/maker.js';
 import type { Site } from '../fs/site.js';
 import type { Volume } from '../fs/volume.js';
 import type { Image } from '../image/image.js';
 import type { SessionInfo } from '../image/sessions.js';
 import { readSignatures } from '../image/signatures.js';
+import type { VolumeOptions } from '../udf/mkfs/settings.js';
+
+export type MakerOptions = VolumeOptions;
 
 export interface Opened<Info = { type: string }> {
   volume: Volume;
@@ -38,6 +42,8 @@ export interface Driver {
   open(site: Site): Promise<Opened | undefined>;
   /** It repairs if the image is writable. */
   check?(site: Site, controls: CheckControls): Promise<Fault[]>;
+  /** Loads what makes its volumes. */
+  make?(): Promise<Maker<MakerOptions>>;
 }
 
 const TABLE = [
@@ -58,6 +64,7 @@ const TABLE = [
         isNamed: !seeksJournal,
       });
     },
+    make: async () => (await import('../udf/mkfs/maker.js')).udfMaker,
   },
   {
     name: 'ISO 9660',

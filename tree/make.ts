@@ -1,27 +1,22 @@
-// Making a UDF volume in a file or on a device, without overwriting anything by accident.
+// Making a volume in a file or on a device, without overwriting anything by accident.
 
-import type { Stats } from 'node:fs';
-import { lstat, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
-import { basename } from 'node:path';
-import { codeOf, DiscfsError, failedTo, invalid } from '../base/errors.js';
-import { option } from '../base/mentions.js';
-import { warnThrough } from '../base/warnings.js';
-import type { FileImage } from '../image/local/file-image.js';
-import { folderSource } from '../udf/mkfs/folder-source.js';
-import { writeVolume } from '../udf/mkfs/format.js';
-import { usedRanges } from '../udf/mkfs/output.js';
-import { planVolume, type Plan } from '../udf/mkfs/plan.js';
-import { settingsOf, type VolumeOptions } from '../udf/mkfs/settings.js';
-import { abortable } from '../base/abort.js';
+import { lstat, readFile, rm, truncate, writeFile } from 'node:fs/promises';
 import { Cleanup } from '../base/cleanup.js';
-import { ImageSource } from './from-image/image-source.js';
-import { bootWarning, labelOf, openOriginal } from './from-image/original.js';
-import { bytesOf, MEDIA, overshootOf, playerWarnings, type MediumName } from './media.js';
+import { DiscfsError, failedTo, invalid, noneIf } from '../base/errors.js';
+import { option } from '../base/mentions.js';
+import type { Warn } from '../base/warnings.js';
+import type { Maker, PlannedVolume } from '../fs/maker.js';
+import type { TreeEntry } from '../fs/tree-source.js';
+import type { FileImage } from '../image/local/file-image.js';
+import { usedRanges } from '../image/used-ranges.js';
 import { defaultJournalOf } from '../probe/journal-path.js';
 import { openFile } from '../probe/busy-file.js';
-import type { Reader } from './reader.js';
+import { DRIVERS, type MakerOptions } from '../probe/drivers.js';
+import { bytesOf, MEDIA, overshootOf, type MediumName } from './media.js';
+import { openOriginal } from './original.js';
+import { followOnHost } from './sources/host-source.js';
 
-export interface FormatOptions extends VolumeOptions {
+export interface MakeOptions extends MakerOptions {
   /**
    * In bytes, rounded down to whole blocks, or a disc's name. By default that of the device or the
    * existing file; but a file made with `from` is then as small as fits, and read-only like a
@@ -30,126 +25,104 @@ export interface FormatOptions extends VolumeOptions {
   size?: number | MediumName;
   /** Overwrite a device, or a file that holds anything but zeros. */
   force?: boolean;
-  /** Is told why a disc, a player or 7-Zip would not take the volume. By default, `process.emitWarning`. */
-  onWarning?: (message: string) => void;
   /** @internal */
   onUnpacking?: (doneBytes: number, totalBytes: number) => void;
 }
 
-type SizedOptions = FormatOptions & { size?: number; original?: Reader };
+interface Job extends Omit<MakeOptions, 'size'> {
+  size: number | undefined;
+  /** Scans the files, and says what is amiss with a volume of them. */
+  plan: (size: number | undefined, blockSize?: number) => Promise<PlannedVolume>;
+}
 
-/** Makes a UDF volume at `image`. A file that it made is removed if it fails or is aborted. */
-export function format(image: string, options: FormatOptions = {}): Promise<void> {
+/** A file that it made is removed if it fails or is aborted. */
+export async function makeVolume(path: string, options: MakeOptions, warn: Warn): Promise<void> {
+  const { from, drive } = options;
+  const maker = await DRIVERS.find((driver) => driver.make)?.make?.();
+  if (!maker) throw invalid('no driver makes volumes');
+  maker.checkOptions(options);
   const size = typeof options.size === 'string' ? bytesOf(options.size) : options.size;
-  return abortable(options.signal, () => formatAnything(image, { ...options, size }));
-}
-
-async function formatAnything(image: string, options: SizedOptions): Promise<void> {
-  settingsOf(options);
-  if (options.size !== undefined && !(Number.isSafeInteger(options.size) && options.size >= 0))
+  if (size !== undefined && !(Number.isSafeInteger(size) && size >= 0))
     throw invalid(`the size is a whole number of bytes, or one of ${MEDIA.join(', ')}`);
-  const stats = await stat(image).catch((error: unknown) => {
-    if (codeOf(error) === 'ENOENT') return undefined;
-    throw failedTo(`open ${image}`, error);
-  });
-  await using original = await openOriginal(options, stats);
-  const all = { ...options, original, label: options.label ?? (original && labelOf(original)) };
-  if (!stats) await formatNewFile(image, all);
-  else if (stats.isBlockDevice()) await formatDevice(image, stats, all);
-  else await formatOldFile(image, all);
+  const old = await followOnHost(path)
+    .catch(noneIf('ENOENT'))
+    .catch((error: unknown) => {
+      throw failedTo(`open ${path}`, error);
+    });
+  await using original =
+    from === undefined ? undefined : await openOriginal(from, old, options, warn);
+  const label = options.label ?? labelIfUsable(maker, original?.label);
+  const isDevice = old?.type === 'block';
+  const plan: Job['plan'] = async (bytes, blockSize = options.blockSize) => {
+    const tree = await original?.scan(bytes !== undefined);
+    options.signal?.throwIfAborted();
+    const volume = maker.plan({ ...options, label, blockSize }, bytes, tree);
+    const overshoot = !isDevice && !drive && overshootOf(volume.size);
+    if (overshoot) warn(overshoot);
+    for (const warning of volume.warnings) warn(warning);
+    return volume;
+  };
+  const job = { ...options, size, plan };
+  if (!old) await makeNewFile(path, job);
+  else if (isDevice) await makeOnDevice(path, old, job);
+  else await makeInOldFile(path, job);
 }
 
-/** `imagePath` is kept out of a folder's tree. */
-function planFor(
-  options: SizedOptions,
-  size: number | undefined,
-  imagePath?: string,
-): Promise<Plan> {
-  const { from, original } = options;
-  if (from === undefined) return planVolume(options, size);
-  if (!original) return planVolume(options, size, folderSource(from, imagePath));
-  const source = new ImageSource(original, size !== undefined);
-  return planVolume(options, size, () => source);
+function labelIfUsable(maker: Maker<MakerOptions>, label: string | undefined): string | undefined {
+  try {
+    maker.checkOptions({ label });
+    return label;
+  } catch {
+    return undefined;
+  }
 }
 
-async function formatNewFile(path: string, options: SizedOptions): Promise<void> {
-  if (options.size === undefined && options.from === undefined) throw needsSize(path);
-  const plan = await planFor(options, options.size);
-  await warnOfMisfit(plan, options, true);
+async function makeNewFile(path: string, job: Job): Promise<void> {
+  if (job.size === undefined && job.from === undefined) throw needsSize(path);
+  const volume = await job.plan(job.size);
   const undo = new Cleanup();
   await undo.unlessDone(async () => {
     await changing(path, writeFile(path, '', { flag: 'wx' }));
     undo.add(() => rm(path));
-    await removeJournal(path, options);
-    await changing(path, truncate(path, sizeOf(plan)));
-    await withImage(path, options, (image) => writeVolume(image, plan, options));
+    await removeJournal(path, job);
+    await changing(path, truncate(path, volume.size));
+    await withImage(path, job, (image) => volume.write(image));
   });
 }
 
-async function formatOldFile(path: string, options: SizedOptions): Promise<void> {
-  const plan = await withImage(path, options, async (image) => {
-    if (!options.force && !(await usedRanges(image, 0, image.size, options.signal).next()).done)
+async function makeInOldFile(path: string, job: Job): Promise<void> {
+  const volume = await withImage(path, job, async (image) => {
+    if (!job.force && !(await usedRanges(image, 0, image.size, job.signal).next()).done)
       throw needsForce(path);
-    const size = options.size ?? (options.from === undefined ? image.size : undefined);
-    if (size === 0 && options.size === undefined) throw needsSize(path);
-    const planned = await planFor(options, size, path);
-    await warnOfMisfit(planned, options, true);
-    const keepsSize = options.size === undefined && size !== undefined;
-    const newSize = keepsSize ? size : sizeOf(planned);
-    await removeJournal(path, options);
+    const keepsSize = job.size === undefined && job.from === undefined;
+    if (keepsSize && image.size === 0) throw needsSize(path);
+    const planned = await job.plan(keepsSize ? image.size : job.size);
+    const newSize = keepsSize ? image.size : planned.size;
+    await removeJournal(path, job);
     // A size that the host refuses must be found out while the old bytes are still there.
     for (const length of [Math.max(newSize, image.size), 0, newSize])
       await changing(path, truncate(path, length));
     return planned;
   });
-  await withImage(path, options, (image) => writeVolume(image, plan, options));
+  await withImage(path, job, (image) => volume.write(image));
 }
 
-function formatDevice(path: string, stats: Stats, options: SizedOptions): Promise<void> {
-  return withImage(path, options, async (image) => {
-    if (!options.force) throw needsForce(path);
-    const sectorSize = await sectorSizeOf(stats);
-    const { size = image.size, blockSize = sectorSize } = options;
+function makeOnDevice(path: string, device: TreeEntry, job: Job): Promise<void> {
+  return withImage(path, job, async (image) => {
+    if (!job.force) throw needsForce(path);
+    const sectorSize = await sectorSizeOf(device);
+    const { size = image.size, blockSize = sectorSize } = job;
     if (size > image.size) throw new DiscfsError('ENOSPC', `${path} has only ${image.size} bytes`);
-    if (
-      blockSize &&
-      sectorSize &&
-      (options.drive ? blockSize !== sectorSize : blockSize < sectorSize)
-    )
+    if (blockSize && sectorSize && (job.drive ? blockSize !== sectorSize : blockSize < sectorSize))
       throw invalid(`${path} has ${sectorSize}-byte sectors; use that block size`);
-    const plan = await planFor({ ...options, blockSize }, size);
-    await warnOfMisfit(plan, options, false);
-    await writeVolume(image, plan, options);
+    await (await job.plan(size, blockSize)).write(image);
   });
-}
-
-function sizeOf({ geometry, settings }: Plan): number {
-  return geometry.blockCount * settings.blockSize;
-}
-
-async function warnOfMisfit(plan: Plan, options: SizedOptions, isFile: boolean): Promise<void> {
-  const { from, original, drive, onWarning } = options;
-  const warn = warnThrough(onWarning);
-  const overshoot = isFile && !drive && overshootOf(sizeOf(plan));
-  if (overshoot) warn(overshoot);
-  const held = plan.placement.files.flatMap(({ source }) =>
-    source.parent === 0 && source.index > 0 ? [basename(source.path)] : [],
-  );
-  if (from !== undefined) playerWarnings(from, held, plan.settings).forEach(warn);
-  const lostBoot = original && (await bootWarning(original));
-  if (lostBoot) warn(lostBoot);
-  const link = plan.placement.files.find(({ source }) => source.target)?.source;
-  if (link)
-    warn({
-      kind: 'choice',
-      problem: `7-Zip cannot open a volume with symbolic links, such as ${link.path}`,
-    });
 }
 
 /** Holds the image's lock, so a mounted one is refused. */
 async function withImage<T>(
   path: string,
-  { signal }: FormatOptions,
+  { signal }: Job,
   work: (image: FileImage) => Promise<T>,
 ): Promise<T> {
   const image = await openFile(path, { writable: true, signal });
@@ -161,11 +134,10 @@ async function withImage<T>(
 }
 
 /** A partition's sectors are its disk's. */
-async function sectorSizeOf({ rdev }: Stats): Promise<number | undefined> {
-  const major = Math.floor(rdev / 256) % 4096;
-  const minor = (rdev % 256) + Math.floor(rdev / 2 ** 20) * 256;
+async function sectorSizeOf({ device }: TreeEntry): Promise<number | undefined> {
+  if (!device) return undefined;
   for (const queue of ['queue', '../queue']) {
-    const file = `/sys/dev/block/${major}:${minor}/${queue}/logical_block_size`;
+    const file = `/sys/dev/block/${device.major}:${device.minor}/${queue}/logical_block_size`;
     const size = Number(await readFile(file, 'utf8').catch(() => ''));
     if (size > 0) return size;
   }
@@ -173,7 +145,7 @@ async function sectorSizeOf({ rdev }: Stats): Promise<number | undefined> {
 }
 
 /** A journal of the volume that was here would keep the new one from being mounted. */
-async function removeJournal(path: string, { force }: FormatOptions): Promise<void> {
+async function removeJournal(path: string, { force }: Job): Promise<void> {
   const journal = await defaultJournalOf(path);
   if (journal === undefined || !(await lstat(journal).catch(() => undefined))) return;
   if (!force)

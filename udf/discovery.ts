@@ -4,9 +4,9 @@ import {
   asError,
   damaged,
   DamageError,
-  DiscfsError,
   isUnusable,
   reasonOf,
+  UnchangeableError,
   UnsupportedError,
 } from '../base/errors.js';
 import { option } from '../base/mentions.js';
@@ -272,7 +272,7 @@ class Search {
     );
     if (number > sessions.length) throw noSuchSession(this.image, number, sessions.length);
     if (number < sessions.length && this.image.writable)
-      throw new DiscfsError('EROFS', {
+      throw new UnchangeableError({
         problem: 'an earlier session cannot be changed',
         advice: `leave out ${option('writable', true)}`,
       });

@@ -10,9 +10,8 @@ import {
 import { join } from 'node:path';
 import { check, format, open } from 'discfs';
 import { Reader } from '../../dist/tree/reader.js';
-import { scanHost } from '../../dist/tree/write/host-tree.js';
-import { put } from '../../dist/tree/write/put.js';
-import { Writer } from '../../dist/tree/write/writer.js';
+import { put, scanSources } from '../../dist/tree/put.js';
+import { Writer } from '../../dist/tree/writer.js';
 import { noise } from '../support/data.js';
 import { writeTree } from '../support/iso-images.js';
 import { attempt, CLI, discfs, run, tryDiscfs, unshared, until } from '../support/process.js';
@@ -120,7 +119,7 @@ describe('put and rm', () => {
       onProgress: (done) => done > MiB && controller.abort(),
       onFailure: assert.ifError,
     };
-    const sources = [await scanHost(join(source({ f: noise(4 * MiB) }), 'f'), controls)];
+    const sources = await scanSources([join(source({ f: noise(4 * MiB) }), 'f')], image, controls);
     const reader = await Reader.open(image, { writable: true }, assert.fail);
     const putting = put(new Writer(reader), sources, { image, path: '/' }, controls);
     await assert.rejects(putting, { name: 'AbortError' });

@@ -3,7 +3,8 @@
 import { unwrap } from '../../dist/probe/container.js';
 import { findVolumeIn } from '../../dist/probe/find-volume.js';
 import { Reader } from '../../dist/tree/reader.js';
-import { walk } from '../../dist/tree/extract/tree-walk.js';
+import { VolumeSource } from '../../dist/tree/sources/volume-source.js';
+import { walk } from '../../dist/tree/walk.js';
 import { warnThrough } from '../../dist/base/warnings.js';
 import { CacheManager } from '../../dist/ccm/cache-manager.js';
 import { DiscfsError } from '../../dist/base/errors.js';
@@ -69,13 +70,15 @@ export async function exercise(files, selection) {
       close: () => found.volume.close(),
     });
     await found.listSessions?.();
-    const { attributes } = await reader.resolve('/', true);
-    for await (const step of walk(reader, { path: '', attributes })) {
+    const source = new VolumeSource(reader);
+    const root = source.entryOf(await reader.fs.getAttributes(reader.fs.volume.rootId), '');
+    for await (const step of walk(source, root)) {
+      const { path } = step.entry ?? step;
       if (step.kind === 'failure') expected(step.error);
-      if (/(^|\/)\.\.?(\/|$)|\/\/|\0/.test(step.path)) throw new Error(`a path is ${step.path}`);
+      if (/(^|\/)\.\.?(\/|$)|\/\/|\0/.test(path)) throw new Error(`a path is ${path}`);
       if (step.kind !== 'entry') continue;
       entries++;
-      await readEntry(reader, step.attributes).catch(expected);
+      await readEntry(reader, step.entry).catch(expected);
     }
   } catch (error) {
     expected(error);

@@ -1,7 +1,12 @@
-import { writeVolume } from '../../dist/udf/mkfs/format.js';
-import { planVolume } from '../../dist/udf/mkfs/plan.js';
+import { openOriginal } from '../../dist/tree/original.js';
+import { udfMaker } from '../../dist/udf/mkfs/maker.js';
 
 /** Makes a writable volume of the whole of an image that is open already. */
 export async function formatImage(image, options = {}) {
-  await writeVolume(image, await planVolume(options, image.size), options);
+  const original = options.from && (await openOriginal(options.from, undefined, {}));
+  try {
+    await udfMaker.plan(options, image.size, await original?.scan(true)).write(image);
+  } finally {
+    await original?.[Symbol.asyncDispose]();
+  }
 }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { check } from '../../dist/api/check.js';
-import { format } from '../../dist/tree/make.js';
+import { format } from '../../dist/api/format.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { assertBytes } from '../support/data.js';
 import { attempt, CLI, discfs, shell, tryDiscfs, until } from '../support/process.js';

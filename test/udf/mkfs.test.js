@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { check } from '../../dist/api/check.js';
-import { format } from '../../dist/tree/make.js';
+import { format } from '../../dist/api/format.js';
 import { FileImage } from '../../dist/image/local/file-image.js';
 import { anchorAt } from '../../dist/udf/anchors.js';
 import { checkVolume } from '../../dist/udf/check/check.js';

@@ -54,6 +54,9 @@ export const FileType = {
   metadataBitmap: 252,
 } as const;
 
+/** By the names that fs/ has for them. */
+export const FILE_TYPES = { ...FileType, file: FileType.regular };
+
 /** The low three bits of the ICB flags. */
 export const AdType = { short: 0, long: 1, extended: 2, embedded: 3 } as const;
 export const IcbFlag = {

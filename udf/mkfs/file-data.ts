@@ -2,18 +2,18 @@
 
 import { roundUp } from '../../base/rounding.js';
 import { allFinished } from '../../base/settle.js';
+import type { FileSlice } from '../../fs/tree-source.js';
 import { PARTITION_START } from './geometry.js';
 import { CHUNK_BYTES, type Output } from './output.js';
 import type { Plan } from './plan.js';
 import type { VolumeOptions } from './settings.js';
-import type { Piece } from './source-calls.js';
 
 interface Chunk {
   /** Blocks into the data area. */
   block: number;
-  /** Complete but for the pieces. */
+  /** Complete but for the slices. */
   bytes: Buffer;
-  pieces: Piece[];
+  slices: FileSlice[];
 }
 
 /** One chunk is read while the one before it is written. */
@@ -27,15 +27,14 @@ export async function copyFileData(
   let doneBytes = 0;
   const write = async (chunk: Chunk | undefined): Promise<void> => {
     if (chunk) await output.write(start + chunk.block, chunk.bytes);
-    for (const { length } of chunk?.pieces ?? []) doneBytes += length;
+    for (const { length } of chunk?.slices ?? []) doneBytes += length;
     onProgress?.(doneBytes, totalBytes);
   };
   if (!plan.source || plan.placement.dataBlocks === 0) return write(undefined);
 
-  await using source = plan.source();
   let previous: Chunk | undefined;
   for (const chunk of chunksOf(plan)) {
-    await allFinished([write(previous), source.read(chunk.pieces, chunk.bytes)]);
+    await allFinished([write(previous), plan.source.gather(chunk.slices, chunk.bytes)]);
     previous = chunk;
   }
   await write(previous);
@@ -48,7 +47,7 @@ function* chunksOf({ settings: { blockSize }, placement }: Plan): Generator<Chun
   let chunk: Chunk | undefined;
   for (const { source, size, contentBlock, contentBlocks } of placement.files) {
     if (source.children || contentBlocks === 0) continue;
-    const { path, identity, modifyTime, target } = source;
+    const { entry, target } = source;
     for (let fileOffset = 0; fileOffset < size;) {
       const areaOffset = contentBlock * blockSize + fileOffset;
       const chunkOffset = areaOffset % CHUNK_BYTES;
@@ -56,11 +55,11 @@ function* chunksOf({ settings: { blockSize }, placement }: Plan): Generator<Chun
         if (chunk) yield chunk;
         const chunkBytes = Math.min(CHUNK_BYTES, areaBytes - areaOffset);
         const bytes = Buffer.from(memory, areaOffset % memory.byteLength, chunkBytes);
-        chunk = { block: areaOffset / blockSize, bytes, pieces: [] };
+        chunk = { block: areaOffset / blockSize, bytes, slices: [] };
       }
       const length = Math.min(size - fileOffset, CHUNK_BYTES - chunkOffset);
       if (target) target.copy(chunk.bytes, chunkOffset, fileOffset);
-      else chunk.pieces.push({ path, identity, size, modifyTime, fileOffset, chunkOffset, length });
+      else chunk.slices.push({ entry, fileOffset, chunkOffset, length });
       // The rest of a file's last block would keep the bytes of an earlier chunk.
       chunk.bytes.fill(0, chunkOffset + length, chunkOffset + roundUp(length, blockSize));
       fileOffset += length;

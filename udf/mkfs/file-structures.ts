@@ -1,7 +1,8 @@
 // The entry area of a new volume: the file set, and each file's entry and each directory.
 
 import { writeFields } from '../../base/layout.js';
-import { Identifier, type Address } from '../format/common.js';
+import type { TreeEntry } from '../../fs/tree-source.js';
+import { Identifier, UNSET, type Address } from '../format/common.js';
 import { sealTag } from '../format/encode.js';
 import {
   encodeAttributeSpace,
@@ -17,10 +18,10 @@ import { encodeDirectory, targetOf, type Target } from '../structures/directory.
 import { recordedRuns, storeEmbedded, storeExtents } from '../structures/extents.js';
 import { newMetadataEntry, storeMetadataExtents } from '../structures/metadata-file.js';
 import { UNIT_BLOCKS } from './geometry.js';
+import type { NumberedFile } from './numbering.js';
 import type { PlacedFile } from './placement.js';
 import type { Plan } from './plan.js';
 import { PlannedStore } from './planned-store.js';
-import type { SourceFile } from './source-tree.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -87,8 +88,8 @@ function fileSet(plan: Plan): Buffer {
 /** No time may be before the creation time, which is the modification's (ECMA-167 4/14.17). */
 function timesOf(
   { settings: { fixedTime } }: Plan,
-  source: SourceFile,
-): Pick<SourceFile, 'accessTime' | 'modifyTime' | 'changeTime'> {
+  source: TreeEntry,
+): Pick<TreeEntry, 'accessTime' | 'modifyTime' | 'changeTime'> {
   const modifyTime = Math.min(source.modifyTime, fixedTime ?? Infinity);
   // Reading or copying a tree changes these two, so a reproducible image leaves them out.
   const other = (time: number): number =>
@@ -100,11 +101,12 @@ function timesOf(
 function entryOf(store: PlannedStore, plan: Plan, file: PlacedFile): Buffer[] {
   const { settings, geometry } = plan;
   const { source, size, contentBlock, contentBlocks: count } = file;
-  const { fileType, uid, gid, links, uniqueId, device, target } = source;
+  const { fileType, links, uniqueId, device, target } = source;
+  const { mode, uid = UNSET, gid = UNSET } = source.entry;
   const address = inEntryArea(plan, file.entryBlock);
-  const times = timesOf(plan, source);
+  const times = timesOf(plan, source.entry);
   const entry = newEntry(settings, { fileType, uid, gid, links, uniqueId, ...times });
-  setEntryMode(entry, source.mode);
+  setEntryMode(entry, mode);
   if (device)
     setEntryAreas(entry, encodeAttributeSpace(settings, address.block, [device]), 0, NO_BYTES);
   const { partition, block } = source.children
@@ -119,7 +121,7 @@ function entryOf(store: PlannedStore, plan: Plan, file: PlacedFile): Buffer[] {
 
 function directoryOf(plan: Plan, { source, contentBlock }: PlacedFile): Buffer {
   const { settings, placement } = plan;
-  const target = ({ index, fileType }: SourceFile, uniqueId: number): Target =>
+  const target = ({ index, fileType }: NumberedFile, uniqueId: number): Target =>
     targetOf(inEntryArea(plan, placement.files[index].entryBlock), { fileType, uniqueId });
   const parent = placement.files[source.parent].source;
   const names = (source.children ?? []).map(({ name, file, uniqueId }) =>

@@ -1,29 +1,13 @@
 // Writing to an image so that a sparse one stays sparse, and an old one keeps nothing in our way.
 
 import { yieldOrAbort } from '../../base/cancellation.js';
-import { readBytes, type Image } from '../../image/image.js';
+import type { Image } from '../../image/image.js';
+import { usedRanges } from '../../image/used-ranges.js';
 import { runsOf } from '../../image/zero-runs.js';
 
 export const CHUNK_BYTES = 4 * 2 ** 20;
 /** A sync starts in the background each time that this much has been written. */
 const SYNC_BYTES = 64 * 2 ** 20;
-
-/** The parts of bytes [offset, end) that hold anything but zeros, as [offset, length]. */
-export async function* usedRanges(
-  image: Image,
-  offset: number,
-  end: number,
-  signal?: AbortSignal,
-): AsyncGenerator<[number, number]> {
-  while (offset < end && (offset = await image.seek(offset, 'data')) < end) {
-    await yieldOrAbort(signal);
-    const bytes = await readBytes(image, offset, Math.min(end - offset, CHUNK_BYTES));
-    for (const run of runsOf(bytes)) {
-      if (!run.isZero) yield [offset + run.start, run.end - run.start];
-    }
-    offset += bytes.length;
-  }
-}
 
 export class Output {
   private unsyncedBytes = 0;

@@ -11,10 +11,10 @@ import {
 } from '../format/file-layouts.js';
 import { directorySize } from '../structures/directory.js';
 import { hasMetadataPartition } from './settings.js';
-import type { SourceFile } from './source-tree.js';
+import type { NumberedFile } from './numbering.js';
 
 export interface PlacedFile {
-  readonly source: SourceFile;
+  readonly source: NumberedFile;
   /** The size of its content, in bytes. */
   readonly size: number;
   /** Blocks into the entry area. The lists of further descriptors follow the entry. */
@@ -36,7 +36,7 @@ export interface Placement {
 export const FILE_SET_BLOCKS = 2;
 
 /** Players expect extents, so only a link's target is ever kept in its entry. */
-export function placeFiles(dialect: Dialect, tree: readonly SourceFile[]): Placement {
+export function placeFiles(dialect: Dialect, tree: readonly NumberedFile[]): Placement {
   const { blockSize, revision } = dialect;
   const headerSize = revision >= 0x200 ? EXTENDED_FILE_ENTRY_SIZE : FILE_ENTRY_SIZE;
   let entryBlocks = FILE_SET_BLOCKS;

@@ -9,14 +9,13 @@ import type {
   Link,
   NewNode,
   NodeId,
-  NodeType,
   VolumeNode,
   VolumeWriter,
 } from '../../fs/volume.js';
 import type { Address } from '../format/common.js';
 import { encodeDeviceAttribute } from '../format/encode-entry.js';
 import { entryLayoutOf, parseEntryHeader } from '../format/file-entry.js';
-import { FILE_ENTRY, FileType, IdentifierFlag, MAX_LINKS } from '../format/file-layouts.js';
+import { FILE_ENTRY, FILE_TYPES, IdentifierFlag, MAX_LINKS } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
 import { encodeSymlink } from '../format/symlink.js';
 import { storeDirectory, targetOf, type Target } from '../structures/directory.js';
@@ -35,8 +34,6 @@ import { releaseExtras, setXattr } from './set-xattr.js';
 import type { UdfTransaction } from './transaction.js';
 import { noteChanged, type WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
-
-const FILE_TYPES: Record<NodeType, number> = { ...FileType, file: FileType.regular };
 
 /** A name as it is found in its directory. */
 interface Found extends Link {
