@@ -23,6 +23,7 @@ type GiveBack = (bytes: number) => void;
 
 export class Account {
   bytes = 0;
+  private isClosed = false;
 
   constructor(
     private readonly budget: Budget,
@@ -32,12 +33,18 @@ export class Account {
 
   /** A negative number releases. */
   charge(bytes: number): void {
-    this.budget.post(this, bytes);
+    if (!this.isClosed) this.budget.post(this, bytes);
   }
 
-  /** Says what is held now. The budget forgets an account that holds nothing, so 0 closes it. */
+  /** Says what is held now. The budget does not keep an account that holds nothing. */
   set(bytes: number): void {
     this.charge(bytes - this.bytes);
+  }
+
+  /** Releases all, and ignores the charges of work that is still under way. */
+  close(): void {
+    this.set(0);
+    this.isClosed = true;
   }
 }
 

@@ -1,4 +1,4 @@
-// One cache: a memory budget that all its streams share.
+// One cache: the pages that all its streams share.
 
 import { Budget } from '../base/budget.js';
 import { DiscfsError, invalid } from '../base/errors.js';
@@ -30,7 +30,7 @@ export interface CacheOptions {
   dirtyLimit?: number;
   clock?: Clock;
   tracer?: Tracer;
-  /** @internal A budget that the pages share with other holders. By default they have their own. */
+  /** @internal A budget that the pages share with other holders. Without one, only `size` bounds them. */
   budget?: Budget;
 }
 
@@ -65,8 +65,9 @@ export class CacheManager {
       throw invalid('the cache policy must be arc or lru');
     }
     this.size = pageAt(size) * PAGE_SIZE;
-    this.budget = options.budget ?? new Budget(this.size);
-    this.core = new Core(pageAt(size), pageAt(dirtyLimit), policy, clock, new Instruments(tracer));
+    this.budget = options.budget ?? new Budget(Infinity);
+    const instruments = new Instruments(tracer);
+    this.core = new Core(pageAt(size), pageAt(dirtyLimit), policy, this.budget, clock, instruments);
   }
 
   /** The longest range that one MDL or pin may lock: a quarter of the cache. */
@@ -99,13 +100,13 @@ export class CacheManager {
   }
 
   statistics(): CacheStatistics {
-    const { instruments, pool, dirty, liveBcbs, liveMdls } = this.core;
+    const { instruments, pool, lentViews, dirty, liveBcbs, liveMdls } = this.core;
     return Object.assign({}, instruments.counters, {
       size: this.size,
-      cachedBytes: pool.usedFrames * PAGE_SIZE,
+      cachedBytes: pool.usedFrames * PAGE_SIZE + lentViews.bytes,
       dirtyBytes: dirty.count * PAGE_SIZE,
       lockedPages: pool.lockedFrames,
-      views: pool.views.inUse,
+      views: pool.views.inUse + lentViews.count,
       bcbs: liveBcbs,
       mdls: liveMdls,
       arc: pool.policy.statistics(),
@@ -127,6 +128,7 @@ export class CacheManager {
     await writeBehind.stop();
     await readAhead.idle();
     this.core.lentViews.drop();
+    this.core.pool.account.close();
     instruments.tracer?.record({ call: 'close' });
     if (dirty.count > 0) {
       throw new DiscfsError('EIO', `${dirty.count * PAGE_SIZE} bytes were never written`);

@@ -1,8 +1,9 @@
+import type { Budget } from '../base/budget.js';
 import type { Clock } from './clock.js';
 import type { Instruments } from './instruments.js';
 import { LockedPages } from './interfaces/locked-pages.js';
 import { DirtyPages } from './memory/dirty-pages.js';
-import { PAGE_SIZE, PAGES_PER_VIEW } from './memory/geometry.js';
+import { PAGE_SIZE } from './memory/geometry.js';
 import { LentViews } from './memory/lent-views.js';
 import { PagePool, type CachePolicy } from './memory/page-pool.js';
 import { LazyWriter } from './workers/lazy-writer.js';
@@ -34,11 +35,12 @@ export class Core {
     pages: number,
     dirtyPageLimit: number,
     policy: CachePolicy,
+    budget: Budget,
     readonly clock: Clock,
     readonly instruments: Instruments,
   ) {
-    this.pool = new PagePool(pages, policy, instruments.counters);
-    this.lentViews = new LentViews(pages / PAGES_PER_VIEW, instruments.counters);
+    this.lentViews = new LentViews(pages * PAGE_SIZE, budget, instruments.counters);
+    this.pool = new PagePool(pages, policy, budget, this.lentViews, instruments.counters);
     this.lazyWriter = new LazyWriter(this);
     this.dirty = new DirtyPages(this.pool, () => this.lazyWriter.schedule());
     this.throttle = new Throttle(this, dirtyPageLimit);

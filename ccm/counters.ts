@@ -6,6 +6,8 @@ export class Counters {
   misses = 0;
   /** Pages copied in by paging reads. */
   pagesRead = 0;
+  /** Those of them that the mmap tier could have lent: the data of read-only files. */
+  pagesNotMapped = 0;
   /** Pages taken in place from the mmap tier. */
   pagesMapped = 0;
   pagesEvicted = 0;

@@ -196,9 +196,14 @@ export class SharedCacheMap {
     return 'purged';
   }
 
+  /** @internal Gives back all that is clean and not in use. */
+  dropClean(): void {
+    if (this.lentViews) this.core.lentViews.drop(this);
+    this.dropCleanPages(0, pageAfter(this.fileSize));
+  }
+
   /** @internal Gives back the pages in [firstPage, endPage) that are clean and not in use. */
-  dropCleanPages(firstPage = 0, endPage = pageAfter(this.fileSize)): void {
-    if (this.lentViews && firstPage === 0) this.core.lentViews.drop(this);
+  dropCleanPages(firstPage: number, endPage: number): void {
     const { locks } = this.core.pool;
     const frames = this.table.framesIn(firstPage, endPage).filter((frame) => locks[frame] === 0);
     // The last one freed is the first taken, so neighbouring pages get neighbouring memory again.

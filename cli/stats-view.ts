@@ -1,11 +1,22 @@
 // A mount's counters as lines of text.
 
+import type { Holder } from '../base/budget.js';
 import type { MountStatistics, Tier } from '../server/stats.js';
 import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { printable } from './messages.js';
 import { formatSize } from './sizes.js';
 
 const BAR_WIDTH = 16;
+const HOLDER_NAMES: Record<Holder, string> = {
+  pages: 'pages',
+  lentViews: 'mapped views',
+  chunks: 'chunks',
+  files: 'files',
+  directories: 'directories',
+  shelf: "the folder's images",
+  tables: 'image tables',
+  threads: 'decoders',
+};
 
 /** The counters some time ago, to show rates by. */
 interface Earlier {
@@ -26,7 +37,7 @@ export function renderStatistics(
     colour ? `\x1b[${code}m${text}\x1b[0m` : text;
   const row = (name: string, text: string): string => `${paint(1, name.padEnd(13))}${text}`;
   const bar = (name: string, share: number | null, text: string): string => {
-    const filled = Math.round((share ?? 0) * BAR_WIDTH);
+    const filled = Math.round(Math.min(1, share ?? 0) * BAR_WIDTH);
     const percent = share === null ? '-' : `${(100 * share).toFixed(1)}%`;
     return row(
       name,
@@ -36,6 +47,17 @@ export function renderStatistics(
   const tier = (name: string, { hitRate, hits, misses }: Tier): string =>
     bar(name, hitRate, `${count(hits)} hits, ${count(misses)} misses`);
   const { arc } = cache;
+  // A server of an earlier release does not say what holds its memory.
+  const held = Object.entries({ ...now.heldBytes }).filter(([, bytes]) => bytes > 0);
+  const heldBytes = held.reduce((sum, [, bytes]) => sum + bytes, 0);
+  const budget = [
+    bar('Budget', heldBytes / cache.size, `${formatSize(heldBytes)} of ${formatSize(cache.size)}`),
+    ...held
+      .sort(([, a], [, b]) => b - a)
+      .map(([holder, bytes]) =>
+        row('', `${formatSize(bytes).padStart(BAR_WIDTH + 7)}  ${HOLDER_NAMES[holder as Holder]}`),
+      ),
+  ];
 
   return [
     paint(1, printable(`${now.source} on ${now.directory}`)),
@@ -43,7 +65,7 @@ export function renderStatistics(
     '',
     ...(earlier ? [row('Now', rates(now, earlier))] : []),
     tier('Memory tier', tiers.memory),
-    tier('mmap tier', tiers.mmap),
+    tiers.mmap.hits > 0 ? tier('mmap tier', tiers.mmap) : bar('mmap tier', null, 'not in use'),
     ...(tiers.disk ? [tier('Disk tier', tiers.disk)] : []),
     bar(
       'Fast I/O',
@@ -56,10 +78,11 @@ export function renderStatistics(
       `${formatSize(cache.cachedBytes)} of ${formatSize(cache.size)}`,
     ),
     bar('Dirty', cache.dirtyBytes / cache.size, formatSize(cache.dirtyBytes)),
+    ...(heldBytes > 0 ? budget : []),
     '',
     row(
       'Read-ahead',
-      `${pages(cache.readAheadPages)} fetched, ${pages(cache.readAheadPagesUsed)} used, ${pages(cache.readAheadPagesWasted)} wasted`,
+      `${pages(cache.readAheadPages)} asked for, ${pages(cache.readAheadPagesUsed)} used, ${pages(cache.readAheadPagesWasted)} wasted`,
     ),
     ...(fetching
       ? [
@@ -80,7 +103,7 @@ export function renderStatistics(
     ...(decoding ? [row('Decoding', describeDecoding(decoding))] : []),
     row(
       'Writes',
-      `${pages(cache.pagesWritten)} written, ${count(cache.lazyWrites)} lazy, ${count(cache.throttledWrites)} throttled, ${count(cache.failedWrites)} failed`,
+      `${pages(cache.pagesWritten)} in ${count(cache.pagingWrites)} writes, ${count(cache.lazyWrites)} lazy, ${count(cache.failedWrites)} failed; ${count(cache.throttledWrites)} writers throttled`,
     ),
     row('Lock waits', count(cache.lockWaits)),
     arc

@@ -1,9 +1,12 @@
 // Which clusters the chains that have been walked take, and which of them are cross-linked.
 
+import type { Account } from '../base/budget.js';
 import { PLAIN_RUNS, RunList, type Run } from '../fs/space/run-list.js';
 import type { NodeId } from '../fs/volume.js';
 import type { Chain } from './areas.js';
 import type { Walk } from './table.js';
+
+const [RUN_BYTES, CLAIMANT_BYTES] = [56, 32];
 
 class Takings {
   readonly once = new RunList(PLAIN_RUNS);
@@ -29,6 +32,8 @@ export class Claims {
   /** Undefined once every chain is in. */
   private claimants: Set<NodeId> | undefined = new Set();
 
+  constructor(private readonly account: Account) {}
+
   get taken(): Iterable<Run> {
     return this.all.once.from(0);
   }
@@ -41,10 +46,12 @@ export class Claims {
       this.all.add(run);
       if (fits) this.fitting.add(run);
     }
+    this.reweigh();
   }
 
   noteComplete(): void {
     this.claimants = undefined;
+    this.reweigh();
   }
 
   /** Why the chain's bytes cannot be trusted, if they cannot. */
@@ -56,5 +63,10 @@ export class Claims {
   /** Such a chain must be neither written nor freed, even where it can be read. */
   isShared(chain: Chain): boolean {
     return this.all.isTakenTwice(chain);
+  }
+
+  private reweigh(): void {
+    const runs = this.all.once.size + this.fitting.once.size;
+    this.account.set(runs * RUN_BYTES + (this.claimants?.size ?? 0) * CLAIMANT_BYTES);
   }
 }

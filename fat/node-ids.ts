@@ -1,11 +1,13 @@
 // FAT has no inodes. A file's id is made of where its set lies, unless the set has moved since the
 // volume was opened, or another file that is still in use has that id.
 
+import type { Account } from '../base/budget.js';
 import type { NodeId } from '../fs/volume.js';
 import { SLOT_BYTES } from './format/geometry.js';
 
 /** No set lies in the boot sector. */
 export const ROOT_ID = 2;
+const EXCEPTION_BYTES = 100;
 
 export class NodeIds {
   /** Both hold only the exceptions. A file that is deleted but in use has the position 0. */
@@ -13,7 +15,10 @@ export class NodeIds {
   private readonly ids = new Map<number, NodeId>();
   private lastSpare: NodeId;
 
-  constructor(volumeBytes: number) {
+  constructor(
+    volumeBytes: number,
+    private readonly account: Account,
+  ) {
     this.lastSpare = volumeBytes / SLOT_BYTES;
   }
 
@@ -34,6 +39,7 @@ export class NodeIds {
     this.release(id);
     if (position === id * SLOT_BYTES) return;
     this.positions.set(id, position);
+    this.account.charge(EXCEPTION_BYTES);
     if (position > 0) this.ids.set(position, id);
   }
 
@@ -43,5 +49,6 @@ export class NodeIds {
     if (position === undefined) return;
     this.positions.delete(id);
     this.ids.delete(position);
+    this.account.charge(-EXCEPTION_BYTES);
   }
 }

@@ -1,5 +1,6 @@
 // The directories that have been met, and the way from an id back to its entry.
 
+import type { Account } from '../base/budget.js';
 import { IndexCache } from '../fs/index-cache.js';
 import { RunList, type Run, type RunRules } from '../fs/space/run-list.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
@@ -14,6 +15,8 @@ import type { Structure } from './structure.js';
 import type { Walk } from './table.js';
 
 export const WRITE_BITS = 0o222;
+/** About what a directory takes without its index. */
+const DIRECTORY_BYTES = 1024;
 
 /** Bytes of the volume that are a directory's, from its `offset` on. */
 interface Owned extends Run {
@@ -26,26 +29,32 @@ const OWNED_RUNS: RunRules<Owned> = {
   join: () => undefined,
 };
 
-export interface Place {
+/** Where a set starts. */
+export interface SetAddress {
   directory: FatDirectory;
   slot: number;
 }
 
 export class Tree {
-  readonly claims = new Claims();
-  readonly indexes = new IndexCache<DirectoryIndex>();
+  readonly claims: Claims;
+  readonly indexes: IndexCache<DirectoryIndex>;
   readonly ids: NodeIds;
   readonly directories = new Map<NodeId, FatDirectory>();
   readonly root: FatDirectory;
   private readonly owned = new RunList(OWNED_RUNS);
+  /** For what cannot be made again, and so is never given back. */
+  private readonly account: Account;
 
   /** `mode` is shown for all that is not read-only. */
   constructor(
     readonly structure: Structure,
     readonly mode = 0o755,
   ) {
-    const { geometry, root, ownChains } = structure;
-    this.ids = new NodeIds(geometry.volumeBytes);
+    const { geometry, root, ownChains, medium } = structure;
+    this.account = medium.blocks.account('directories');
+    this.claims = new Claims(medium.blocks.account('directories'));
+    this.indexes = new IndexCache(medium.blocks);
+    this.ids = new NodeIds(geometry.volumeBytes, this.account);
     for (const walk of ownChains) this.claims.add(undefined, walk);
     const fields = { flags: Flag.directory, size: 0, modifyTime: 0, accessTime: 0, generation: 0 };
     this.root = new FatDirectory(this, this.attributesOf(ROOT_ID, fields), undefined, '', root);
@@ -80,16 +89,20 @@ export class Tree {
 
   /** `area` is given for one that has just been made. */
   directoryFor(above: FatDirectory, id: NodeId, entry: Entry, area?: Area): FatDirectory {
-    let directory = this.directories.get(id);
-    directory ??= new FatDirectory(
-      this,
-      this.attributesOf(id, entry),
-      above,
-      entry.name,
-      area ?? entry,
-    );
+    const known = this.directories.get(id);
+    if (known) return known;
+    const attributes = this.attributesOf(id, entry);
+    const directory = new FatDirectory(this, attributes, above, entry.name, area ?? entry);
     this.directories.set(id, directory);
+    this.account.charge(DIRECTORY_BYTES);
     return directory;
+  }
+
+  /** The directory is gone from the volume. */
+  forget({ id, slots }: FatDirectory): void {
+    this.disown(slots);
+    this.indexes.delete(id);
+    if (this.directories.delete(id)) this.account.charge(-DIRECTORY_BYTES);
   }
 
   /** Notes that the area, from `offset` on, is the directory's. */
@@ -121,7 +134,7 @@ export class Tree {
   }
 
   /** Where the set would be, if that is in a directory that has been opened. */
-  placeOf(id: NodeId): Place | undefined {
+  placeOf(id: NodeId): SetAddress | undefined {
     const position = this.ids.positionOf(id);
     const owned = this.owned.at(position);
     if (!owned) return undefined;

@@ -3,12 +3,17 @@
 // A node id is enough to load a file again, so an FCB may go even while the kernel remembers the
 // file. Eviction is second-chance: it costs a hit nothing but a flag.
 
+import type { Account } from '../base/budget.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { Fcb } from './fcb.js';
 import type { Attributes, NodeId, Volume, VolumeNode } from './volume.js';
 
-/** How many FCBs one insertion looks at before it lets the table grow. */
+/** How many FCBs are looked at for each one that should go, before the table is left as it is. */
 const MAX_EVICTION_STEPS = 16;
+/** About what an FCB takes, with its driver's node and its stream. */
+const FCB_BYTES = 1536;
+/** However small the budget, this many may stay. */
+export const MIN_FCBS = 1024;
 
 export class FcbTable {
   /** A Map's outgrown copies would keep short-lived FCBs from being collected young, so it holds indexes. */
@@ -17,12 +22,17 @@ export class FcbTable {
   private readonly freeSlots: number[] = [];
   private readonly loading = new Map<NodeId, Promise<Fcb>>();
   private hand = 0;
+  readonly account: Account;
 
   constructor(
     private readonly volume: Volume,
     private readonly cache: CacheManager,
     private readonly limit: number,
-  ) {}
+  ) {
+    this.account = cache.budget.account('files', (bytes) =>
+      this.shrinkTo(Math.max(MIN_FCBS, this.size - bytes / FCB_BYTES)),
+    );
+  }
 
   get size(): number {
     return this.slotsById.size;
@@ -62,7 +72,7 @@ export class FcbTable {
   /** Takes in a file that has just been made. A stale handle may have had its id loaded as another. */
   add(node: VolumeNode): Fcb {
     const stale = this.get(node.attributes.id);
-    stale?.stream?.dropCleanPages();
+    stale?.stream?.dropClean();
     if (stale) this.remove(stale);
     return this.insert(node);
   }
@@ -90,6 +100,7 @@ export class FcbTable {
     this.slotsById.delete(fcb.id);
     this.slots[slot] = undefined;
     this.freeSlots.push(slot);
+    this.account.charge(-FCB_BYTES);
   }
 
   values(): Fcb[] {
@@ -107,21 +118,23 @@ export class FcbTable {
 
   private insert(node: VolumeNode): Fcb {
     const fcb = new Fcb(node, this.cache);
-    this.makeRoom();
+    this.shrinkTo(this.limit - 1);
+    this.account.charge(FCB_BYTES);
     const slot = this.freeSlots.pop() ?? this.slots.length;
     this.slots[slot] = fcb;
     this.slotsById.set(fcb.id, slot);
     return fcb;
   }
 
-  private makeRoom(): void {
-    for (let steps = MAX_EVICTION_STEPS; steps > 0 && this.size >= this.limit;) {
+  private shrinkTo(count: number): void {
+    for (let steps = MAX_EVICTION_STEPS; steps > 0 && this.size > count;) {
       this.hand = (this.hand + 1) % this.slots.length;
       const fcb = this.slots[this.hand];
       if (!fcb) continue;
       steps--;
       if (fcb.wasUsed) fcb.wasUsed = false;
       else this.evictIfIdle(fcb);
+      if (!this.slots[this.hand]) steps = MAX_EVICTION_STEPS;
     }
   }
 
@@ -129,7 +142,7 @@ export class FcbTable {
   evictIfIdle(fcb: Fcb): void {
     const { stream } = fcb;
     if (fcb.references > 0 || stream?.isDirty || stream?.hasWriteFailure) return;
-    stream?.dropCleanPages();
+    stream?.dropClean();
     this.remove(fcb);
   }
 }

@@ -3,6 +3,7 @@
 // A `try...` method is fast I/O. It is synchronous, and where it declines the caller goes on to
 // the method of the same name, which may wait.
 
+import type { Holder } from '../base/budget.js';
 import { DiscfsError, invalid, noneIfDamage } from '../base/errors.js';
 import { allFinished } from '../base/settle.js';
 import type { CacheManager, CacheStatistics } from '../ccm/cache-manager.js';
@@ -16,7 +17,7 @@ import { Changes } from './changes.js';
 import { commitFile, Committer } from './committer.js';
 import { CursorCache, type CursorStatistics } from './cursor-cache.js';
 import { fastRead, fastWrite } from './fast-io.js';
-import { FcbTable } from './fcb-table.js';
+import { FcbTable, MIN_FCBS } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
 import { Lifetimes } from './lifetimes.js';
 import { Lister, type ListedEntry, type Listing } from './listing.js';
@@ -27,8 +28,7 @@ import { seek, type SeekKind } from './seek.js';
 import type { Attributes, NodeId, Volume, VolumeUsage } from './volume.js';
 import { cachedWrite, uncachedWrite } from './write.js';
 
-/** Idle FCBs: one per page of the cache, since each cached small file needs one, within these. */
-const MIN_FCBS = 1024;
+/** Idle FCBs: one per page of the cache, since each cached small file needs one, up to this. */
 const MAX_FCBS = 65536;
 
 export interface FileSystemOptions extends OwnershipOptions {
@@ -51,6 +51,7 @@ export interface FileSystemStatistics {
   cache: CacheStatistics;
   cursors: CursorStatistics;
   fcbs: number;
+  heldBytes: Record<Holder, number>;
   /** Files that the kernel has looked up and not forgotten, where files can be deleted. */
   knownNodes: number;
 }
@@ -276,6 +277,7 @@ export class FileSystem {
       cache: this.cache.statistics(),
       cursors: this.cursors.statistics(),
       fcbs: this.fcbs.size,
+      heldBytes: this.cache.budget.heldBytes(),
       knownNodes: this.lifetimes.knownNodes,
     };
   }
@@ -283,6 +285,7 @@ export class FileSystem {
   /** Every file must be closed. Throws if some write could not be made durable. */
   async close(): Promise<void> {
     this.cursors.close();
+    this.fcbs.account.close();
     await this.lister.idle();
     this.lifetimes.forgetAll();
     await this.lifetimes.idle();

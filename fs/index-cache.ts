@@ -1,7 +1,9 @@
 // A driver's indexes of the directories that were used last. One that is dropped is built again when
 // it is needed.
 
+import type { Account } from '../base/budget.js';
 import { WeightedLru } from '../base/weighted-lru.js';
+import type { BlockCache } from '../ccm/blocks/block-cache.js';
 import type { NodeId } from './volume.js';
 
 /**
@@ -9,11 +11,22 @@ import type { NodeId } from './volume.js';
  * over the limit would lose its index whenever another was used.
  */
 const MAX_WEIGHT = 250_000;
+/** However small the budget, this many may stay. */
+const MIN_WEIGHT = 8192;
+const BYTES_PER_NAME = 100;
 
 /** An index's `weight` is about the number of names that it holds. */
 export class IndexCache<Index extends { readonly weight: number }> {
   private readonly held = new WeightedLru<NodeId, Index>();
+  private readonly account: Account;
   private heaviest: NodeId = 0;
+  private lastGrown: NodeId = 0;
+
+  constructor(blocks: BlockCache) {
+    this.account = blocks.account('directories', (bytes) =>
+      this.shrinkTo(Math.max(MIN_WEIGHT, this.boundedWeight - bytes / BYTES_PER_NAME)),
+    );
+  }
 
   /** Returns the directory's index, if it has one. */
   get(id: NodeId): Index | undefined {
@@ -32,6 +45,11 @@ export class IndexCache<Index extends { readonly weight: number }> {
 
   delete(id: NodeId): void {
     this.held.delete(id);
+    this.account.set(this.held.weight * BYTES_PER_NAME);
+  }
+
+  private get boundedWeight(): number {
+    return this.held.weight - this.held.weightOf(this.heaviest);
   }
 
   private reweigh(id: NodeId): void {
@@ -40,9 +58,16 @@ export class IndexCache<Index extends { readonly weight: number }> {
     if (!index) return;
     held.set(id, index, index.weight);
     if (index.weight > held.weightOf(this.heaviest)) this.heaviest = id;
-    for (const other of held.keys()) {
-      if (held.weight - held.weightOf(this.heaviest) <= MAX_WEIGHT) break;
-      if (other !== id && other !== this.heaviest) held.delete(other);
+    this.lastGrown = id;
+    this.shrinkTo(MAX_WEIGHT);
+  }
+
+  private shrinkTo(weight: number): void {
+    const { held } = this;
+    for (const id of held.keys()) {
+      if (this.boundedWeight <= weight) break;
+      if (id !== this.lastGrown && id !== this.heaviest) held.delete(id);
     }
+    this.account.set(held.weight * BYTES_PER_NAME);
   }
 }

@@ -43,7 +43,7 @@ class IsoFile implements FileNode {
 export class IsoVolume implements Volume {
   readonly writable = false;
   readonly rootId: NodeId;
-  private readonly indexes = new IndexCache<DirectoryIndex>();
+  private readonly indexes: IndexCache<DirectoryIndex>;
   private readonly recentBlocks = new RecentBlocks();
   private readonly plainView: BlockView;
 
@@ -52,6 +52,7 @@ export class IsoVolume implements Volume {
     private readonly blockCount: number,
     private readonly sectors: SectorViews | undefined,
   ) {
+    this.indexes = new IndexCache(hierarchy.context.blocks);
     this.rootId = idOf(hierarchy.descriptor.root, true);
     this.plainView = {
       source: sectors?.view('form1') ?? hierarchy.image,

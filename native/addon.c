@@ -68,6 +68,17 @@ static napi_value advise_huge_pages(napi_env env, napi_callback_info info) {
   return number(env, or_errno(madvise((char *)data - skew, length, MADV_HUGEPAGE)));
 }
 
+// releaseMemory(buffer): the whole pages within it go back to the system, and then read as zeros.
+static napi_value release_memory(napi_env env, napi_callback_info info) {
+  ARGUMENTS(1);
+  void *data = NULL;
+  size_t length = 0, page = sysconf(_SC_PAGESIZE);
+  napi_get_buffer_info(env, argv[0], &data, &length);
+  size_t skip = -(uintptr_t)data % page;
+  if (length > skip) madvise((char *)data + skip, (length - skip) / page * page, MADV_DONTNEED);
+  return NULL;
+}
+
 // writeSpans(fd, Float64Array of address and length pairs, count)
 static napi_value write_spans(napi_env env, napi_callback_info info) {
   ARGUMENTS(3);
@@ -148,6 +159,7 @@ NAPI_MODULE_INIT() {
       EXPORT("receiveDescriptor", receive_descriptor),
       EXPORT("addressOf", address_of),
       EXPORT("adviseHugePages", advise_huge_pages),
+      EXPORT("releaseMemory", release_memory),
       EXPORT("writeSpans", write_spans),
       EXPORT("readCached", read_cached),
       EXPORT("lock", lock),

@@ -121,7 +121,7 @@ export async function beginSearch(
     const tracer =
       trace === undefined ? undefined : await openTrace(trace, [...files.values()], warn);
     cleanup.add(() => tracer?.close());
-    const size = Math.min(maxPageBytes, cacheSize - memory.reservedBytes);
+    const size = Math.min(maxPageBytes, cacheSize);
     const own = (cache = new CacheManager({
       size,
       budget: memory.budget,

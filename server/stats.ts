@@ -27,12 +27,14 @@ export interface MountStatistics extends MountFacts {
   pid: number;
   directory: string;
   writable: boolean;
-  /** `memory` counts requests, `mmap` the pages that missed memory, `disk` the chunks that missed both. */
+  /** `memory` counts requests, `mmap` the pages of read-only files that missed it, `disk` a slow image's chunks. */
   tiers: { memory: Tier; mmap: Tier; disk: Tier | null };
   /** The share of all reads and writes that fast I/O served. */
   fastIoShare: number | null;
   requests: RequestCounters;
   cache: Omit<FileSystemStatistics['cache'], 'arc'> & { policy: string; arc: ArcStatistics | null };
+  /** What holds `cache.size`. The sum is more than that only where the images need more to work at all. */
+  heldBytes: FileSystemStatistics['heldBytes'];
   cursors: CursorStatistics;
   fcbs: number;
   /** The scheduler's counters, if the image is slow or remote. */
@@ -53,7 +55,7 @@ function tier(hits: number, misses: number): Tier {
 
 export function summarize(
   facts: MountFacts & { directory: string; writable: boolean },
-  { requests, cache, cursors, fcbs }: FileSystemStatistics,
+  { requests, cache, heldBytes, cursors, fcbs }: FileSystemStatistics,
   { disk, source, decoding, folder }: Partial<ImageStatistics> = {},
 ): MountStatistics {
   return {
@@ -62,7 +64,7 @@ export function summarize(
     ...facts,
     tiers: {
       memory: tier(cache.hits, cache.misses),
-      mmap: tier(cache.pagesMapped, cache.pagesRead),
+      mmap: tier(cache.pagesMapped, cache.pagesNotMapped),
       disk: disk ? tier(disk.hits, disk.misses) : null,
     },
     fastIoShare: share(
@@ -71,6 +73,7 @@ export function summarize(
     ),
     requests,
     cache: { ...cache, policy: cache.arc ? 'arc' : 'lru', arc: cache.arc ?? null },
+    heldBytes,
     cursors,
     fcbs,
     fetching: source ?? null,

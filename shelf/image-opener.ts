@@ -62,7 +62,7 @@ export class ImageOpener {
     this.view = JSON.stringify(
       [raw, type, partition, boot, session, offset, charset].map((value) => value || null),
     );
-    const decoderThreads = Math.max(1, Math.floor(chunks.budgetBytes / BUDGET_BYTES_PER_DECODER));
+    const decoderThreads = Math.max(1, Math.floor(chunks.budget.size / BUDGET_BYTES_PER_DECODER));
     this.options = {
       ...options,
       decoderThreads,

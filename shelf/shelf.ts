@@ -22,7 +22,7 @@ import { ImageOpener } from './image-opener.js';
 import type { OpenLimits } from './reopenable.js';
 import { ShelfVolume } from './shelf-volume.js';
 
-/** Any image may turn out to be slow or compressed, so their chunks have this share from the start. */
+/** Any image may turn out to be slow or compressed, so their chunks may take this share. */
 const CHUNK_SHARE = 1 / 4;
 const CACHE_BYTES_PER_SPARE = 8 * 2 ** 20;
 const [MIN_SPARE, MAX_SPARE, MAX_HELD] = [8, 32, 128];
@@ -64,7 +64,7 @@ export async function openShelf(
     const chunks = new ChunkCache(cacheSize, chunkBytes);
     chunks.widenTo(chunkBytes);
     const cache = new CacheManager({
-      size: Math.min(maxPageBytes, cacheSize - chunks.capacityBytes),
+      size: Math.min(maxPageBytes, cacheSize),
       budget: chunks.budget,
       policy: options.cachePolicy,
       tracer,

@@ -33,13 +33,14 @@ export class UdfVolume implements Volume, NodeContext {
   readonly ids: NodeIds;
   readonly rootId: NodeId;
   readonly xattrs: XattrReader | undefined;
-  readonly indexes = new IndexCache<DirectoryIndex>();
+  readonly indexes: IndexCache<DirectoryIndex>;
 
   constructor(
     readonly structure: Structure,
     readonly ignoresCase = false,
   ) {
     this.logical = structure.volume;
+    this.indexes = new IndexCache(this.logical.medium.blocks);
     this.ids = new NodeIds(structure.fileSet.root.partition);
     this.rootId = this.ids.idOf(structure.fileSet.root);
     // Saying that there are none saves the kernel a question for every file.

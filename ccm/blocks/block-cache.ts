@@ -3,6 +3,7 @@
 // It keeps no bytes of its own. Its blocks are the cache manager's pages, under the same budget
 // and replacement policy as file data, and the lazy writer writes them.
 
+import type { Account, Budget, Holder } from '../../base/budget.js';
 import { damaged, DiscfsError, invalid } from '../../base/errors.js';
 import { isPowerOfTwo, roundDown, roundUp } from '../../base/rounding.js';
 import type { CacheManager } from '../cache-manager.js';
@@ -32,6 +33,8 @@ export class BlockCache {
   private readonly mainResource: Resource;
   private readonly stream: SharedCacheMap;
   private readonly file: PrivateCacheMap;
+  private readonly budget: Budget;
+  private readonly accounts: Account[] = [];
 
   constructor(
     cache: CacheManager,
@@ -45,6 +48,7 @@ export class BlockCache {
     if (!isPowerOfTwo(packetBlocks) || packetBlocks * blockSize > VIEW_SIZE) {
       throw invalid('a packet is a power of two of blocks, up to 256 KiB');
     }
+    this.budget = cache.budget;
     this.blockSize = blockSize;
     this.blockCount = Math.floor(device.size / blockSize);
     this.adoptMode(options.mode ?? (device.write ? 'overwritable' : 'read-only'));
@@ -227,7 +231,15 @@ export class BlockCache {
     if (!this.file.isInitialized) return;
     if (!(await this.flush())) throw new DiscfsError('EBUSY', 'a dirty block is pinned');
     this.file.uninitialize(newOwner());
-    this.stream.dropCleanPages();
+    this.stream.dropClean();
+    for (const account of this.accounts) account.close();
+  }
+
+  /** @internal An account for what a driver keeps of these blocks in parsed form. It closes with them. */
+  account(holder: Holder, giveBack?: Account['giveBack']): Account {
+    const account = this.budget.account(holder, giveBack);
+    this.accounts.push(account);
+    return account;
   }
 
   private pinnedBlock(bcb: Bcb, block: number): PinnedBlock {

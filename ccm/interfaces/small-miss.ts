@@ -57,6 +57,7 @@ export function admitStaged({ map, firstPage, length, loan }: Staged): void {
     } else {
       pool.memory.fill(frame, stagingBuffer, at);
       instruments.counters.pagesRead++;
+      if (map.mayBorrow) instruments.counters.pagesNotMapped++;
     }
     pool.flags[frame] |= VALID;
     pool.unlock(frame);

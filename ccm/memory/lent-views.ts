@@ -1,14 +1,19 @@
 // Whole views that are lent in one piece, for streams that are read in large requests.
 //
 // Such a view takes no frames and no place in the replacement policy, so a stream costs one entry for
-// 64 pages and pushes nothing out. Only fast I/O reads it, and only in bulk. Any other read of its
-// bytes gets pages of its own, which cannot disagree with it since the stream is read-only.
+// 64 pages. It has what others leave of the budget, and pushes pages out only for its read-ahead.
+// Only fast I/O reads it, and only in bulk. Any other read of its bytes gets pages of its own, which
+// cannot disagree with it since the stream is read-only.
 
+import type { Account, Budget } from '../../base/budget.js';
 import type { Loan, Mapping } from '../../image/local/mmap-tier.js';
 import type { Counters } from '../counters.js';
 import type { LockedPages } from '../interfaces/locked-pages.js';
 import type { SharedCacheMap } from '../shared-cache-map.js';
-import { pageAfter, VIEW_SIZE } from './geometry.js';
+import { PAGE_SIZE, pageAfter, VIEW_SIZE } from './geometry.js';
+
+/** Views keep a quarter of the cache whoever else wants it, up to the read-ahead of four streams. */
+const MAX_KEPT_BYTES = 32 * 2 ** 20;
 
 export interface LentView {
   readonly stream: SharedCacheMap;
@@ -17,19 +22,35 @@ export interface LentView {
   /** A byte's offset into the mapping, less its offset into the stream. */
   readonly shift: number;
   /** The bytes of the stream that are lent, which may be only part of the view. */
-  readonly start: number;
+  start: number;
   end: number;
   unreadPages: number;
 }
 
 export class LentViews {
+  bytes = 0;
+  private readonly keptBytes: number;
+  private readonly account: Account;
   /** The oldest comes first, and gives way first. */
   private readonly views = new Set<LentView>();
 
   constructor(
-    private readonly limit: number,
+    private readonly maxBytes: number,
+    private readonly budget: Budget,
     private readonly counters: Counters,
-  ) {}
+  ) {
+    this.keptBytes = Math.min(MAX_KEPT_BYTES, maxBytes / 4);
+    this.account = budget.account('lentViews', (bytes) => this.giveBack(bytes));
+  }
+
+  get count(): number {
+    return this.views.size;
+  }
+
+  /** What it would give back if it were asked. */
+  get surplusBytes(): number {
+    return Math.max(0, this.bytes - this.keptBytes);
+  }
 
   /** Whether the view that starts at `offset` is lent whole. */
   has(stream: SharedCacheMap, offset: number): boolean {
@@ -50,37 +71,22 @@ export class LentViews {
     for (let start = offset, end; start < offset + length; start = end) {
       const index = Math.floor(start / VIEW_SIZE);
       end = Math.min(offset + length, (index + 1) * VIEW_SIZE);
-      const pages = pageAfter(end - start);
-      const known = stream.lentViews?.get(index);
-      if (known && known.start <= start && known.end >= end) continue;
-      if (known?.end === start && known.mapping === mapping && known.shift === shift) {
-        known.end = end;
-      } else {
-        if (known) this.remove(known);
-        const view = {
-          stream,
-          index,
-          mapping,
-          shift,
-          start,
-          end,
-          unreadPages: isReadAhead ? pages : 0,
-        };
+      let view = stream.lentViews?.get(index);
+      const isInLine = view?.mapping === mapping && view.shift === shift;
+      if (!view || !isInLine || view.end < start || end < view.start) {
+        if (view) this.remove(view);
+        view = { stream, index, mapping, shift, start, end: start, unreadPages: 0 };
         mapping.retain();
         (stream.lentViews ??= new Map()).set(index, view);
         this.views.add(view);
-        this.counters.readAheadPages += view.unreadPages;
       }
-      this.counters.pagesMapped += pages;
+      this.widen(view, start, end, isReadAhead);
     }
     mapping.release();
-    for (const oldest of this.views) {
-      if (this.views.size <= this.limit) break;
-      this.remove(oldest);
-    }
+    this.giveBack(this.bytes - this.account.bytes - this.budget.freeBytes);
   }
 
-  /** Describes the range in `pages`, if all of it is lent and usable. That is good until the next `add`. */
+  /** Describes the range in `pages`, if all of it is lent and usable. That is good until the caller yields. */
   tryDescribe(stream: SharedCacheMap, offset: number, length: number, pages: LockedPages): boolean {
     const found: [view: LentView, bytes: number][] = [];
     pages.beginSpans(offset, length);
@@ -97,12 +103,36 @@ export class LentViews {
       if (isUsable) this.noteRead(view, bytes);
       else this.remove(view);
     }
+    if (!isUsable) this.account.set(this.bytes);
     return isUsable;
   }
 
   /** Gives back the views of one stream, or of all. */
   drop(stream?: SharedCacheMap): void {
     for (const view of stream ? (stream.lentViews?.values() ?? []) : this.views) this.remove(view);
+    this.account.set(this.bytes);
+  }
+
+  private widen(view: LentView, start: number, end: number, isReadAhead: boolean): void {
+    const before = pagesOf(view);
+    view.start = Math.min(view.start, start);
+    view.end = Math.max(view.end, end);
+    const pages = pagesOf(view) - before;
+    this.bytes += pages * PAGE_SIZE;
+    this.counters.pagesMapped += pages;
+    if (!isReadAhead) return;
+    view.unreadPages += pages;
+    this.counters.readAheadPages += pages;
+  }
+
+  private giveBack(bytes: number): void {
+    const target = Math.min(this.maxBytes, Math.max(this.keptBytes, this.bytes - bytes));
+    for (const oldest of this.views) {
+      if (this.bytes <= target) break;
+      this.counters.pagesEvicted += pagesOf(oldest);
+      this.remove(oldest);
+    }
+    this.account.set(this.bytes);
   }
 
   private noteRead(view: LentView, bytes: number): void {
@@ -113,8 +143,13 @@ export class LentViews {
 
   private remove(view: LentView): void {
     this.views.delete(view);
+    this.bytes -= pagesOf(view) * PAGE_SIZE;
     view.stream.lentViews?.delete(view.index);
     view.mapping.release();
     this.counters.readAheadPagesWasted += view.unreadPages;
   }
+}
+
+function pagesOf({ start, end }: LentView): number {
+  return pageAfter(end - start);
 }

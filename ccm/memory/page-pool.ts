@@ -1,15 +1,20 @@
-// The frames: every page of every stream lives in one, and there is a fixed number of them.
+// The frames: every page of every stream lives in one, and there are at most `capacity` of them.
 //
 // Invariants, which `CacheManager.audit` checks:
-//  1. A frame is free, in exactly one view, or an orphan: discarded while locked, and freed by its
+//  1. A frame is free or retired, in exactly one view, or an orphan: discarded while locked, and freed by its
 //     last unlock.
 //  2. A frame in a view is valid or locked. A page that failed to arrive goes with its last lock.
 //  3. Whatever must keep a frame holds a lock: a transfer, an MDL, a BCB, or its being unclean.
 //     Only frames without locks are evicted, so eviction never waits and never writes.
+//  4. The budget is charged for every frame that is not retired. It decides only whether a new page
+//     replaces an old one, so whatever may be locked gets its frames, however little is left.
 
+import type { Account, Budget } from '../../base/budget.js';
 import { Signal } from '../../base/signal.js';
 import type { Counters } from '../counters.js';
 import { FrameMemory } from './frame-memory.js';
+import { PAGE_SIZE } from './geometry.js';
+import type { LentViews } from './lent-views.js';
 import { NONE } from './node-list.js';
 import type { PageTable } from './page-table.js';
 import { Arc } from './policy/arc.js';
@@ -29,6 +34,9 @@ export const UNCLEAN = DIRTY | WRITING;
 const UNREFERENCED = 16;
 const READ_AHEAD = 32;
 
+/** Pages leave this share of the cache free, so that not every small charge takes memory back. */
+const SLACK = 1 / 128;
+
 export type CachePolicy = 'arc' | 'lru';
 
 export class PagePool implements FrameFacts {
@@ -39,6 +47,7 @@ export class PagePool implements FrameFacts {
   readonly memory: FrameMemory;
   readonly views = new ViewPool();
   readonly policy: ReplacementPolicy;
+  readonly account: Account;
   /** Notified when a frame loses its last lock. */
   readonly room = new Signal();
   lockedFrames = 0;
@@ -47,14 +56,19 @@ export class PagePool implements FrameFacts {
   /** Grows as frames are first used, so a large cache starts as quickly as a small one. */
   private readonly frameViews: (View | undefined)[] = [undefined];
   private readonly freeFrames: number[] = [];
+  /** Free frames whose memory has been given back. */
+  private readonly retiredFrames: number[] = [];
   private lastFrame = 0;
   private lastReferenced = NONE;
 
   constructor(
     readonly capacity: number,
     policy: CachePolicy,
+    private readonly budget: Budget,
+    private readonly lentViews: LentViews,
     private readonly counters: Counters,
   ) {
+    this.account = budget.account('pages', (bytes) => this.giveBack(bytes));
     this.flags = new Uint8Array(capacity + 1);
     this.locks = new Int32Array(capacity + 1);
     this.pins = new Int32Array(capacity + 1);
@@ -69,12 +83,13 @@ export class PagePool implements FrameFacts {
   }
 
   get usedFrames(): number {
-    return this.lastFrame - this.freeFrames.length;
+    return this.heldFrames - this.freeFrames.length;
   }
 
   /** Whether that many frames may go to pages that nobody is yet waiting for. */
   canSpare(count: number): boolean {
-    return this.availableFrames - count >= this.capacity / 4;
+    const { allowedFrames } = this;
+    return allowedFrames - this.lockedFrames - count >= allowedFrames / 4;
   }
 
   /** Undefined for a free frame or an orphan. */
@@ -102,15 +117,9 @@ export class PagePool implements FrameFacts {
 
   /** Gives an absent page a frame, locked and not valid. There must be an available frame. */
   allocate(table: PageTable, page: number): number {
-    const free =
-      this.freeFrames.pop() ?? (this.lastFrame < this.capacity ? ++this.lastFrame : NONE);
+    const free = this.freeFrames.pop() ?? this.tryGrow();
     const frame = this.policy.admit(table.stream.id, page, free);
-    if (free === NONE) {
-      this.counters.pagesEvicted++;
-      this.viewOf(frame).table.stream.pagesEvicted++;
-      this.detach(frame);
-      this.memory.endLoan(frame);
-    }
+    if (free === NONE) this.evict(frame);
     this.flags[frame] = UNREFERENCED;
     this.pages[frame] = page;
     this.frameViews[frame] = table.set(page, frame);
@@ -154,6 +163,50 @@ export class PagePool implements FrameFacts {
     this.policy.remove(frame);
     this.detach(frame);
     if (this.locks[frame] === 0) this.free(frame);
+  }
+
+  private get heldFrames(): number {
+    return this.lastFrame - this.retiredFrames.length;
+  }
+
+  /** Pages keep half of the cache whoever else wants it, and more while many are dirty or in use. */
+  private get leastFrames(): number {
+    return Math.max(this.capacity / 2, this.lockedFrames + this.capacity / 8);
+  }
+
+  /** How many frames it may hold, as the budget stands. */
+  private get allowedFrames(): number {
+    const room = (this.budget.freeBytes + this.lentViews.surplusBytes) / PAGE_SIZE;
+    const affordable = Math.floor(this.heldFrames + room - this.capacity * SLACK);
+    return Math.min(this.capacity, Math.max(this.leastFrames, affordable));
+  }
+
+  private tryGrow(): number {
+    if (this.heldFrames >= this.allowedFrames) return NONE;
+    this.account.charge(PAGE_SIZE);
+    return this.retiredFrames.pop() ?? ++this.lastFrame;
+  }
+
+  /** It stops early where the bytes of a locked frame would have to move. */
+  private giveBack(bytes: number): void {
+    const { memory } = this;
+    const wanted = this.heldFrames - bytes / PAGE_SIZE - this.capacity * SLACK;
+    const target = Math.ceil(Math.max(this.leastFrames, wanted));
+    while (this.heldFrames > target && this.locks[memory.frameInLastSlot] === 0) {
+      const frame = this.freeFrames.pop() ?? this.evict(this.policy.takeVictim());
+      memory.vacate(frame);
+      this.retiredFrames.push(frame);
+    }
+    memory.releaseVacated();
+    this.account.set(this.heldFrames * PAGE_SIZE);
+  }
+
+  private evict(frame: number): number {
+    this.counters.pagesEvicted++;
+    this.viewOf(frame).table.stream.pagesEvicted++;
+    this.detach(frame);
+    this.memory.endLoan(frame);
+    return frame;
   }
 
   private detach(frame: number): void {

@@ -62,6 +62,7 @@ async function readRun(
       const tail = length % PAGE_SIZE;
       if (tail > 0) pool.memory.bytesOf(frames[frames.length - 1], tail).fill(0);
       instruments.counters.pagesRead += frames.length;
+      if (map.mayBorrow) instruments.counters.pagesNotMapped += frames.length;
     }
     for (const frame of frames) pool.flags[frame] |= VALID;
   } finally {

@@ -131,17 +131,14 @@ export class Namespace implements VolumeWriter {
   }
 
   destroy(node: VolumeNode): Promise<void> {
-    const { directories, indexes, ids } = this.tree;
     const { space, journal } = this.transactor;
     const { id } = node.attributes;
     if (node instanceof WritableFile) node.destroy();
     if (node instanceof FatDirectory && node.slots instanceof Chain) {
       for (const run of node.slots.clusters()) space.noteFreed(run, journal.lastLsn, true);
-      this.tree.disown(node.slots);
-      directories.delete(id);
-      indexes.delete(id);
+      this.tree.forget(node);
     }
-    ids.release(id);
+    this.tree.ids.release(id);
     return Promise.resolve();
   }
 

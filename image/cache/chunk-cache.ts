@@ -3,9 +3,9 @@
 // It holds chunks that may have bytes that nobody has read yet: the files beside a small one, or the
 // rest of a chunk that a read ended in. The least recently used gives way. Buffers that are kept to
 // be used again, chunks that are arriving and those that wait for the disk tier count against the
-// same bound.
+// same bound. The budget is charged for what is held, and pages have the rest.
 
-import { Budget } from '../../base/budget.js';
+import { Budget, type Account } from '../../base/budget.js';
 import { roundDown } from '../../base/rounding.js';
 import { WeightedLru } from '../../base/weighted-lru.js';
 import { CHUNK_BYTES } from './origin.js';
@@ -28,25 +28,28 @@ interface Held {
 export class ChunkCache {
   readonly budget: Budget;
   capacityBytes: number;
-  /** It grows in `takeBuffer`, and the chunks take it down again. */
-  arrivingBytes = 0;
-  /** Kept up by the disk tiers. */
-  backlogBytes = 0;
+  /** It keeps this much however short the budget is, or chunks would be fetched and never read. */
+  private leastBytes: number;
+  private arrivingBytes = 0;
+  private backlogBytes = 0;
+  private readonly account: Account;
   private readonly held = new WeightedLru<number, Held>();
   /** Fresh buffers would cost page faults and collections at the rate of the stream. */
   private readonly spares: Uint8Array[] = [];
   private spareBytes = 0;
   private nextKey = 0;
 
-  /** It takes an eighth of the memory budget, from 1 to 16 MiB, but never over half. */
+  /** It may take an eighth of the budget, from 1 to 16 MiB, but never over half. */
   constructor(
-    readonly budgetBytes = Infinity,
+    budgetBytes = Infinity,
     /** The most that images with large chunks may widen it to. */
     private readonly ceilingBytes = budgetBytes / 2,
   ) {
     this.budget = new Budget(budgetBytes);
+    this.account = this.budget.account('chunks', (bytes) => this.giveBack(bytes));
     const share = Math.min(16 * MIB, Math.max(MIB, budgetBytes / 8), budgetBytes / 2);
     this.capacityBytes = roundDown(share, CHUNK_BYTES);
+    this.leastBytes = this.capacityBytes / 2;
   }
 
   /** Returns how many chunks of this size would fit in the most that it may take. */
@@ -54,14 +57,16 @@ export class ChunkCache {
     return Math.floor(this.ceilingBytes / chunkBytes);
   }
 
-  /** An image whose chunks are large needs more than the usual share. Call it before `reservedBytes`. */
+  /** An image whose chunks are large needs more than the usual share. */
   widenTo(bytes: number): void {
     this.capacityBytes = Math.max(this.capacityBytes, bytes);
+    this.leastBytes = Math.max(this.leastBytes, bytes);
   }
 
-  /** How much of the budget is not left for pages: none, unless some image is slow. */
-  get reservedBytes(): number {
-    return this.nextKey > 0 ? this.capacityBytes : 0;
+  /** Chunks wait for the disk tier, or with a negative number have stopped waiting. */
+  addBacklog(bytes: number): void {
+    this.backlogBytes += bytes;
+    this.settle();
   }
 
   get isBacklogFull(): boolean {
@@ -75,6 +80,7 @@ export class ChunkCache {
 
   removeImage(owner: ChunkOwner): void {
     for (const key of this.held.keys()) if (this.held.peek(key)?.owner === owner) this.remove(key);
+    this.settle();
   }
 
   has(key: number): boolean {
@@ -89,53 +95,64 @@ export class ChunkCache {
   add(owner: ChunkOwner, key: number, bytes: Uint8Array): void {
     owner.heldBytes += bytes.length - this.held.weightOf(key);
     this.held.set(key, { owner, bytes, bulkBytesRead: 0 }, bytes.length);
-    this.trim();
+    this.trim(this.capacityBytes);
   }
 
   /** A chunk that a large file has taken whole is in the cache's pages, so it leaves. */
   noteBulkRead(key: number, length: number): void {
     const held = this.held.peek(key);
-    if (held && (held.bulkBytesRead += length) >= held.bytes.length) this.remove(key);
+    if (!held || (held.bulkBytesRead += length) < held.bytes.length) return;
+    this.remove(key);
+    this.settle();
   }
 
+  /** For a chunk that is arriving, until `noteEnded`. */
   takeBuffer(length: number): Uint8Array {
     this.arrivingBytes += length;
     const spare = this.spares.pop();
     this.spareBytes -= spare?.length ?? 0;
-    const evicted = this.trim();
+    const evicted = this.trim(this.capacityBytes);
     if (spare?.length === length) return spare;
     // A buffer that has waited in the cache is old, and only a full collection would free it.
     return evicted?.length === length ? evicted : Buffer.allocUnsafeSlow(length);
   }
 
-  private get freeBytes(): number {
-    return (
-      this.capacityBytes -
-      this.held.weight -
-      this.spareBytes -
-      this.backlogBytes -
-      this.arrivingBytes
-    );
+  noteEnded(length: number): void {
+    this.arrivingBytes -= length;
+    this.settle();
+  }
+
+  private get usedBytes(): number {
+    return this.held.weight + this.spareBytes + this.backlogBytes + this.arrivingBytes;
+  }
+
+  private settle(): void {
+    this.account.set(this.usedBytes);
+  }
+
+  private giveBack(bytes: number): void {
+    this.trim(Math.max(this.leastBytes, this.usedBytes - bytes));
   }
 
   /** Returns a buffer that it has let go of, if there is one. */
-  private trim(): Uint8Array | undefined {
+  private trim(limitBytes: number): Uint8Array | undefined {
     let evicted: Uint8Array | undefined;
     for (const oldest of this.held.keys()) {
-      if (this.freeBytes >= 0) break;
-      evicted = this.remove(oldest) ?? evicted;
+      if (this.usedBytes <= limitBytes) break;
+      evicted = this.remove(oldest, limitBytes) ?? evicted;
     }
+    this.settle();
     return evicted;
   }
 
   /** Returns the chunk's buffer, unless that is still needed or becomes a spare. */
-  private remove(key: number): Uint8Array | undefined {
+  private remove(key: number, limitBytes = this.capacityBytes): Uint8Array | undefined {
     const held = this.held.peek(key);
     if (!held) return undefined;
     const { owner, bytes } = held;
     this.held.delete(key);
     owner.heldBytes -= bytes.length;
-    const room = Math.min(this.freeBytes, this.capacityBytes / 4 - this.spareBytes);
+    const room = Math.min(limitBytes - this.usedBytes, this.capacityBytes / 4 - this.spareBytes);
     if (owner.isWriting(key)) return undefined;
     if (bytes.length > room) return bytes;
     this.spares.push(bytes);

@@ -42,7 +42,7 @@ export class Chunk {
 
   /** It has arrived, or never will. */
   noteEnded(): void {
-    if (this.buffer && !this.hasEnded) this.memory.arrivingBytes -= this.length;
+    if (this.buffer && !this.hasEnded) this.memory.noteEnded(this.length);
     this.hasEnded = true;
   }
 

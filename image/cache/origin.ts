@@ -5,11 +5,6 @@ import { DiscfsError } from '../../base/errors.js';
 /** The size of a chunk for an origin that has no unit of its own, and the only one of the disk tier. */
 export const CHUNK_BYTES = 64 * 1024;
 
-/** A chunk's index counts from the image's start. Only the last chunk is short. */
-export function chunkLength(index: number, imageSize: number): number {
-  return Math.min(CHUNK_BYTES, imageSize - index * CHUNK_BYTES);
-}
-
 /** How an image is cut into chunks. */
 export class Chunking {
   readonly size: number;

@@ -222,9 +222,11 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
         if (controller.signal.aborted) return;
         scatter(bytes, 0, sliceBuffers(buffers, at, bytes.length));
         at += bytes.length;
+        this.scheduler.meter.bytesReceived += bytes.length;
       };
       const readAll = async (): Promise<void> => {
         while (offset + at < end && !controller.signal.aborted) {
+          this.scheduler.counters.requests++;
           await this.origin.fetch(
             offset + at,
             end - offset - at,

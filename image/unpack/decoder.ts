@@ -1,6 +1,7 @@
 // Reads one image's units, has the threads decode them, and keeps count.
 
 import { availableParallelism } from 'node:os';
+import type { Budget } from '../../base/budget.js';
 import { roundUp } from '../../base/rounding.js';
 import { ScratchPool } from '../../base/scratch.js';
 import { allFinished } from '../../base/settle.js';
@@ -44,8 +45,11 @@ export class Decoder {
     milliseconds: 0,
   };
 
-  constructor(budgetBytes: number, threadLimit = Infinity) {
-    const affordable = Math.max(2, Math.floor(budgetBytes / BUDGET_BYTES_PER_THREAD));
+  constructor(
+    readonly budget: Budget,
+    threadLimit = Infinity,
+  ) {
+    const affordable = Math.max(2, Math.floor(budget.size / BUDGET_BYTES_PER_THREAD));
     this.maxThreads = Math.min(availableParallelism(), affordable, threadLimit);
   }
 

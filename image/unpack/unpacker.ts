@@ -79,7 +79,7 @@ export class Unpacker {
   private readonly decoder: Decoder;
 
   constructor(private readonly options: UnpackOptions) {
-    this.decoder = new Decoder(options.memory.budgetBytes, options.threadLimit);
+    this.decoder = new Decoder(options.memory.budget, options.threadLimit);
   }
 
   /** Throws if any of these units is damaged. */

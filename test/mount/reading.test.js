@@ -105,7 +105,8 @@ describe('reading through a mount', () => {
     };
     const first = await readAll('fullblock');
     assertBetween(first.pagesMapped, 6000, 7000);
-    assertBetween(first.cachedBytes, 1, 4 * MIB);
+    assertBetween(first.cachedBytes, 24 * MIB, 28 * MIB);
+    assertBetween((await statistics(mount)).heldBytes.pages, 1, 4 * MIB);
     const second = await readAll('direct');
     assert.ok(second.hits - first.hits > 50 && second.pagesMapped - first.pagesMapped < 1000);
   });

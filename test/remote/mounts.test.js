@@ -128,9 +128,10 @@ while True: threading.Thread(target=relay, args=([listener.accept()[0], socket.c
     requires(this, 'fuse');
     const directory = await workspace.mount((await serve(bytes)).url, '--cache-size', '16M');
     await shell('cat "$1"/* >/dev/null', directory);
-    const { cache } = JSON.parse(await discfs('stats', '--json', directory));
-    assert.equal(cache.size, 14 * MIB);
-    assertBetween(cache.cachedBytes, MIB, 14 * MIB);
+    const { cache, heldBytes } = JSON.parse(await discfs('stats', '--json', directory));
+    assert.equal(cache.size, 16 * MIB);
+    assertBetween(heldBytes.chunks, 1, 8 * MIB);
+    assertBetween(cache.cachedBytes, MIB, 16 * MIB - heldBytes.chunks);
   });
 
   it('lets a slow read finish though its reader handles SIGHUP or SIGTERM', async function () {

@@ -353,7 +353,7 @@ describe('what is slow in a folder', () => {
   it("leaves other images a decoder while one's stream holds its own", async () => {
     const errand = { signal: new AbortController().signal, isUrgent: () => true };
     const maxThreads = Math.max(1, threadCount());
-    const [slow, other] = [{ maxThreads }, { maxThreads }];
+    const [slow, other] = [0, 1].map(() => ({ maxThreads, budget: new Budget(Infinity) }));
     let release;
     const gate = new Promise((resolve) => (release = resolve));
     const streams = Array.from({ length: maxThreads }, () =>

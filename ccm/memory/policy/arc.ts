@@ -39,6 +39,10 @@ export class Arc implements ReplacementPolicy {
     return frame;
   }
 
+  takeVictim(): number {
+    return this.replace(false, true);
+  }
+
   touch(frame: number): void {
     this.remove(frame);
     this.t2.add(frame);

@@ -11,8 +11,14 @@ export class Lru implements ReplacementPolicy {
   }
 
   admit(_stream: number, _page: number, freeFrame: number): number {
-    const frame = freeFrame === NONE ? this.frames.oldestUnlocked() : freeFrame;
-    this.touch(frame);
+    const frame = freeFrame === NONE ? this.takeVictim() : freeFrame;
+    this.frames.add(frame);
+    return frame;
+  }
+
+  takeVictim(): number {
+    const frame = this.frames.oldestUnlocked();
+    this.remove(frame);
     return frame;
   }
 

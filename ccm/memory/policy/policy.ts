@@ -28,6 +28,8 @@ export interface ReplacementPolicy {
    * victim, which is returned. The caller has made sure that some frame is unlocked.
    */
   admit(stream: number, page: number, freeFrame: number): number;
+  /** Removes the page that would give way next, and returns its frame. Some frame is unlocked. */
+  takeVictim(): number;
   /** The page was asked for again. */
   touch(frame: number): void;
   /** The frame lost its last lock. */

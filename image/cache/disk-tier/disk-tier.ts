@@ -11,7 +11,7 @@ import { totalLength } from '../../../base/buffers.js';
 import { DiscfsError, reasonOf } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import type { ChunkCache } from '../chunk-cache.js';
-import { chunkLength } from '../origin.js';
+import { CHUNK_BYTES, Chunking } from '../origin.js';
 import { CacheDirectory } from './directory.js';
 import { HEADER_BYTES, segmentOf, SLOT_BYTES, SlotFormat, slotOffset } from './slot.js';
 
@@ -49,13 +49,16 @@ export class DiskTier {
   private readonly backlog = new Map<number, Uint8Array>();
   private writer: Promise<void> | undefined = undefined;
   private restsUntilMs = 0;
+  private readonly chunking: Chunking;
 
   private constructor(
     private readonly directory: CacheDirectory,
     private readonly format: SlotFormat,
     private readonly options: DiskTierOptions,
     private readonly warn: Warn,
-  ) {}
+  ) {
+    this.chunking = new Chunking({ size: options.imageSize, chunkBytes: CHUNK_BYTES });
+  }
 
   /** Undefined, after a warning, if the directory cannot be used. */
   static async open(options: DiskTierOptions, warn: Warn): Promise<DiskTier | undefined> {
@@ -100,7 +103,7 @@ export class DiskTier {
     if (performance.now() < this.restsUntilMs) return;
     if (this.backlog.has(index)) return;
     this.backlog.set(index, bytes);
-    this.options.memory.backlogBytes += bytes.length;
+    this.options.memory.addBacklog(bytes.length);
     this.writer ??= this.writeBacklog();
   }
 
@@ -115,7 +118,7 @@ export class DiskTier {
     try {
       const buffers = run.flatMap((index) => [
         Buffer.alloc(HEADER_BYTES),
-        Buffer.allocUnsafeSlow(chunkLength(index, this.options.imageSize)),
+        Buffer.allocUnsafeSlow(this.chunking.lengthOf(index)),
       ]);
       const { bytesRead } = await file.readv(buffers, slotOffset(run[0]));
       let isUsed = false;
@@ -184,7 +187,7 @@ export class DiskTier {
 
   private dropFromBacklog(indexes: Iterable<number>): void {
     for (const index of indexes) {
-      this.options.memory.backlogBytes -= this.backlog.get(index)?.length ?? 0;
+      this.options.memory.addBacklog(-(this.backlog.get(index)?.length ?? 0));
       this.backlog.delete(index);
     }
     this.onProgress?.();

@@ -1,18 +1,23 @@
 // The decoding threads, which all images of a process share. They start when there is work for them,
-// and end after a while without. Work that a reader waits for goes first.
+// and end after a while without. Work that a reader waits for goes first. A thread's memory is
+// charged to the budget of whoever gave it work last.
 
+import type { Budget } from '../../../base/budget.js';
 import { DecoderThread } from './thread.js';
 
 /** A thread has its next batch at hand when it ends one. A stream has a thread to itself. */
 const CAPACITY = 2;
 const WEIGHTS = { batch: 1, stream: CAPACITY };
 const IDLE_MS = 10_000;
+/** A thread that has been idle for this long ends as soon as the budget needs its memory. */
+const SHORT_IDLE_MS = 1000;
 /** Another image's stream may take minutes, so this many threads that are busy with one do not count. */
 const MAX_UNCOUNTED_THREADS = 4;
 
 /** Whoever has work for the threads: one for each image. */
 export interface Client {
   readonly maxThreads: number;
+  readonly budget: Budget;
 }
 
 export interface Errand {
@@ -24,6 +29,8 @@ interface Slot {
   readonly thread: DecoderThread;
   load: number;
   streamsFor?: Client | undefined;
+  budget?: Budget;
+  idleSinceMs: number;
   idleTimer?: NodeJS.Timeout;
 }
 
@@ -90,8 +97,18 @@ function admitWaiters(): void {
     clearTimeout(slot.idleTimer);
     slot.load += waiter.weight;
     if (waiter.weight === WEIGHTS.stream) slot.streamsFor = waiter.client;
+    if (slot.budget !== waiter.client.budget) chargeTo(waiter.client.budget, slot);
     waiter.start(slot);
   }
+}
+
+function chargeTo(budget: Budget, slot: Slot): void {
+  slot.budget = budget;
+  slot.thread.chargeTo(
+    budget.account('threads', () => {
+      if (slot.load === 0 && performance.now() - slot.idleSinceMs > SHORT_IDLE_MS) remove(slot);
+    }),
+  );
 }
 
 function slotFor({ weight, client }: Waiter): Slot | undefined {
@@ -105,12 +122,13 @@ function slotFor({ weight, client }: Waiter): Slot | undefined {
 }
 
 function addSlot(): Slot {
-  const slot = { thread: new DecoderThread(), load: 0 };
+  const slot = { thread: new DecoderThread(), load: 0, idleSinceMs: 0 };
   slots.add(slot);
   return slot;
 }
 
 function rest(slot: Slot): void {
+  slot.idleSinceMs = performance.now();
   if (slot.thread.isSpent) remove(slot);
   else slot.idleTimer = setTimeout(() => remove(slot), IDLE_MS).unref();
 }

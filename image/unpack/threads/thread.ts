@@ -3,9 +3,10 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
+import type { Account } from '../../../base/budget.js';
 import { asError, DiscfsError } from '../../../base/errors.js';
 import type { Packing, StreamCodec } from '../units.js';
-import type { BatchUnit, Order, Report, Result } from './protocol.js';
+import type { BatchUnit, Message, Order, Report, Result } from './protocol.js';
 
 /** Codecs leave a buffer behind for each unit, and only a collection of young objects frees those. */
 const YOUNG_GENERATION_MIB = 3;
@@ -27,12 +28,25 @@ export class DecoderThread {
   });
   private readonly listeners = new Map<number, (report: Report) => void>();
   private lastId = 0;
+  /** The most that it has held: neither a heap nor a codec's memory shrinks much. */
+  private heldBytes = 0;
+  private account: Account | undefined = undefined;
 
   constructor() {
-    this.worker.on('message', (report: Report) => this.listeners.get(report.id)?.(report));
+    this.worker.on('message', (message: Message) => {
+      this.heldBytes = Math.max(this.heldBytes, message.heldBytes);
+      this.account?.set(this.heldBytes);
+      this.listeners.get(message.id)?.(message);
+    });
     this.worker.on('error', (error) => this.failAll(error.message));
     this.worker.on('exit', () => this.failAll('its thread has ended'));
     this.worker.unref();
+  }
+
+  chargeTo(account: Account): void {
+    this.account?.close();
+    this.account = account;
+    account.set(this.heldBytes);
   }
 
   /** `input` must have memory of its own, which goes to the thread, and `output` must be shared memory. */
@@ -46,48 +60,18 @@ export class DecoderThread {
     ends: StreamEnds,
     signal: AbortSignal,
   ): Promise<Result> {
+    signal.throwIfAborted();
     const id = ++this.lastId;
-    let failure: Error | undefined;
-    const fail = (error: unknown): void => {
-      failure ??= asError(error);
-      this.failAll(failure.message);
-    };
-    const onAbort = (): void => fail(signal.reason);
-    // Each end works on its next piece while the thread does.
-    const readNext = (): Promise<Uint8Array | undefined> =>
-      ends.read().catch((error: unknown) => {
-        fail(error);
-        return undefined;
-      });
-    let [reading, writing] = [readNext(), Promise.resolve()];
-    let written: Uint8Array | undefined;
-    const answer = async (report: Report): Promise<void> => {
-      let input: Uint8Array | undefined;
-      if (report.type === 'output') {
-        await writing;
-        [input, written] = [written, report.output];
-        if (!failure) writing = Promise.resolve(ends.write(report.output)).catch(fail);
-      } else {
-        input = await reading;
-        if (input && !failure) reading = readNext();
-      }
-      this.send({ id, type: 'reply', input });
-    };
-    let answers = Promise.resolve();
+    const pump = new StreamPump(ends, (failure) => this.failAll(failure.message));
+    const onAbort = (): void => pump.fail(signal.reason);
     signal.addEventListener('abort', onAbort);
     try {
-      signal.throwIfAborted();
-      const result = await this.run({ id, type: 'stream', packing }, (report) => {
-        answers = answers.then(() => answer(report)).catch(fail);
-      });
-      await writing;
-      if (failure) throw failure;
+      const result = await this.run({ id, type: 'stream', packing }, (report) =>
+        pump.answer(report, (input) => this.send({ id, type: 'reply', input })),
+      ).finally(() => pump.finish());
       // The libraries keep the memory of a stream that they do not finish.
       this.isSpent ||= result.faults.size > 0;
       return result;
-    } catch (error) {
-      await writing;
-      throw failure ?? error;
     } finally {
       signal.removeEventListener('abort', onAbort);
     }
@@ -95,6 +79,7 @@ export class DecoderThread {
 
   end(): void {
     this.isSpent = true;
+    this.account?.close();
     void this.worker.terminate();
   }
 
@@ -122,6 +107,55 @@ export class DecoderThread {
   private failAll(reason: string): void {
     this.isSpent = true;
     for (const [id, listener] of this.listeners) listener({ id, type: 'failed', reason });
+  }
+}
+
+/** Works a stream's two ends, each on its next piece while the thread is. */
+class StreamPump {
+  private failure: Error | undefined = undefined;
+  private reading: Promise<Uint8Array | undefined>;
+  private writing = Promise.resolve();
+  /** The piece that is being written. The thread gets its buffer back with the next. */
+  private written: Uint8Array | undefined = undefined;
+  private answers = Promise.resolve();
+
+  constructor(
+    private readonly ends: StreamEnds,
+    private readonly onFailure: (failure: Error) => void,
+  ) {
+    this.reading = ends.read().catch(this.fail);
+  }
+
+  readonly fail = (error: unknown): undefined => {
+    this.onFailure((this.failure ??= asError(error)));
+  };
+
+  /** Replies go in the order of their requests. */
+  answer(report: Report, reply: (input: Uint8Array | undefined) => void): void {
+    this.answers = this.answers
+      .then(() => (report.type === 'output' ? this.write(report.output) : this.read()))
+      .then(reply)
+      .catch(this.fail);
+  }
+
+  /** Waits for the last write, and throws the first failure of either end. */
+  async finish(): Promise<void> {
+    await this.writing;
+    if (this.failure) throw this.failure;
+  }
+
+  private async read(): Promise<Uint8Array | undefined> {
+    const input = await this.reading;
+    if (input && !this.failure) this.reading = this.ends.read().catch(this.fail);
+    return input;
+  }
+
+  private async write(output: Uint8Array): Promise<Uint8Array | undefined> {
+    await this.writing;
+    const spare = this.written;
+    this.written = output;
+    if (!this.failure) this.writing = Promise.resolve(this.ends.write(output)).catch(this.fail);
+    return spare;
   }
 }
 

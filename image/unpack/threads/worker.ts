@@ -1,5 +1,6 @@
 // A decoding thread. Whatever a codec throws is taken as damage to the unit that it was given.
 
+import { getHeapStatistics } from 'node:v8';
 import { parentPort } from 'node:worker_threads';
 import { asError } from '../../../base/errors.js';
 import { unitDecoderOf } from '../../codecs/blocks.js';
@@ -7,16 +8,30 @@ import { verifierOf } from '../../codecs/checksums.js';
 import { free } from '../../codecs/free.js';
 import { streamDecoderOf, type Pieces } from '../../codecs/streams.js';
 import type { Packing, StreamCodec } from '../units.js';
-import { PIECE_BYTES, type BatchUnit, type Order, type Report, type Result } from './protocol.js';
+import {
+  PIECE_BYTES,
+  type BatchUnit,
+  type Message,
+  type Order,
+  type Report,
+  type Result,
+} from './protocol.js';
 
 type Outcome = Omit<Result, 'milliseconds'>;
 
 /** For each stream, what its requests wait with, oldest first. */
 const waiting = new Map<number, ((input: Uint8Array | undefined) => void)[]>();
 
+let lastDoneMs = 0;
+
 function send(report: Report): void {
   const memory = 'output' in report ? report.output.buffer : undefined;
-  parentPort?.postMessage(report, memory instanceof ArrayBuffer ? [memory] : []);
+  const heap = getHeapStatistics();
+  const message: Message = {
+    ...report,
+    heldBytes: heap.total_physical_size + heap.external_memory,
+  };
+  parentPort?.postMessage(message, memory instanceof ArrayBuffer ? [memory] : []);
 }
 
 function ask(report: Report): Promise<Uint8Array | undefined> {
@@ -112,7 +127,12 @@ parentPort?.on('message', (order: Order) => {
   const start = performance.now();
   const work = order.type === 'batch' ? decodeBatch(order) : decodeStream(id, order.packing);
   work.then(
-    (outcome) => send({ id, type: 'done', ...outcome, milliseconds: performance.now() - start }),
+    (outcome) => {
+      // Two batches may be under way at once, and the time that they share counts once.
+      const from = Math.max(start, lastDoneMs);
+      lastDoneMs = performance.now();
+      send({ id, type: 'done', ...outcome, milliseconds: lastDoneMs - from });
+    },
     (error: unknown) => send({ id, type: 'failed', reason: asError(error).message }),
   );
 });
