@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { assertBytes, noise } from '../support/data.js';
 import { mbrDisk } from '../support/disk-builder.js';
 import { changedBy, FAT_TOOLS, formatted } from '../support/fat.js';
+import { genisoimage } from '../support/iso-images.js';
 import { attempt, discfs, run, SHARED, shell, tryDiscfs, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { kernelManifestOf, manifestOf, useWorkspace } from '../support/workspace.js';
@@ -83,6 +84,22 @@ describe('a mount of FAT', () => {
       await shell(verify, await workspace.mount(image), synced.join('').trim());
     });
   }
+
+  it('recovers a boot image whose server was killed', async function () {
+    requires(this, 'genisoimage');
+    const image = workspace.path('disc.iso');
+    const files = { efi: formatted('FAT12') };
+    writeFileSync(image, await genisoimage(files, '-e', 'efi', '-no-emul-boot'));
+    const mount = await workspace.mount(image, '--rw', '--boot', '1');
+    await shell('cd "$1"; echo kept >new; sync new', mount);
+    await crash(mount);
+    assert.match((await tryDiscfs('check', '--repair', image)).stderr, /chosen with --boot N/);
+    assert.equal((await tryDiscfs('check', '--boot', '1', image)).status, 4);
+    assert.equal((await tryDiscfs('check', '--repair', '--boot', '1', image)).status, 1);
+    await discfs('extract', image, workspace.path('out'));
+    await run('fsck.fat', ['-n', workspace.path('out/efi')]);
+    assert.equal(await run('mtype', ['-i', workspace.path('out/efi'), '::new']), 'kept\n');
+  });
 
   it('never shows a name that was changed under another spelling', async () => {
     const mount = await workspace.mount(await made('fat'), '--rw');

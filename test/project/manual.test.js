@@ -80,6 +80,9 @@ describe('the manual', () => {
     assert.equal(await complete('mount', '--cache-p'), '--cache-policy');
     assert.equal(await complete('put', '--type', 'ex'), 'exfat');
     assert.equal(await complete('ls', '--h'), '--human-readable --header --help');
+    assert.equal(await complete('mount', '-o', 'no'), 'nodiscard noexec nosymfollow');
+    assert.equal(await complete('mkfs', '--size', 'bd'), 'bd bd-dl');
+    assert.equal(await complete('mount', '--header', ''), '');
     assert.equal(await complete('mkfs', '--revision', '2.5'), '2.50');
   });
 
