@@ -29,7 +29,7 @@ _discfs() {
     # The help has an option's values in quotes.
     choices=$("$program" "$command" --help 2>/dev/null |
       awk -v flag="$previous" '/^  -|^$/ { on = $1 == flag || $2 == flag } on' |
-      grep -o '"[^" ]*"' | tr -d '"')
+      grep -o '"[^" ]*"' | tr -d '"') || return 0
   fi
   # shellcheck disable=SC2207 # None of the choices has a space.
   COMPREPLY=($(compgen -W "$choices" -- "$word"))

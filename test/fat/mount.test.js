@@ -97,8 +97,8 @@ describe('a mount of FAT', () => {
     assert.equal((await tryDiscfs('check', '--boot', '1', image)).status, 4);
     assert.equal((await tryDiscfs('check', '--repair', '--boot', '1', image)).status, 1);
     await discfs('extract', image, workspace.path('out'));
-    await run('fsck.fat', ['-n', workspace.path('out/efi')]);
-    assert.equal(await run('mtype', ['-i', workspace.path('out/efi'), '::new']), 'kept\n');
+    await run('fsck.fat', ['-n', workspace.path('out/EFI')]);
+    assert.equal(await run('mtype', ['-i', workspace.path('out/EFI'), '::new']), 'kept\n');
   });
 
   it('never shows a name that was changed under another spelling', async () => {
