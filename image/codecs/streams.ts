@@ -6,13 +6,17 @@ import type { Packing, StreamCodec } from '../unpack/units.js';
 import { free } from './free.js';
 
 /** A decoder's piece is good only until the next is asked for. */
-export type Pieces = AsyncIterable<Uint8Array>;
-export type DecodeStream = (input: Pieces, packing: Packing<string>) => Pieces;
+export type ByteStream = AsyncIterable<Uint8Array>;
+export type DecodeStream = (input: ByteStream, packing: Packing<string>) => ByteStream;
 
-async function* gunzip(input: Pieces): Pieces {
+async function* gunzip(input: ByteStream): ByteStream {
   const source = Readable.from(input, { highWaterMark: 1 });
   // A failure reaches whoever reads the result.
-  const output: Pieces = pipeline(source, createGunzip({ chunkSize: 256 * 1024 }), () => undefined);
+  const output: ByteStream = pipeline(
+    source,
+    createGunzip({ chunkSize: 256 * 1024 }),
+    () => undefined,
+  );
   for await (const piece of output) {
     yield piece;
     free(piece);

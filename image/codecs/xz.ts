@@ -6,19 +6,19 @@ import { roundUp } from '../../base/rounding.js';
 import type { Packing } from '../unpack/units.js';
 import { encodeStreamEnd, encodeStreamHeader, XzCheck } from '../xz/xz-format.js';
 import { free } from './free.js';
-import type { Pieces } from './streams.js';
+import type { ByteStream } from './streams.js';
 
 const SHA256_BYTES = 32;
 
 /** The input is the stored block with its padding. The library lacks SHA-256, so we check that. */
 export async function* decodeXzBlock(
-  input: Pieces,
+  input: ByteStream,
   { length, size, xzCheck = XzCheck.none }: Packing<string>,
-): Pieces {
+): ByteStream {
   const hash = xzCheck === XzCheck.sha256 ? createHash('sha256') : undefined;
   const [check, keptBytes] = hash ? [XzCheck.none, SHA256_BYTES] : [xzCheck, 0];
   const digest: Uint8Array[] = [];
-  async function* dressed(): Pieces {
+  async function* dressed(): ByteStream {
     yield encodeStreamHeader(check);
     let remaining = roundUp(length, 4) - keptBytes;
     for await (const piece of input) {
@@ -42,7 +42,7 @@ export async function* decodeXzBlock(
     throw new Error('it does not match its checksum');
 }
 
-function readableOf(pieces: Pieces): ReadableStream<Uint8Array> {
+function readableOf(pieces: ByteStream): ReadableStream<Uint8Array> {
   const iterator = pieces[Symbol.asyncIterator]();
   return new ReadableStream({
     async pull(controller): Promise<void> {

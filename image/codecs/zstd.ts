@@ -1,14 +1,12 @@
 // Zstandard, by its reference decoder in WebAssembly. That passes on no error, so we look for signs.
 
 import { ZSTDDecoder } from 'zstddec/stream';
-import type { Pieces } from './streams.js';
+import type { ByteStream } from './streams.js';
 
 /** Each step of the decoder that gives nothing ends a frame, and none is shorter than this. */
 const MIN_FRAME_BYTES = 8;
 const FAULT = 'it does not decode, or does not match its checksum';
 
-// Where there is a `fetch`, the library loads all of Node's HTTP client to read its own code.
-Reflect.deleteProperty(globalThis, 'fetch');
 const decoder = new ZSTDDecoder();
 await decoder.init();
 
@@ -19,7 +17,7 @@ export function decodeZstd(input: Uint8Array, target: Uint8Array): void {
 }
 
 /** The library takes its input without waiting, so one piece is always kept ready for it. */
-export async function* decodeZstdStream(input: Pieces): Pieces {
+export async function* decodeZstdStream(input: ByteStream): ByteStream {
   const pieces = input[Symbol.asyncIterator]();
   let ready: IteratorResult<Uint8Array> | undefined;
   let idleStepsLeft = 0;

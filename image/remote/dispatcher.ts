@@ -3,7 +3,6 @@
 import { buildConnector, Client, EnvHttpProxyAgent, Pool, type Dispatcher } from 'undici';
 import { codeOf, DiscfsError, invalid } from '../../base/errors.js';
 import { isHttp, isUrl } from './address.js';
-import { reusedReads } from './receive-buffer.js';
 
 /** Stands for a proxy that cannot be used. Nothing connects to it. */
 const UNUSABLE = 'https://unusable-proxy.invalid';
@@ -41,13 +40,11 @@ export function dispatcherFor(url: URL, timeoutMs: number): Dispatcher {
  * quickly, but also past the only live one to a distant host. So after that, each gets its time.
  */
 function connectorFor(timeout: number): buildConnector.connector {
-  const onread = reusedReads();
   const slowConnect = buildConnector({
     timeout,
-    onread,
     autoSelectFamilyAttemptTimeout: Math.max(250, Math.floor(timeout / 3)),
   });
-  let connect = buildConnector({ timeout, onread });
+  let connect = buildConnector({ timeout });
   return (options, callback) => {
     const used = connect;
     used(options, (...outcome) => {

@@ -3,7 +3,6 @@
 import type { Dispatcher } from 'undici';
 import { asError } from '../../base/errors.js';
 import type { Headers } from './headers.js';
-import { noteTaken } from './receive-buffer.js';
 
 /** An unwanted body up to this size is read, to keep its connection. */
 const MAX_DISCARDED_BYTES = 16 * 1024;
@@ -59,7 +58,6 @@ export function request(
         silence.refresh();
         try {
           take?.(bytes);
-          noteTaken(bytes);
         } catch (error) {
           controller?.abort(asError(error));
         }

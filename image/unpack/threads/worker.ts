@@ -6,7 +6,7 @@ import { asError } from '../../../base/errors.js';
 import { unitDecoderOf } from '../../codecs/blocks.js';
 import { verifierOf } from '../../codecs/checksums.js';
 import { free } from '../../codecs/free.js';
-import { streamDecoderOf, type Pieces } from '../../codecs/streams.js';
+import { streamDecoderOf, type ByteStream } from '../../codecs/streams.js';
 import type { Packing, StreamCodec } from '../units.js';
 import {
   PIECE_BYTES,
@@ -83,7 +83,7 @@ async function decodeBatch({
   return { output, faults };
 }
 
-async function* inputOf(id: number): Pieces {
+async function* inputOf(id: number): ByteStream {
   for (let piece; (piece = await ask({ id, type: 'input' }));) yield piece;
 }
 
