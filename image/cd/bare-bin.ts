@@ -9,14 +9,14 @@ import {
   MAX_TRACKS,
   MODE2_BYTES,
   RAW_BYTES,
-  SUBCHANNEL_BYTES,
+  FRAME_BYTES,
   type Track,
 } from './track.js';
 import { startOfLoneTrack, withoutStoredPregap } from './track-start.js';
 
 /** The last holds the Q subchannel alone. */
-const RAW_SIZES = [RAW_BYTES, SUBCHANNEL_BYTES, RAW_BYTES + 16];
-const PROBE_BYTES = (DESCRIPTOR_SECTOR + 2) * SUBCHANNEL_BYTES;
+const RAW_SIZES = [RAW_BYTES, FRAME_BYTES, RAW_BYTES + 16];
+const PROBE_BYTES = (DESCRIPTOR_SECTOR + 2) * FRAME_BYTES;
 
 /** The length of the data sectors that start at `offset`, if their contents show it. */
 export async function sectorBytesAt(file: Image, offset: number): Promise<number | undefined> {

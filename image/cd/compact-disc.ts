@@ -2,7 +2,7 @@
 
 import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../image.js';
-import { JoinedImage, type Piece } from '../joined-image.js';
+import { JoinedImage, LOST, type Piece } from '../joined-image.js';
 import type { Payload, SectorViews } from '../sector-views.js';
 import type { StoredOtherwise } from '../sessions.js';
 import { peek } from '../signatures.js';
@@ -110,7 +110,8 @@ export class CompactDisc implements SectorViews {
       const overlaps = last && piece.start < last.start + last.length;
       if (track.isAudio === (payload === 'audio') && !overlaps) pieces.push(piece);
     }
-    return new JoinedImage(this.name, pieces, size);
+    // Between them lie sectors of the other kind, or some that no file has: a drive gives errors too.
+    return new JoinedImage(this.name, pieces, size, LOST);
   }
 }
 

@@ -13,7 +13,7 @@ import {
   MODE2_BYTES,
   PREGAP_SECTORS,
   RAW_BYTES,
-  SUBCHANNEL_BYTES,
+  FRAME_BYTES,
   type Track,
 } from './track.js';
 
@@ -29,9 +29,9 @@ const SECTOR_BYTES_BY_MODE: Partial<Record<number, number>> = {
   0x05: RAW_BYTES,
   0x06: RAW_BYTES,
   0x07: RAW_BYTES,
-  0x0f: SUBCHANNEL_BYTES,
-  0x10: SUBCHANNEL_BYTES,
-  0x11: SUBCHANNEL_BYTES,
+  0x0f: FRAME_BYTES,
+  0x10: FRAME_BYTES,
+  0x11: FRAME_BYTES,
 };
 const AUDIO_MODES = [0x07, 0x10];
 const SECTOR_SIZES = new Set(Object.values(SECTOR_BYTES_BY_MODE));

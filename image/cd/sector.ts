@@ -1,7 +1,7 @@
 // One stored sector of a data track (ECMA-130 14, and CD-ROM XA for the two forms of mode 2).
 
 import { reflectedCrc32 } from '../codecs/crc32.js';
-import { DATA_BYTES, MODE2_BYTES, PREGAP_SECTORS, RAW_BYTES } from './track.js';
+import { DATA_BYTES, MODE2_BYTES, PREGAP_SECTORS, RAW_BYTES, sectorsOfClock } from './track.js';
 
 export const SYNC = Buffer.from('00ffffffffffffffffffff00', 'hex');
 export const HEADER_BYTES = 16;
@@ -29,7 +29,7 @@ export function addressOf(sector: Buffer): number {
   const [minute, second, frame] = [12, 13, 14].map(
     (at) => (sector[at] >> 4) * 10 + (sector[at] & 15),
   );
-  return (minute * 60 + second) * 75 + frame - PREGAP_SECTORS;
+  return sectorsOfClock(minute, second, frame) - PREGAP_SECTORS;
 }
 
 /** Undefined for what is not a data sector. `sector` is exactly one, as stored. */

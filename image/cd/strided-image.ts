@@ -30,6 +30,14 @@ export class StridedImage extends ReadOnlyImage {
     const { stride, width, isSwapped } = this.layout;
     const end = offset + totalLength(buffers);
     checkWithin(this, end);
+    // Records that are taken whole need no staging, unless the read would cut a word that is swapped.
+    const isAligned = offset % 2 === 0 && buffers.every(({ length }) => length % 2 === 0);
+    if (stride === width && (isAligned || !isSwapped)) {
+      await this.source.read(buffers, this.layout.offset + offset, hint);
+      for (const { buffer, byteOffset, length } of isSwapped ? buffers : [])
+        Buffer.from(buffer, byteOffset, length).swap16();
+      return;
+    }
     const first = Math.floor(offset / width);
     const count = Math.ceil(end / width) - first;
     using scratch = readScratch.take(count * stride);

@@ -3,17 +3,20 @@
 import type { Image } from '../image.js';
 
 export const MAX_TRACKS = 99;
+/** No track list goes past this sector, even where it lists a DVD's data as a track. */
+export const MAX_SECTOR = 2 ** 22;
 export const DATA_BYTES = 2048;
 export const MODE2_BYTES = 2336;
 export const RAW_BYTES = 2352;
+export const SUBCHANNEL_BYTES = 96;
 /** A raw sector followed by its subchannels. */
-export const SUBCHANNEL_BYTES = 2448;
+export const FRAME_BYTES = RAW_BYTES + SUBCHANNEL_BYTES;
 /** The sector of a data track that holds its volume's first descriptor. */
 export const DESCRIPTOR_SECTOR = 16;
 /** Two seconds: the usual gap before a track, and the time at which sector 0 lies. */
 export const PREGAP_SECTORS = 150;
 
-export const SECTORS_PER_SECOND = 75;
+const SECTORS_PER_SECOND = 75;
 const FORM2_BYTES = 2324;
 /** What an image may store of a data sector, apart from its subchannels. */
 export const DATA_SECTOR_SIZES = [DATA_BYTES, FORM2_BYTES, MODE2_BYTES, RAW_BYTES];
@@ -50,6 +53,10 @@ export interface Track {
 /** Lead-out, lead-in and pregap between a session and the next, which no image stores. */
 export function gapAfterSession(session: number): number {
   return (session === 1 ? 6750 : 2250) + 4500 + PREGAP_SECTORS;
+}
+
+export function sectorsOfClock(minutes: number, seconds: number, frames: number): number {
+  return (minutes * 60 + seconds) * SECTORS_PER_SECOND + frames;
 }
 
 /** Returns a count of sectors as minutes, seconds and frames. */

@@ -26,10 +26,10 @@ export async function openChd(
       const found = await findParent(chd, header.parentHash, folder);
       parent = await hunksOf(found.file, found.header, depth + 1);
     }
-    return unpacker.inMemory(chd, await readHunks(chd, header, parent));
+    return unpacker.mapped(await readHunks(chd, header, parent), chd, parent);
   };
   const header = await readHeader(file);
-  warmUp();
+  if (header.codecs.length > 0) warmUp();
   const metadata = await readMetadata(file, header);
   if (!matchesHash(header, metadata))
     warn({

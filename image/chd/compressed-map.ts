@@ -128,7 +128,7 @@ export async function compressedMap(file: Image, header: ChdHeader): Promise<Hun
   try {
     const cursor = new Cursor(header, mapHeader, bits, await readKinds(bits, hunkCount));
     const states = await survey(cursor, bits, hunkCount, mapHeader.readUInt16BE(10));
-    return (first, count) => {
+    const map: HunkMap = (first, count) => {
       const state = Math.floor(first / HUNKS_PER_STATE);
       const entries: MapEntry[] = [];
       cursor.restore(states, state * STATE_FIELDS);
@@ -138,6 +138,8 @@ export async function compressedMap(file: Image, header: ChdHeader): Promise<Hun
       }
       return Promise.resolve(entries);
     };
+    map.heldBytes = length + hunkCount + states.byteLength;
+    return map;
   } catch (error) {
     throw damaged(`the map of ${file.name} is damaged: ${reasonOf(error)}`);
   }

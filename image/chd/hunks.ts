@@ -2,7 +2,8 @@
 
 import type { Image } from '../image.js';
 import { Chunking } from '../cache/origin.js';
-import type { Unit, UnitList } from '../unpack/units.js';
+import type { Unit, UnitTable } from '../mapped-image.js';
+import { unitIn } from '../unpack/units.js';
 import { compressedMap } from './compressed-map.js';
 import type { ChdHeader } from './header.js';
 import { oldMap, uncompressedMap, type HunkMap, type MapEntry } from './map.js';
@@ -10,12 +11,12 @@ import { oldMap, uncompressedMap, type HunkMap, type MapEntry } from './map.js';
 /** chdman refers only to hunks that are stored, so a real chain has one step. */
 const MAX_REFERENCES = 8;
 
-/** The list's last hunk is whole, and so may reach past the CHD's size. `parent` is such a list unpacked. */
+/** The table's last hunk is whole, and so may reach past the CHD's size. `parent` is such a table unpacked. */
 export async function readHunks(
   file: Image,
   header: ChdHeader,
   parent: Image | undefined,
-): Promise<UnitList> {
+): Promise<UnitTable> {
   const { version, codecs, hunkBytes: size, hunkCount } = header;
   let map: HunkMap;
   if (version < 5) map = oldMap(file, header);
@@ -24,20 +25,13 @@ export async function readHunks(
   const unitOf = (entry: MapEntry): Unit => {
     if (entry.kind === 'stored') {
       const { codec, offset, length, checksum } = entry;
-      return { source: file, offset, length, size, codec, checksum };
+      return unitIn(file, offset, { codec, length, size, checksum });
     }
-    if (entry.kind === 'parent' && parent && entry.offset < parent.size) {
-      const { offset } = entry;
-      return {
-        source: parent,
-        offset,
-        length: Math.min(size, parent.size - offset),
-        size,
-        codec: 'none',
-      };
-    }
+    if (entry.kind === 'zero') return entry;
+    if (entry.kind === 'parent' && parent && entry.offset < parent.size)
+      return { ...entry, source: parent };
     const fault = entry.kind === 'unknown' ? 'it is of no known kind' : 'it refers to nothing';
-    return { source: file, offset: 0, length: 0, size, codec: 'none', fault };
+    return { kind: 'missing', fault };
   };
   const follow = async (entry: MapEntry): Promise<MapEntry> => {
     for (
@@ -59,5 +53,6 @@ export async function readHunks(
     );
   };
   const layout = new Chunking({ size: hunkCount * size, chunkBytes: size });
-  return { name: file.name, noun: 'hunk', layout, describe };
+  const isDense = version < 5 || codecs.length > 0;
+  return { name: file.name, noun: 'hunk', layout, isDense, heldBytes: map.heldBytes, describe };
 }

@@ -11,9 +11,13 @@ export type MapEntry =
   | { kind: 'self'; hunk: number }
   /** The bytes from `offset` on in the unpacked parent. */
   | { kind: 'parent'; offset: number }
+  | { kind: 'zero' }
   | { kind: 'unknown' };
 
-export type HunkMap = (first: number, count: number) => Promise<MapEntry[]>;
+export interface HunkMap {
+  (first: number, count: number): Promise<MapEntry[]>;
+  heldBytes?: number;
+}
 
 const OldKind = { compressed: 1, stored: 2, repeated: 3, self: 4, parent: 5 };
 const OLD_ENTRY_BYTES = 16;
@@ -74,8 +78,9 @@ export function uncompressedMap(file: Image, header: ChdHeader): HunkMap {
   const { hunkBytes, parentHash } = header;
   return fixedMap(file, header, 4, (entry, hunk) => {
     const offset = entry.readUInt32BE() * hunkBytes;
-    if (offset === 0 && parentHash !== undefined)
-      return { kind: 'parent', offset: hunk * hunkBytes };
-    return { kind: 'stored', codec: 'none', offset, length: offset === 0 ? 0 : hunkBytes };
+    if (offset > 0) return { kind: 'stored', codec: 'none', offset, length: hunkBytes };
+    return parentHash === undefined
+      ? { kind: 'zero' }
+      : { kind: 'parent', offset: hunk * hunkBytes };
   });
 }

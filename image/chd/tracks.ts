@@ -5,12 +5,7 @@ import { damaged } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import type { Image } from '../image.js';
 import { StridedImage } from '../cd/strided-image.js';
-import {
-  MAX_TRACKS,
-  SECTOR_BYTES_BY_MODE,
-  SUBCHANNEL_BYTES as FRAME_BYTES,
-  type Track,
-} from '../cd/track.js';
+import { MAX_TRACKS, SECTOR_BYTES_BY_MODE, FRAME_BYTES, type Track } from '../cd/track.js';
 import type { MetadataEntry } from './metadata.js';
 
 const TRACK_TAGS = ['CHTR', 'CHT2', 'CHGT', 'CHGD'];

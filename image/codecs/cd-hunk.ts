@@ -1,13 +1,11 @@
 // A CHD hunk of CD frames. The sectors are packed together, and then the subchannels.
 
 import { restoreSyncAndParity } from '../cd/parity.js';
-import { RAW_BYTES, SUBCHANNEL_BYTES as FRAME_BYTES } from '../cd/track.js';
+import { FRAME_BYTES, RAW_BYTES, SUBCHANNEL_BYTES } from '../cd/track.js';
 import { decodeFlac } from './flac.js';
 
 /** Fills all of `target`, or throws. */
 export type Decode = (input: Buffer, target: Buffer) => void;
-
-const SUBCHANNEL_BYTES = FRAME_BYTES - RAW_BYTES;
 
 /** It starts with a bit for each sector whose sync and parity were left out, and the sectors' length. */
 export function cdHunkDecoder(

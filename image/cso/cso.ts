@@ -5,8 +5,9 @@ import { readFields, u32, u64, u8 } from '../../base/layout.js';
 import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
 import { Chunking } from '../cache/origin.js';
+import type { Unit } from '../mapped-image.js';
 import { checkLimit, MAX_HUNK_BYTES, MAX_IMAGE_BYTES } from '../unpack/limits.js';
-import type { Codec, Unit } from '../unpack/units.js';
+import { unitIn, type Codec } from '../unpack/units.js';
 import { Unpacker } from '../unpack/unpacker.js';
 
 const HEADER = {
@@ -67,13 +68,12 @@ export async function openCso(
       const length = (end - file.size < 2 ** shift ? Math.min(end, file.size) : end) - offset;
       const fitsStored = length >= unitSize && length < blockBytes + 2 ** shift;
       const isPossible = offset >= dataStart && (codec !== 'none' || fitsStored);
-      const fault = isPossible ? undefined : 'its place in the index is impossible';
-      return { source: file, offset, length, size: unitSize, codec, fault };
+      return isPossible
+        ? unitIn(file, offset, { codec, length, size: unitSize })
+        : { kind: 'missing', fault: 'its place in the index is impossible' };
     });
   };
   const codecs = version === 2 ? ['deflate', 'lz4'] : [codecOf(false, 0)];
-  return {
-    image: new Unpacker(unpacking).inMemory(file, { name, noun: 'block', layout, describe }),
-    codecs,
-  };
+  const table = { name, noun: 'block', layout, isDense: true, describe };
+  return { image: new Unpacker(unpacking).mapped(table, file), codecs };
 }

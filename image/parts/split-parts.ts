@@ -4,7 +4,7 @@ import { damaged, ForbiddenError } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import type { ContainerContext, Contents } from '../container.js';
 import type { Image } from '../image.js';
-import { concatenate, JoinedImage } from '../joined-image.js';
+import { concatenate, JoinedImage, LOST } from '../joined-image.js';
 import { readSignatures } from '../signatures.js';
 import type { Folder } from '../folder.js';
 
@@ -140,7 +140,7 @@ function assemble(
   const pieces = parts.flatMap((source, index) =>
     source ? { start: index * full, length: source.size, source, sourceOffset: 0 } : [],
   );
-  return new JoinedImage(name, pieces);
+  return new JoinedImage(name, pieces, 0, LOST);
 }
 
 /** The discs of a set are numbered too. */

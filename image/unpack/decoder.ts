@@ -5,12 +5,12 @@ import type { Budget } from '../../base/budget.js';
 import { roundUp } from '../../base/rounding.js';
 import { ScratchPool } from '../../base/scratch.js';
 import { allFinished } from '../../base/settle.js';
-import type { Image } from '../image.js';
+import type { ByteSource } from '../image.js';
 import { MIB } from './limits.js';
 import { threadCount, withThread, type Errand } from './threads/pool.js';
 import type { BatchUnit, Result } from './threads/protocol.js';
 import type { StreamEnds } from './threads/thread.js';
-import type { Packing, StreamCodec, Unit } from './units.js';
+import type { Packed, Packing, StreamCodec } from './units.js';
 
 /** A thread costs about half of this, so a small cache gets few. */
 const BUDGET_BYTES_PER_THREAD = 32 * MIB;
@@ -20,13 +20,11 @@ const DISTANT_PIECES = 16;
 
 /** Bytes of a file that are read in one piece, and where they go in a batch's input. */
 interface Range {
-  source: Image;
+  source: ByteSource;
   offset: number;
   start: number;
   end: number;
 }
-
-export type StoredStream = Packing<StreamCodec> & Pick<Unit, 'source' | 'offset'>;
 
 /** A waiting reader may be behind two batches on each thread. */
 export const BATCH_BYTES = 256 * 1024;
@@ -59,7 +57,7 @@ export class Decoder {
   }
 
   /** Disposing of the result lets its output's memory be used again. */
-  async decodeBatch(units: readonly Unit[], errand: Errand): Promise<Result & Disposable> {
+  async decodeBatch(units: readonly Packed[], errand: Errand): Promise<Result & Disposable> {
     const { batch, ranges } = plan(units);
     const input = Buffer.allocUnsafeSlow(ranges.at(-1)?.end ?? 0);
     await allFinished(
@@ -81,7 +79,7 @@ export class Decoder {
    * `onRead` is told how many stored bytes have gone in.
    */
   async decodeStream(
-    { source, offset, ...packing }: StoredStream,
+    { source, offset, ...packing }: Packed<StreamCodec>,
     errand: Errand,
     write: StreamEnds['write'],
     onRead?: (bytes: number) => void,
@@ -124,27 +122,27 @@ function storedBytesOf({ codec, length }: Packing<string>): number {
 }
 
 /** Neighbours in a file are read together, and a unit that comes again is read once. */
-function plan(units: readonly Unit[]): { batch: BatchUnit[]; ranges: Range[] } {
+function plan(units: readonly Packed[]): { batch: BatchUnit[]; ranges: Range[] } {
   const ranges: Range[] = [];
-  const batch = units.map(({ source, offset, ...packing }): BatchUnit => {
-    const length = storedBytesOf(packing);
-    const last = ranges.at(-1);
-    let range = ranges.findLast(
-      (known) =>
-        known.source === source &&
-        offset >= known.offset &&
-        offset + (known === last ? 0 : length) <= known.offset + known.end - known.start,
-    );
-    if (!range)
-      ranges.push((range = { source, offset, start: last?.end ?? 0, end: last?.end ?? 0 }));
-    const start = range.start + offset - range.offset;
-    range.end = Math.max(range.end, start + length);
-    return Object.assign(packing, { start, end: start + length });
+  const byOffset = new Map<number, Range>();
+  const batch = units.map((unit): BatchUnit => {
+    const { source, offset, codec, length, size, checksum, xzCheck } = unit;
+    const stored = storedBytesOf(unit);
+    let range = byOffset.get(offset);
+    if (range?.source !== source || range.end - range.start !== stored) {
+      const last = ranges.at(-1);
+      const start = last?.end ?? 0;
+      byOffset.set(offset, (range = { source, offset, start, end: start + stored }));
+      if (last?.source === source && last.offset + start - last.start === offset)
+        last.end += stored;
+      else ranges.push({ ...range });
+    }
+    return { codec, length, size, checksum, xzCheck, start: range.start, end: range.end };
   });
   return { batch, ranges };
 }
 
-function pieceReader(source: Image, offset: number, length: number): StreamEnds['read'] {
+function pieceReader(source: ByteSource, offset: number, length: number): StreamEnds['read'] {
   const end = offset + length;
   const ahead: Promise<Uint8Array>[] = [];
   return async () => {

@@ -2,11 +2,15 @@
 
 import type { Image } from '../image.js';
 import { Chunking } from '../cache/origin.js';
+import type { Unit, UnitTable } from '../mapped-image.js';
 import { checkLimit, MAX_IMAGE_BYTES, MAX_INDEXED_UNITS } from './limits.js';
-import type { Unit, UnitList } from './units.js';
+import { unitIn, type Packing } from './units.js';
+
+/** Four numbers, a place in the order, and a start. */
+const HELD_BYTES_PER_UNIT = 44;
 
 /** `check` is whatever number the format keeps for a unit. */
-export interface IndexEntry {
+interface IndexEntry {
   offset: number;
   length: number;
   size: number;
@@ -21,6 +25,7 @@ export class IndexBuilder {
     check: [],
   };
   private count = 0;
+  private shifted = 0;
 
   constructor(
     private readonly file: Image,
@@ -38,7 +43,13 @@ export class IndexBuilder {
     check.push(entry.check);
   }
 
-  finish(packingOf: (check: number) => Pick<Unit, 'codec' | 'checksum' | 'xzCheck'>): UnitList {
+  /** The entries that were added since the last call lie so many bytes further into the file. */
+  shiftLatest(bytes: number): void {
+    const { offset } = this.columns;
+    while (this.shifted < offset.length) offset[this.shifted++] += bytes;
+  }
+
+  finish(packingOf: (check: number) => Omit<Packing, 'length' | 'size'>): UnitTable {
     const { file, noun } = this;
     const { offset, length, size, check } = this.columns;
     const order = Uint32Array.from(offset.keys()).sort((a, b) => offset[a] - offset[b]);
@@ -50,15 +61,16 @@ export class IndexBuilder {
     }
     const layout = new Chunking({ size: chunkStarts[order.length], chunkBytes, chunkStarts });
     checkLimit(file.name, layout.size, MAX_IMAGE_BYTES, 'bytes unpacked');
-    const unitOf = (row: number): Unit => ({
-      source: file,
-      offset: offset[row],
-      length: length[row],
-      size: size[row],
-      ...packingOf(check[row]),
-    });
+    const unitOf = (row: number): Unit =>
+      unitIn(file, offset[row], { length: length[row], size: size[row], ...packingOf(check[row]) });
     const describe = (first: number, count: number): Promise<Unit[]> =>
       Promise.resolve(Array.from(order.subarray(first, first + count), unitOf));
-    return { name: file.name, noun, layout, describe };
+    return {
+      name: file.name,
+      noun,
+      layout,
+      describe,
+      heldBytes: HELD_BYTES_PER_UNIT * order.length,
+    };
   }
 }

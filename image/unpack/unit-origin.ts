@@ -24,7 +24,7 @@ export class UnitOrigin implements Origin {
     private readonly reader: UnitReader,
     readonly chunksAhead?: number,
   ) {
-    const { name, layout } = reader.list;
+    const { name, layout } = reader.table;
     this.name = name;
     this.size = layout.size;
     this.chunkStarts = layout.chunkStarts;
@@ -42,7 +42,7 @@ export class UnitOrigin implements Origin {
     deliver: (bytes: Uint8Array) => void,
     isUrgent: () => boolean,
   ): Promise<void> {
-    const { layout } = this.reader.list;
+    const { layout } = this.reader.table;
     const [first, last] = [layout.indexAt(offset), layout.indexAt(offset + length - 1)];
     let at = layout.startOf(first);
     await this.reader.read(first, last + 1 - first, { signal, isUrgent }, (bytes) => {

@@ -1,13 +1,15 @@
 // Turns a run of units into their bytes, in order: small ones in batches, large ones as streams.
 
+import { damagedUnit, ZERO, type Unit, type UnitTable } from '../mapped-image.js';
 import { BATCH_BYTES, type Decoder } from './decoder.js';
 import { MIB } from './limits.js';
 import type { Errand } from './threads/pool.js';
 import type { Result } from './threads/protocol.js';
-import { damagedUnit, faultOf, type Unit, type UnitList } from './units.js';
+import type { Packed } from './units.js';
 
 const MAX_BATCHED_UNIT_BYTES = MIB;
 const MAX_REMEMBERED_FAULTS = 4096;
+const NO_BYTES = { read: () => Promise.resolve() };
 
 /** Without a reason, every abort would make an error with a stack. */
 const ENDED = new Error('nobody is left to want it');
@@ -17,7 +19,7 @@ export class UnitReader {
   private readonly faults = new Map<number, string>();
 
   constructor(
-    readonly list: UnitList,
+    readonly table: UnitTable,
     private readonly decoder: Decoder,
   ) {}
 
@@ -28,18 +30,22 @@ export class UnitReader {
     { signal, isUrgent }: Errand,
     write: (bytes: Uint8Array) => Promise<void> | void,
   ): Promise<void> {
-    const units = await this.list.describe(first, count);
-    const faultAt = (step: number): string | undefined =>
-      this.faults.get(first + step) ?? faultOf(units[step]);
-    const bad = units.findIndex((_, step) => faultAt(step) !== undefined);
-    const groups = groupsOf(bad < 0 ? units : units.slice(0, bad));
+    const units: Packed[] = [];
+    let fault: string | undefined;
+    for (const unit of await this.table.describe(first, count)) {
+      const index = first + units.length;
+      fault = unit.kind === 'missing' ? (unit.fault ?? 'it is missing') : this.faults.get(index);
+      if (fault !== undefined) break;
+      units.push(packedOf(unit, this.table.layout.lengthOf(index)));
+    }
+    const groups = groupsOf(units);
     const ended = new AbortController();
     const errand = { isUrgent, signal: ended.signal };
     const onAbort = (): void => ended.abort(signal.reason);
     signal.throwIfAborted();
     signal.addEventListener('abort', onAbort);
     const batches = groups.map((group) =>
-      isLarge(group[0]) ? undefined : this.decoder.decodeBatch(group, errand),
+      isStreamed(group[0]) ? undefined : this.decoder.decodeBatch(group, errand),
     );
     for (const batch of batches) batch?.catch(() => undefined);
     let taken = 0;
@@ -47,8 +53,12 @@ export class UnitReader {
       let index = first;
       for (const group of groups) {
         using batch = await batches[taken++];
+        const [unit] = group;
         if (batch) await this.writeBatch(index, group, batch, write);
-        else await this.stream(index, group[0], errand, write);
+        else if (isStreamed(unit)) {
+          const reason = await this.decoder.decodeStream(unit, errand, write);
+          if (reason !== undefined) throw this.noteFault(index, reason);
+        }
         index += group.length;
       }
     } finally {
@@ -60,12 +70,12 @@ export class UnitReader {
           () => undefined,
         );
     }
-    if (bad >= 0) throw damagedUnit(this.list, first + bad, faultAt(bad) ?? '');
+    if (fault !== undefined) throw damagedUnit(this.table, first + units.length, fault);
   }
 
   private async writeBatch(
     first: number,
-    units: Unit[],
+    units: Packed[],
     { output, faults }: Result,
     write: (bytes: Uint8Array) => Promise<void> | void,
   ): Promise<void> {
@@ -79,31 +89,28 @@ export class UnitReader {
     if (reason !== undefined) throw this.noteFault(first + bad, reason);
   }
 
-  private async stream(
-    index: number,
-    unit: Unit,
-    errand: Errand,
-    write: (bytes: Uint8Array) => Promise<void> | void,
-  ): Promise<void> {
-    const { codec } = unit;
-    if (codec !== 'xz' && codec !== 'zstd') throw new Error(`a unit of ${codec} is too large`);
-    const reason = await this.decoder.decodeStream({ ...unit, codec }, errand, write);
-    if (reason !== undefined) throw this.noteFault(index, reason);
-  }
-
   private noteFault(index: number, reason: string): Error {
     if (this.faults.size >= MAX_REMEMBERED_FAULTS) this.faults.clear();
     this.faults.set(index, reason);
-    return damagedUnit(this.list, index, reason);
+    return damagedUnit(this.table, index, reason);
   }
 }
 
-function isLarge({ size }: Unit): boolean {
-  return size > MAX_BATCHED_UNIT_BYTES;
+/** A unit that is not compressed may lie among some that are, and is then copied with them. */
+function packedOf(unit: Unit, size: number): Packed {
+  if (unit.kind === 'compressed') return unit;
+  if (!('source' in unit)) return { source: NO_BYTES, offset: 0, length: 0, size, codec: 'none' };
+  const { source, offset } = unit;
+  const length = unit.kind === 'parent' ? Math.min(size, unit.source.size - offset) : size;
+  return length > 0 ? { source, offset, length, size, codec: 'none' } : packedOf(ZERO, size);
 }
 
-function groupsOf(units: Unit[]): Unit[][] {
-  const groups: Unit[][] = [];
+function isStreamed(unit: Packed): unit is Packed<'xz' | 'zstd'> {
+  return unit.size > MAX_BATCHED_UNIT_BYTES && (unit.codec === 'xz' || unit.codec === 'zstd');
+}
+
+function groupsOf(units: Packed[]): Packed[][] {
+  const groups: Packed[][] = [];
   let bytes = Infinity;
   for (const unit of units) {
     if (bytes + unit.size > BATCH_BYTES) {

@@ -1,8 +1,7 @@
-// A compressed image as a row of units, each of which can be decoded by itself.
+// How a compressed unit is packed. Each can be decoded by itself.
 
-import { damaged, type DamageError } from '../../base/errors.js';
-import type { Image } from '../image.js';
-import type { Chunking } from '../cache/origin.js';
+import type { ByteSource, Image } from '../image.js';
+import type { Unit } from '../mapped-image.js';
 
 export type StreamCodec = 'gzip' | 'xz' | 'zstd';
 export type BaseCodec = 'deflate' | 'lzma' | 'zstd' | 'flac';
@@ -26,35 +25,21 @@ export interface Packing<C = Codec> {
   xzCheck?: number;
 }
 
-export interface Unit extends Packing {
-  source: Image;
+/** A unit as a decoder takes it. */
+export type Packed<C = Codec, Source = ByteSource> = Packing<C> & {
+  source: Source;
   offset: number;
-  /** What is wrong with its entry in the map, if that is known without decoding. */
-  fault?: string;
-}
+};
 
-export interface UnitList {
-  readonly name: string;
-  /** What the format calls a unit. */
-  readonly noun: string;
-  /** Where each unit's bytes lie in the unpacked image. */
-  readonly layout: Chunking;
-  describe(first: number, count: number): Promise<Unit[]>;
-}
-
-export function damagedUnit(
-  { name, noun, layout }: UnitList,
-  index: number,
-  reason: string,
-): DamageError {
-  const range = `bytes ${layout.startOf(index)} to ${layout.startOf(index + 1) - 1} unpacked`;
-  return damaged(`${noun} ${index} of ${name} (${range}) is damaged: ${reason}`);
-}
-
-/** Returns why the unit cannot be right, if that shows before it is read. */
-export function faultOf({ fault, source, offset, length, size }: Unit): string | undefined {
-  if (fault !== undefined) return fault;
-  if (offset + length > source.size) return 'the file ends before it does';
+/** Returns the unit that a table puts at `offset` in its file. It is missing if that cannot be right. */
+export function unitIn(source: Image, offset: number, packing: Packing): Unit {
+  const { codec, length, size, checksum } = packing;
+  if (offset + length > source.size)
+    return { kind: 'missing', fault: 'the file ends before it does' };
   // No codec makes bytes much larger, and a CSO may pad a block to 64 KiB.
-  return length < 0 || length > 2 * size + 65536 ? `it claims to take ${length} bytes` : undefined;
+  if (length < 0 || length > 2 * size + 65536)
+    return { kind: 'missing', fault: `it claims to take ${length} bytes` };
+  return codec === 'none' && !checksum && length >= size
+    ? { kind: 'stored', source, offset }
+    : { kind: 'compressed', source, offset, ...packing };
 }

@@ -1,20 +1,22 @@
 // Decides where the decoded bytes of a compressed file wait for their readers: in memory, or in a spill.
 
+import type { Account } from '../../base/budget.js';
 import type { Image, ImageStatistics, Pace } from '../image.js';
 import type { ChunkCache } from '../cache/chunk-cache.js';
 import { CacheDirectory } from '../cache/disk-tier/directory.js';
 import { keyOf } from '../cache/disk-tier/slot.js';
 import type { Origin } from '../cache/origin.js';
 import { SlowImage } from '../cache/slow-image.js';
+import { MappedImage, type UnitTable } from '../mapped-image.js';
 import { addStatistics } from '../statistics.js';
-import { Decoder, type StoredStream } from './decoder.js';
+import { Decoder } from './decoder.js';
 import { MIB } from './limits.js';
+import { tableBytesFor } from './spill/format.js';
 import { OnDemandSpill } from './spill/on-demand.js';
 import { SpillFile } from './spill/spill-file.js';
-import { unpackWhole } from './spill/whole.js';
+import { unpackWhole, type StoredStream } from './spill/whole.js';
 import { UnitOrigin } from './unit-origin.js';
 import { UnitReader } from './unit-reader.js';
-import type { UnitList } from './units.js';
 
 /** A larger unit has room made for it in memory, or else goes to a spill. */
 const SMALL_UNIT_BYTES = MIB / 4;
@@ -38,14 +40,19 @@ export interface UnpackOptions {
 }
 
 class UnpackedImage extends SlowImage {
+  private readonly tables: Account;
+
   constructor(
     origin: Origin,
     memory: ChunkCache,
     private readonly file: Image,
     private readonly decoder: Decoder,
+    tableBytes: number,
   ) {
     // A file that is far away has done its own retrying.
     super(origin, { retries: 0, memory });
+    this.tables = memory.budget.account('tables');
+    this.tables.set(tableBytes);
   }
 
   /** Stored bytes that are at hand need no more read-ahead than keeps the threads busy. */
@@ -73,6 +80,11 @@ class UnpackedImage extends SlowImage {
     addStatistics(sums, this.file.statistics?.());
     return sums;
   }
+
+  override close(): Promise<void> {
+    this.tables.set(0);
+    return super.close();
+  }
 }
 
 export class Unpacker {
@@ -82,9 +94,14 @@ export class Unpacker {
     this.decoder = new Decoder(options.memory.budget, options.threadLimit);
   }
 
+  /** For a table of any kinds of unit, each small enough to be decoded in memory. */
+  mapped(table: UnitTable, file: Image, parent?: Image): Image {
+    return new MappedImage(table, parent ? [file, parent] : [file], this.inMemory(file, table));
+  }
+
   /** Throws if any of these units is damaged. */
-  async tryOut(list: UnitList, indexes: number[]): Promise<void> {
-    const reader = new UnitReader(list, this.decoder);
+  async tryOut(table: UnitTable, indexes: number[]): Promise<void> {
+    const reader = new UnitReader(table, this.decoder);
     const errand = { signal: this.signal, isUrgent: (): boolean => true };
     for (const index of indexes) await reader.read(index, 1, errand, () => undefined);
   }
@@ -94,29 +111,33 @@ export class Unpacker {
     return this.byPass({ source: file, offset: 0, length: file.size, size: Infinity, codec });
   }
 
-  /** For units of any size. */
-  async byIndex(file: Image, list: UnitList): Promise<Image> {
-    const { chunkBytes, count } = list.layout;
-    if (chunkBytes <= MIB) return this.inMemory(file, list);
-    if (count === 1) {
-      const [unit] = await list.describe(0, 1);
+  /** For units that are all compressed, and of any size. */
+  async byIndex(file: Image, table: UnitTable): Promise<Image> {
+    const { chunkBytes, count } = table.layout;
+    if (chunkBytes <= MIB) return this.inMemory(file, table);
+    const [unit] = await table.describe(0, 1);
+    if (count === 1 && unit.kind === 'compressed')
       return this.byPass({ ...unit, codec: unit.codec === 'xz' ? 'xz' : 'zstd' });
-    }
     if (this.options.memory.roomFor(chunkBytes) >= MIN_UNITS_IN_MEMORY)
-      return this.inMemory(file, list);
+      return this.inMemory(file, table);
     const spill = await SpillFile.create(file.name, await this.cacheDirectory());
-    const reader = new UnitReader(list, this.decoder);
-    return this.serve(file, new OnDemandSpill(reader, spill, this.decoder.maxThreads));
+    const reader = new UnitReader(table, this.decoder);
+    return this.serve(
+      file,
+      new OnDemandSpill(reader, spill, this.decoder.maxThreads),
+      table.heldBytes,
+    );
   }
 
-  inMemory(file: Image, list: UnitList): Image {
+  private inMemory(file: Image, table: UnitTable): Image {
     const { memory } = this.options;
-    const { chunkBytes } = list.layout;
-    const reader = new UnitReader(list, this.decoder);
-    if (chunkBytes <= SMALL_UNIT_BYTES) return this.serve(file, new UnitOrigin(reader));
+    const { chunkBytes } = table.layout;
+    const reader = new UnitReader(table, this.decoder);
+    if (chunkBytes <= SMALL_UNIT_BYTES)
+      return this.serve(file, new UnitOrigin(reader), table.heldBytes);
     const units = Math.min(memory.roomFor(chunkBytes), 2 * this.decoder.maxThreads + 2);
     memory.widenTo(units * chunkBytes);
-    return this.serve(file, new UnitOrigin(reader, Math.max(1, units - 2)));
+    return this.serve(file, new UnitOrigin(reader, Math.max(1, units - 2)), table.heldBytes);
   }
 
   private async byPass(stream: StoredStream): Promise<Image> {
@@ -124,11 +145,12 @@ export class Unpacker {
     const identity = this.options.identify();
     const key = identity === undefined ? undefined : keyOf(identity);
     const pass = { cache: await this.cacheDirectory(), key, signal: this.signal, onProgress };
-    return this.serve(stream.source, await unpackWhole(stream, this.decoder, pass));
+    const spill = await unpackWhole(stream, this.decoder, pass);
+    return this.serve(stream.source, spill, tableBytesFor(spill.size));
   }
 
-  private serve(file: Image, origin: Origin): Image {
-    const image = new UnpackedImage(origin, this.options.memory, file, this.decoder);
+  private serve(file: Image, origin: Origin, tableBytes = 0): Image {
+    const image = new UnpackedImage(origin, this.options.memory, file, this.decoder, tableBytes);
     this.options.onOpen(image);
     return image;
   }

@@ -5,7 +5,7 @@ import { roundUp } from '../../base/rounding.js';
 import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
 import { peek, probe } from '../signatures.js';
-import { IndexBuilder, type IndexEntry } from '../unpack/indexed.js';
+import { IndexBuilder } from '../unpack/indexed.js';
 import { checkLimit, MAX_INDEXED_UNITS, MIB } from '../unpack/limits.js';
 import { Unpacker } from '../unpack/unpacker.js';
 import {
@@ -29,9 +29,10 @@ export async function openXz(file: Image, { unpacking }: ContainerContext): Prom
     checkLimit(file.name, streams, MAX_STREAMS, 'streams or more');
     end = await readStream(file, await beforePadding(file, end), builder);
   }
-  const list = builder.finish((xzCheck) => ({ codec: 'xz', xzCheck }));
-  for (const { offset } of await list.describe(0, 1)) await checkSupported(file, offset);
-  return { image: await new Unpacker(unpacking).byIndex(file, list), codecs: ['lzma2'] };
+  const table = builder.finish((xzCheck) => ({ codec: 'xz', xzCheck }));
+  for (const unit of await table.describe(0, 1))
+    if (unit.kind === 'compressed') await checkSupported(file, unit.offset);
+  return { image: await new Unpacker(unpacking).byIndex(file, table), codecs: ['lzma2'] };
 }
 
 /** Zeros may follow a stream, four at a time. */
@@ -58,22 +59,19 @@ async function readStream(file: Image, end: number, builder: IndexBuilder): Prom
   if (indexStart < EDGE_BYTES) throw fault('it is longer than the file');
 
   const index = await readBytes(file, indexStart, indexBytes);
-  const eachBlock = (start: number, take: (entry: IndexEntry) => void): number => {
-    parseIndex(index, ({ length, size }) => {
-      take({ offset: start, length, size, check });
-      start += roundUp(length, 4);
-    });
-    return start;
-  };
-  let start: number;
+  let offset = EDGE_BYTES;
   try {
-    start = indexStart - eachBlock(EDGE_BYTES, () => undefined);
+    parseIndex(index, ({ length, size }) => {
+      builder.add({ offset, length, size, check });
+      offset += roundUp(length, 4);
+    });
   } catch (error) {
     throw error instanceof DamageError ? fault(error.message) : error;
   }
+  const start = indexStart - offset;
   if (!(await peek(file, start, EDGE_BYTES)).equals(encodeStreamHeader(check)))
     throw fault("it does not lead to its stream's header");
-  eachBlock(start + EDGE_BYTES, (entry) => builder.add(entry));
+  builder.shiftLatest(start);
   return start;
 }
 

@@ -5,6 +5,7 @@ import { damaged, DamageError } from '../../base/errors.js';
 import { readFields, u32, u64, u8 } from '../../base/layout.js';
 import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
+import type { UnitTable } from '../mapped-image.js';
 import { peek } from '../signatures.js';
 import { IndexBuilder } from '../unpack/indexed.js';
 import {
@@ -14,7 +15,6 @@ import {
   MAX_ZSTD_WINDOW_BYTES,
   MIB,
 } from '../unpack/limits.js';
-import type { UnitList } from '../unpack/units.js';
 import { Unpacker } from '../unpack/unpacker.js';
 
 const FRAME_MAGIC = 0xfd2fb528;
@@ -39,17 +39,17 @@ export async function openZstd(
   { unpacking, warn }: ContainerContext,
 ): Promise<Contents> {
   const [unpacker, codecs] = [new Unpacker(unpacking), ['zstd']];
-  let list: UnitList | undefined;
+  let frames: UnitTable | undefined;
   try {
-    list = await readSeekTable(file);
-    if (list) await unpacker.tryOut(list, oddFrames(list));
+    frames = await readSeekTable(file);
+    if (frames) await unpacker.tryOut(frames, oddFrames(frames));
   } catch (error) {
     // The frames can still be decoded in order if their table cannot be trusted.
     if (!(error instanceof DamageError)) throw error;
     warn({ kind: 'damage', problem: error.message, advice: 'unpacking it from its start' });
-    list = undefined;
+    frames = undefined;
   }
-  if (list) return { image: await unpacker.byIndex(file, list), codecs };
+  if (frames) return { image: await unpacker.byIndex(file, frames), codecs };
   await checkFirstFrame(file);
   return { image: await unpacker.whole(file, 'zstd'), codecs };
 }
@@ -101,7 +101,7 @@ async function leadingRunBytes(file: Image, offset: number): Promise<number> {
 }
 
 /** Returns undefined if the file has no seek table. */
-async function readSeekTable(file: Image): Promise<UnitList | undefined> {
+async function readSeekTable(file: Image): Promise<UnitTable | undefined> {
   const footer = await peek(file, file.size - FOOTER_BYTES, FOOTER_BYTES);
   if (footer.length < FOOTER_BYTES || FOOTER.magic.get(footer) !== SEEKABLE_MAGIC) return undefined;
   const { count, flags } = readFields(FOOTER, footer);
@@ -142,7 +142,7 @@ async function readSeekTable(file: Image): Promise<UnitList | undefined> {
  * The table has no checksum, and one wrong size would shift all that follows. Frames are mostly
  * of one size, so this returns the few that are not, for the caller to try.
  */
-function oddFrames({ layout }: UnitList): number[] {
+function oddFrames({ layout }: UnitTable): number[] {
   const usual = [0, 1, 2].map((index) => layout.lengthOf(index)).sort((a, b) => a - b)[1];
   const odd: number[] = [];
   for (let index = 0; index < layout.count - 1 && odd.length <= MAX_ODD; index++)

@@ -66,7 +66,7 @@ describe('finding the volume', () => {
     it('numbers logical partitions from 5, and names the volumes it passed over', async () => {
       const other = { V: noise(3) };
       const disk = mbrDisk([NTFS, udfDisc().bytes, udfDisc({}, other).bytes], { logical: true });
-      await assertReads(disk, {}, /showing partition 5; .* --partition 6/);
+      await assertReads(disk, {}, /showing partition 5; .* { partition: 6 }/);
       await assertReads(disk, { partition: 6 }, undefined, other);
     });
 
@@ -285,6 +285,6 @@ describe('finding the volume', () => {
     it(`refuses ${what}`, () =>
       assert.rejects(readImage(save(bytes)), {
         code: 'EINVAL',
-        message: RegExp(`${what}.*--raw`),
+        message: RegExp(`${what}.*{ raw: true }`),
       }));
 });

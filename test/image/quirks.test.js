@@ -182,7 +182,7 @@ describe('unusual images of tracks', () => {
           const disc = await open(image, { verify, onWarning() {} });
           return disc.readFile(path).finally(() => disc.close());
         };
-        await assert.rejects(readFile(), /checksum.*--no-verify/);
+        await assert.rejects(readFile(), /checksum.*{ verify: false }/);
         assert.deepEqual(await readFile(false), expected);
       });
     }

@@ -2,13 +2,11 @@
 // same name has raw sectors, from each session's first track to its lead-out. The SUB is not needed.
 
 import { invalid, UnsupportedError } from '../../../base/errors.js';
-import { MAX_TRACKS, RAW_BYTES, type Track } from '../track.js';
+import { MAX_SECTOR, MAX_TRACKS, RAW_BYTES, type Track } from '../track.js';
 import type { ListedFiles } from './listed-files.js';
 
 const LEAD_OUT = 0xa2;
 const IS_DATA = 4;
-/** No CD has this many sectors. */
-const MAX_SECTOR = 2 ** 20;
 
 type Section = Map<string, number>;
 

@@ -2,17 +2,11 @@
 
 import { invalid } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
-import {
-  DATA_SECTOR_SIZES,
-  MAX_TRACKS,
-  RAW_BYTES,
-  SECTORS_PER_SECOND,
-  SUBCHANNEL_BYTES,
-} from '../track.js';
+import { DATA_SECTOR_SIZES, MAX_TRACKS, RAW_BYTES, sectorsOfClock, FRAME_BYTES } from '../track.js';
 
 const MAX_LINE_CHARACTERS = 4096;
 const FILE_TYPES = /\s(BINARY|MOTOROLA|WAVE?|AIFF|MP3|FLAC|OGG|APE)$/i;
-const DATA_SIZES = [...DATA_SECTOR_SIZES, SUBCHANNEL_BYTES];
+const DATA_SIZES = [...DATA_SECTOR_SIZES, FRAME_BYTES];
 
 export interface CueFile {
   name: string;
@@ -20,8 +14,8 @@ export interface CueFile {
   type: string;
 }
 
-/** A place in one of the sheet's files, in sectors. */
-interface CuePlace {
+/** A point in one of the sheet's files, in sectors. */
+interface CuePoint {
   file: CueFile;
   sector: number;
 }
@@ -32,8 +26,8 @@ export interface CueTrack {
   isAudio: boolean;
   sectorBytes: number;
   /** Its first index, which is its stored pregap if it has one; and INDEX 01. */
-  first: CuePlace;
-  start: CuePlace;
+  first: CuePoint;
+  start: CuePoint;
   /** Sectors of the disc, before it and after it, that no file stores. */
   pregap: number;
   postgap: number;
@@ -76,7 +70,7 @@ class Parser {
   readonly tracks: Draft[] = [];
   private file: CueFile | undefined = undefined;
   private session = 1;
-  private lastPlace: CuePlace | undefined = undefined;
+  private lastPoint: CuePoint | undefined = undefined;
 
   /** `note` is told of mistakes whose meaning is clear. */
   constructor(private readonly note: Note) {}
@@ -119,7 +113,7 @@ class Parser {
       this.note('its track numbers do not count upward from 1', 'taking the tracks in order');
     const isAudio = /^(AUDIO|CDG)$/i.test(kind);
     let sectorBytes = Number(/^(?:MODE[12]|CDI)\/(\d+)$/i.exec(kind)?.[1]);
-    if (isAudio) sectorBytes = kind.toUpperCase() === 'CDG' ? SUBCHANNEL_BYTES : RAW_BYTES;
+    if (isAudio) sectorBytes = kind.toUpperCase() === 'CDG' ? FRAME_BYTES : RAW_BYTES;
     if (!DATA_SIZES.includes(sectorBytes))
       return `"${kind}" is not a track type such as MODE1/2352 or AUDIO`;
     this.tracks.push({
@@ -135,15 +129,15 @@ class Parser {
   }
 
   private addIndex(track: Draft, digits: string, sector: number): string | undefined {
-    const { file, lastPlace } = this;
+    const { file, lastPoint } = this;
     if (!file || !/^\d+$/.test(digits)) return `"${digits}" is not an index number`;
-    if (lastPlace?.file === file && sector < lastPlace.sector)
+    if (lastPoint?.file === file && sector < lastPoint.sector)
       return 'this INDEX lies before the last';
-    this.lastPlace = { file, sector };
-    track.first ??= this.lastPlace;
+    this.lastPoint = { file, sector };
+    track.first ??= this.lastPoint;
     if (Number(digits) !== 1) return undefined;
     if (track.start) return `track ${track.number} has INDEX 01 already`;
-    track.start = this.lastPlace;
+    track.start = this.lastPoint;
     return undefined;
   }
 }
@@ -153,7 +147,5 @@ function sectorsOf(time: string, note: Note): number | undefined {
   const [minutes, seconds, frames] =
     /^(\d{1,5}):(\d\d?)[:.](\d\d?)$/.exec(time)?.slice(1).map(Number) ?? [];
   if (seconds === 60 || frames === 75) note('a time has frame 75 or second 60', 'carrying it over');
-  return seconds <= 60 && frames <= 75
-    ? (minutes * 60 + seconds) * SECTORS_PER_SECOND + frames
-    : undefined;
+  return seconds <= 60 && frames <= 75 ? sectorsOfClock(minutes, seconds, frames) : undefined;
 }

@@ -8,7 +8,7 @@ import { sectorBytesAt } from '../bare-bin.js';
 import { parseCueSheet, type CueFile, type CueTrack } from './cue-sheet.js';
 import type { ListedDisc, ListedFiles } from './listed-files.js';
 import { hasSync, HEADER_BYTES } from '../sector.js';
-import { gapAfterSession, PREGAP_SECTORS, type Track } from '../track.js';
+import { gapAfterSession, PREGAP_SECTORS, sectorsOfClock, type Track } from '../track.js';
 import { hasVolume } from '../track-start.js';
 import { isWav, samplesOf } from '../wav.js';
 
@@ -102,7 +102,7 @@ class Layout {
   /** Where later tracks lay is then unknown, so they go past any sector that a file could name. */
   lose(reason: string): void {
     this.losses.push(reason);
-    this.base += 100 * 60 * 75;
+    this.base += sectorsOfClock(100, 0, 0);
   }
 
   /** Some sheets count from the start of a pregap that their file does not hold. */
@@ -122,9 +122,9 @@ class Layout {
     const beforeNext =
       next?.isAudio && (await peek(file, (next.first.sector - 1) * sectorBytes, HEADER_BYTES));
     const moved = beforeNext && hasSync(beforeNext) ? [track] : [track, ...others];
-    const places = new Set(moved.flatMap(({ first, start }) => [first, start]));
-    for (const place of places)
-      if (place.file === entry) place.sector = Math.max(0, place.sector - gap);
+    const points = new Set(moved.flatMap(({ first, start }) => [first, start]));
+    for (const point of points)
+      if (point.file === entry) point.sector = Math.max(0, point.sector - gap);
     track.pregap += gap;
   }
 

@@ -6,7 +6,7 @@ import {
   MAX_TRACKS,
   MODE2_BYTES,
   RAW_BYTES,
-  SUBCHANNEL_BYTES,
+  FRAME_BYTES,
   type Track,
 } from '../track.js';
 import type { ListedFiles } from './listed-files.js';
@@ -37,9 +37,7 @@ export async function gdiTracks(text: string, files: ListedFiles): Promise<Track
     const isAudio = control === 0;
     const sectorBytes = isAudio && size === 0 ? RAW_BYTES : size;
     if (
-      ![RAW_BYTES, SUBCHANNEL_BYTES, ...(isAudio ? [] : [DATA_BYTES, MODE2_BYTES])].includes(
-        sectorBytes,
-      )
+      ![RAW_BYTES, FRAME_BYTES, ...(isAudio ? [] : [DATA_BYTES, MODE2_BYTES])].includes(sectorBytes)
     )
       throw fault(`its track cannot have sectors of ${size} bytes`);
     const previous = tracks.at(-1);

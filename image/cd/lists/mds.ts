@@ -5,7 +5,14 @@ import { damaged, UnsupportedError } from '../../../base/errors.js';
 import { readFields, u16, u32, u64, u8, type Layout, type ValuesOf } from '../../../base/layout.js';
 import type { Image } from '../../image.js';
 import { concatenate } from '../../joined-image.js';
-import { DATA_SECTOR_SIZES, MAX_TRACKS, RAW_BYTES, type Track } from '../track.js';
+import {
+  DATA_SECTOR_SIZES,
+  MAX_SECTOR,
+  MAX_TRACKS,
+  RAW_BYTES,
+  SUBCHANNEL_BYTES,
+  type Track,
+} from '../track.js';
 import type { ListedFiles } from './listed-files.js';
 import { StridedImage } from '../strided-image.js';
 
@@ -27,10 +34,8 @@ const FILE = { nameAt: u32(0), isWide: u32(4) };
 const [HEADER_BYTES, SESSION_BYTES, BLOCK_BYTES, LENGTHS_BYTES, FILE_BYTES] = [88, 24, 80, 8, 16];
 const FIRST_DVD_MEDIUM = 0x10;
 const AUDIO_MODE = 1;
-const SUBCHANNEL_BYTES = 96;
 const MAX_FILES = 256;
 const MAX_NAME_BYTES = 1024;
-const MAX_SECTOR = 2 ** 20;
 
 class Descriptor {
   constructor(

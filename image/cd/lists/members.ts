@@ -1,6 +1,5 @@
 // Which files a track list stands for, found without opening any of them.
 
-import type { Image } from '../../image.js';
 import { JoinedImage } from '../../joined-image.js';
 import type { Folder } from '../../folder.js';
 import { parseCueSheet } from './cue-sheet.js';
@@ -8,10 +7,9 @@ import { openCueFile } from './cue.js';
 import type { TrackList } from './detect.js';
 import { ListedFiles } from './listed-files.js';
 import { readTrackList } from './read.js';
-import { ZEROS } from './toc.js';
 
-/** No track reaches further into its file. */
-const STAND_IN_BYTES = 2 ** 32;
+/** Zeros stand in for each file. No track reaches further into one. */
+const STAND_IN = [{ start: 0, length: 2 ** 32, sourceOffset: 0 }];
 
 export interface Members {
   /** Relative to the list's folder. */
@@ -51,7 +49,7 @@ async function search(
       const isThere = (await namesIn(path.slice(0, cut))).has(path.slice(cut));
       if (isThere) members.paths.push(path);
       else members.isExact = false;
-      return isThere ? standIn(path) : undefined;
+      return isThere ? new JoinedImage(path, STAND_IN) : undefined;
     },
   };
   const ignore = (): void => undefined;
@@ -68,10 +66,4 @@ async function search(
     // Whoever opens the image is told what is wrong with it.
   }
   return members;
-}
-
-function standIn(name: string): Image {
-  return new JoinedImage(name, [
-    { start: 0, length: STAND_IN_BYTES, source: ZEROS, sourceOffset: 0 },
-  ]);
 }

@@ -1,13 +1,12 @@
 // The statements of cdrdao's TOC file that say where things are. The others are passed over.
 
 import { invalid } from '../../../base/errors.js';
-import { MAX_TRACKS, SECTOR_BYTES_BY_MODE, SECTORS_PER_SECOND } from '../track.js';
+import { MAX_TRACKS, SECTOR_BYTES_BY_MODE, sectorsOfClock, SUBCHANNEL_BYTES } from '../track.js';
 
 const TOKEN = /\/\/.*|"(?:\\.|[^"\\\n])*"?|[{}]|[^\s"{}]+|\n/g;
 const TIME = /^(\d{1,3}):([0-5]?\d):([0-6]?\d|7[0-4])$/;
 const NUMBER = /^\d{1,12}$/;
 const SUBCHANNEL_MODE = /^RW(_RAW)?$/;
-const SUBCHANNEL_BYTES = 96;
 const SAMPLE_BYTES = 4;
 const MAX_PARTS = 1024;
 
@@ -118,7 +117,7 @@ class Parser {
 
   private sectors(): number | undefined {
     const time = this.take(TIME)?.split(':').map(Number);
-    return time && (time[0] * 60 + time[1]) * SECTORS_PER_SECOND + time[2];
+    return time && sectorsOfClock(time[0], time[1], time[2]);
   }
 
   private take(pattern: RegExp): string | undefined {

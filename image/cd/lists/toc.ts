@@ -1,21 +1,13 @@
 // cdrdao's TOC: from a list and its files to tracks. A track is made of stretches of files and of zeros.
 
 import { invalid } from '../../../base/errors.js';
-import type { ByteSource, Image } from '../../image.js';
+import type { Image } from '../../image.js';
 import { JoinedImage, type Piece } from '../../joined-image.js';
 import { StridedImage } from '../strided-image.js';
-import type { Track } from '../track.js';
+import { MAX_SECTOR, type Track } from '../track.js';
 import { isWav, samplesOf } from '../wav.js';
 import type { ListedFiles } from './listed-files.js';
 import { parseToc, type TocPart, type TocTrack } from './toc-file.js';
-
-const MAX_SECTOR = 2 ** 22;
-export const ZEROS: ByteSource = {
-  read(buffers) {
-    for (const buffer of buffers) buffer.fill(0);
-    return Promise.resolve();
-  },
-};
 
 export async function tocTracks(text: string, files: ListedFiles): Promise<Track[]> {
   const listed = parseToc(files.listName, text);
@@ -31,11 +23,11 @@ export async function tocTracks(text: string, files: ListedFiles): Promise<Track
       end += piece.length;
     }
     const count = Math.ceil(end / stride);
-    pieces.push({ start: end, length: count * stride - end, source: ZEROS, sourceOffset: 0 });
+    pieces.push({ start: end, length: count * stride - end, sourceOffset: 0 });
     const pregap = Math.floor(pieces[track.start.parts].start / stride) + track.start.sectors;
     const previous = tracks.at(-1);
     const start = previous ? previous.start + previous.sectorCount + pregap : 0;
-    const firstStored = pieces.find(({ source }) => source !== ZEROS);
+    const firstStored = pieces.find(({ source }) => source);
     if (pregap >= count || start + count > MAX_SECTOR || !firstStored)
       throw invalid(
         `${files.listName}: track ${index + 1} has no stored sectors after its start, or too many`,
@@ -63,7 +55,7 @@ async function pieceOf(
   files: ListedFiles,
   isOnlyFile: boolean,
 ): Promise<Omit<Piece, 'start'>> {
-  if (name === undefined) return { length: length ?? 0, source: ZEROS, sourceOffset: 0 };
+  if (name === undefined) return { length: length ?? 0, sourceOffset: 0 };
   const file = await files.open(name, isOnlyFile ? ['bin'] : []);
   const source: Image = isAudio && (await isWav(file)) ? await samplesOf(file) : file;
   length ??= Math.max(0, source.size - offset);

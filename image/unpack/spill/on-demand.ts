@@ -27,8 +27,8 @@ export class OnDemandSpill extends SpillOrigin implements Origin {
     private readonly file: SpillFile,
     private readonly unitsAhead: number,
   ) {
-    super(reader.list.name, reader.list.layout.size);
-    this.spilled = new Uint8Array(reader.list.layout.count);
+    super(reader.table.name, reader.table.layout.size);
+    this.spilled = new Uint8Array(reader.table.layout.count);
     setMaxListeners(Infinity, this.closing.signal);
   }
 
@@ -39,7 +39,7 @@ export class OnDemandSpill extends SpillOrigin implements Origin {
     deliver: (bytes: Uint8Array) => void,
     isUrgent: () => boolean,
   ): Promise<void> {
-    const { layout } = this.reader.list;
+    const { layout } = this.reader.table;
     const isStream = this.noteRead(offset, length);
     for (let at = offset, end = offset + length; at < end && !signal.aborted;) {
       const index = layout.indexAt(at);
@@ -86,10 +86,11 @@ export class OnDemandSpill extends SpillOrigin implements Origin {
   }
 
   private async decode(index: number, isUrgent: () => boolean): Promise<void> {
-    let offset = this.reader.list.layout.startOf(index);
-    await this.reader.read(index, 1, { signal: this.closing.signal, isUrgent }, (bytes) =>
-      this.file.write(bytes, (offset += bytes.length) - bytes.length),
-    );
+    let offset = this.reader.table.layout.startOf(index);
+    await this.reader.read(index, 1, { signal: this.closing.signal, isUrgent }, async (bytes) => {
+      await this.file.write(bytes, offset);
+      offset += bytes.length;
+    });
     this.spilled[index] = 1;
   }
 }

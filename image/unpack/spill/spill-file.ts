@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { DiscfsError, failedTo, isOutOfSpace } from '../../../base/errors.js';
 import { option } from '../../../base/mentions.js';
 import type { CacheDirectory } from '../../cache/disk-tier/directory.js';
-import { runsOf } from '../../zero-runs.js';
+import { runsOf, type Run } from '../../zero-runs.js';
 
 /** The statfs types of tmpfs and ramfs. */
 const IN_MEMORY = [0x01021994, 0x858458f6];
@@ -24,24 +24,18 @@ export class SpillFile {
     private path: string | undefined,
   ) {}
 
-  /** Without `keptName` it has no name, and so is gone when the process is, however that ends. */
+  /** Without `keptPath` it has no name, and so is gone when the process is, however that ends. */
   static async create(
     imageName: string,
     cache: CacheDirectory | undefined,
-    keptName?: string,
+    keptPath?: string,
   ): Promise<SpillFile> {
     const folder = cache?.path ?? (await temporaryFolder());
-    const path = join(folder, `${keptName ?? 'discfs-spill'}.${randomBytes(8).toString('hex')}`);
+    const path = `${keptPath ?? join(folder, 'discfs-spill')}.${randomBytes(8).toString('hex')}`;
     try {
       const handle = await open(path, 'wx+', 0o600);
-      if (keptName === undefined) await unlink(path);
-      return new SpillFile(
-        handle,
-        imageName,
-        folder,
-        cache,
-        keptName === undefined ? undefined : path,
-      );
+      if (keptPath === undefined) await unlink(path);
+      return new SpillFile(handle, imageName, folder, cache, keptPath && path);
     } catch (error) {
       throw failedTo(
         `unpack ${imageName} into ${folder}`,
@@ -52,10 +46,12 @@ export class SpillFile {
   }
 
   /** Zeros are not written, so each range must be written only with the same bytes. */
-  async write(bytes: Uint8Array, offset: number): Promise<void> {
+  async write(bytes: Uint8Array, offset: number): Promise<Run[]> {
     const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    for (const { start, end, isZero } of runsOf(buffer))
+    const runs = runsOf(buffer);
+    for (const { start, end, isZero } of runs)
       if (!isZero) await this.writeAll(buffer.subarray(start, end), offset + start);
+    return runs;
   }
 
   async writeAll(bytes: Buffer, offset: number): Promise<void> {

@@ -10,9 +10,10 @@ import { roundDown, roundUp } from '../../../base/rounding.js';
 import { readScratch } from '../../../base/scratch.js';
 import type { CacheDirectory } from '../../cache/disk-tier/directory.js';
 import { CHUNK_BYTES, type Origin } from '../../cache/origin.js';
-import { runsOf } from '../../zero-runs.js';
-import type { Decoder, StoredStream } from '../decoder.js';
+import type { Image } from '../../image.js';
+import type { Decoder } from '../decoder.js';
 import { checkLimit, MAX_SPILL_BYTES } from '../limits.js';
+import type { Packed, StreamCodec } from '../units.js';
 import {
   checksumOf,
   encodeFooter,
@@ -25,12 +26,19 @@ import {
 import { SPILL_READ_BYTES, SpillOrigin } from './origin.js';
 import { readSparse, SpillFile } from './spill-file.js';
 
-export interface PassOptions {
+export type StoredStream = Packed<StreamCodec, Image>;
+
+interface PassOptions {
   cache: CacheDirectory | undefined;
   /** Tells this image from all others in the cache directory. Without it, nothing is kept. */
   key: string | undefined;
   signal: AbortSignal;
   onProgress: ((doneBytes: number, totalBytes: number) => void) | undefined;
+}
+
+interface Kept {
+  key: string;
+  path: string;
 }
 
 interface Spilled {
@@ -47,23 +55,18 @@ export async function unpackWhole(
   decoder: Decoder,
   options: PassOptions,
 ): Promise<Origin> {
-  const { name } = stream.source;
   const { cache, key } = options;
   const hasher = await (sharedHasher ??= xxhash());
-  if (!cache || key === undefined)
-    return new WholeSpill(name, hasher, await pass(stream, decoder, hasher, options));
-  const path = join(cache.path, spillNameOf(key));
   const kept =
-    (await openKept(path, key, hasher)) ?? (await pass(stream, decoder, hasher, options));
-  return new WholeSpill(name, hasher, kept, path);
+    cache && key !== undefined ? { key, path: join(cache.path, spillNameOf(key)) } : undefined;
+  const spilled =
+    (kept && (await openKept(kept, hasher))) ??
+    (await pass(stream, decoder, hasher, kept, options));
+  return new WholeSpill(stream.source.name, hasher, spilled, kept?.path);
 }
 
 /** A spill that is missing or unsound is simply made again. */
-async function openKept(
-  path: string,
-  key: string,
-  hasher: XXHashAPI,
-): Promise<Spilled | undefined> {
+async function openKept({ key, path }: Kept, hasher: XXHashAPI): Promise<Spilled | undefined> {
   const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK } = constants;
   const handle = await open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK).catch(() => undefined);
   if (!handle) return undefined;
@@ -93,11 +96,12 @@ async function pass(
   stream: StoredStream,
   decoder: Decoder,
   hasher: XXHashAPI,
-  { cache, key, signal, onProgress }: PassOptions,
+  kept: Kept | undefined,
+  { cache, signal, onProgress }: PassOptions,
 ): Promise<Spilled> {
   const { name } = stream.source;
   if (stream.size < Infinity) checkLimit(name, stream.size, MAX_SPILL_BYTES, 'bytes in one block');
-  const file = await SpillFile.create(name, cache, cache && key && spillNameOf(key));
+  const file = await SpillFile.create(name, cache, kept?.path);
   const sums: number[] = [];
   let size = 0;
   const write = async (piece: Uint8Array): Promise<void> => {
@@ -105,14 +109,13 @@ async function pass(
       throw new UnsupportedError(
         `${name} unpacks to over ${MAX_SPILL_BYTES} bytes, the most that is read`,
       );
-    const bytes = Buffer.from(piece.buffer, piece.byteOffset, piece.length);
-    for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
-      const chunk = bytes.subarray(at, at + CHUNK_BYTES);
-      sums.push(
-        runsOf(chunk).every(({ isZero }) => isZero) ? 0 : checksumOf(hasher, sums.length, chunk),
-      );
-    }
-    await file.write(bytes, (size += bytes.length) - bytes.length);
+    // Zeros are judged a chunk at a time, so each run is whole chunks.
+    for (const { start, end, isZero } of await file.write(piece, size))
+      for (let at = start; at < end; at += CHUNK_BYTES)
+        sums.push(
+          isZero ? 0 : checksumOf(hasher, sums.length, piece.subarray(at, at + CHUNK_BYTES)),
+        );
+    size += piece.length;
   };
   try {
     const errand = { signal, isUrgent: (): boolean => true };
@@ -123,9 +126,12 @@ async function pass(
       throw damaged(`${name} is damaged after ${size} unpacked bytes: ${fault}`);
     const table = Buffer.alloc(sums.length * SUM_BYTES);
     sums.forEach((sum, index) => table.writeUInt32LE(sum, index * SUM_BYTES));
-    if (cache && key !== undefined) {
-      await file.writeAll(Buffer.concat([table, encodeFooter(hasher, key, size, table)]), size);
-      await file.keepAs(join(cache.path, spillNameOf(key)));
+    if (kept) {
+      await file.writeAll(
+        Buffer.concat([table, encodeFooter(hasher, kept.key, size, table)]),
+        size,
+      );
+      await file.keepAs(kept.path);
     }
     return { file, size, table };
   } catch (error) {
