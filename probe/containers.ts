@@ -6,7 +6,7 @@ import { LIST_KINDS, trackListIn } from '../image/cd/lists/detect.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, type Track } from '../image/cd/track.js';
 import type { Contents } from '../image/container.js';
 import type { Image } from '../image/image.js';
-import { joinParts, numberingOf } from '../image/parts/split-parts.js';
+import { numberingOf } from '../image/parts/numbering.js';
 import { hasMagic, isVolumeDescriptor, peek } from '../image/signatures.js';
 import type { Container, Unwrapping } from './container.js';
 
@@ -48,7 +48,8 @@ export const CONTAINERS: ContainerRow[] = [
     suffixes: [],
     layer: 'parts',
     detect: (_, { folder }) => numberingOf(folder.ownName)?.isFirst === true,
-    open: ({ image }, context) => joinParts(image, context),
+    open: async ({ image }, context) =>
+      (await import('../image/parts/split-parts.js')).joinParts(image, context),
   },
   {
     name: 'chd',

@@ -5,7 +5,7 @@ import { option } from '../base/mentions.js';
 import { eitherOf } from '../base/options.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, RAW_BYTES } from '../image/cd/track.js';
 import type { PartitionTable } from '../image/partition-table.js';
-import { numberingOf } from '../image/parts/split-parts.js';
+import { numberingOf } from '../image/parts/numbering.js';
 import { guessFormat } from '../image/guess-format.js';
 import { readBytes, type Image } from '../image/image.js';
 import { DRIVERS, titleOf } from './drivers.js';

@@ -1,7 +1,7 @@
 // What a file's name says of it. A folder is listed by names, since contents would have to be opened.
 
 import { LIST_KINDS } from '../image/cd/lists/detect.js';
-import { laterParts } from '../image/parts/split-parts.js';
+import { laterParts } from '../image/parts/numbering.js';
 
 const PLAIN = 'iso|img|ima|vfd|udf|raw|bin|mdf|nrg';
 const IMAGE = new RegExp(`.\\.((${PLAIN})(\\.(gz|xz|zst|zstd))?|chd|cso|zso)$`, 'is');

@@ -302,7 +302,7 @@ describe('an image over HTTP', () => {
         request.headers['if-match']
           ? refuse(412)
           : serve({ etag: `"${server.exchanges.length}"`, 'last-modified': modified });
-      await assert.rejects(check(await open(server.url)), /has changed.*--ignore-etag/);
+      await assert.rejects(check(await open(server.url)), /has changed.*{ ignoreEtag: true }/);
       const image = await open(server.url, { ignoreEtag: true });
       await check(image);
       modified = LATER;
