@@ -20,7 +20,7 @@ export function fixedArea(position: number, bytes: number): Area {
 }
 
 /** `start` counts the file's clusters, and `cluster` the volume's. */
-export interface ClusterRun extends Run {
+interface ClusterRun extends Run {
   readonly cluster: number;
 }
 

@@ -2,6 +2,7 @@
 
 import type { Warn } from '../base/warnings.js';
 import { CacheManager } from '../ccm/cache-manager.js';
+import type { Fault } from '../fs/fault.js';
 import type { Image } from '../image/image.js';
 import type { Boot } from './boot.js';
 import { inspectFatJournal } from './journal.js';
@@ -12,19 +13,13 @@ import { loadWritable } from './write/load-writable.js';
 
 const CACHE_BYTES = 16 * 1024 * 1024;
 
-interface FatFault {
-  kind: 'journal' | 'integrity' | 'volume';
-  message: string;
-  repaired: boolean;
-}
-
 /** It repairs if the image is writable. */
 export async function checkFat(
   image: Image,
   boot: Boot,
   options: FatOptions,
   warn: Warn,
-): Promise<FatFault[]> {
+): Promise<Fault[]> {
   const cache = new CacheManager({ size: CACHE_BYTES });
   try {
     const inspected = await inspectFatJournal(image, cache, boot.geometry, options, warn);
@@ -49,10 +44,10 @@ async function faultsInMarks(
   image: Image,
   { geometry, isBackup }: Boot,
   cache: CacheManager,
-): Promise<FatFault[]> {
+): Promise<Fault[]> {
   if (isBackup) return [{ kind: 'volume', message: 'the boot sector is damaged', repaired: false }];
   const medium = new Medium(image, cache);
-  const faults: FatFault[] = [];
+  const faults: Fault[] = [];
   try {
     const { isDirty } = await loadStructure(medium, geometry, undefined, ({ problem }) =>
       faults.push({ kind: 'volume', message: problem, repaired: false }),

@@ -35,7 +35,7 @@ export class Claims {
   constructor(private readonly account: Account) {}
 
   get taken(): Iterable<Run> {
-    return this.all.once.from(0);
+    return this.all.once;
   }
 
   /** A file's chain counts once, however often it is walked. The volume's own have no `id`. */

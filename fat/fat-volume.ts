@@ -1,3 +1,5 @@
+// A FAT or exFAT volume, for reading.
+
 import { damaged } from '../base/errors.js';
 import type { Attributes, NodeId, Volume, VolumeNode, VolumeUsage } from '../fs/volume.js';
 import type { Chain } from './areas.js';

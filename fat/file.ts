@@ -1,9 +1,10 @@
+// A regular file. Its chain may be left to the first read, which then meets any damage.
+
 import { PLAIN_RUNS, RunList } from '../fs/space/run-list.js';
 import type { Attributes, Extent, FileNode } from '../fs/volume.js';
 import type { Image } from '../image/image.js';
 import type { Chain } from './areas.js';
 
-/** A regular file. Its chain may be left to the first read, which then meets any damage. */
 export class FatFile implements FileNode {
   readonly type = 'file';
   /** The bytes that its clusters hold. The others read as zeros. */

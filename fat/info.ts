@@ -1,3 +1,5 @@
+// What a volume says of itself.
+
 import type { Structure } from './structure.js';
 
 export interface FatInfo {

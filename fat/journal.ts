@@ -19,7 +19,7 @@ import { loadStructure, type Structure } from './structure.js';
 import { survey, type Survey } from './survey.js';
 import { Tree } from './tree.js';
 
-export interface Surveyed extends Survey {
+interface Surveyed extends Survey {
   tree: Tree;
   /** They mean nothing unless the survey is complete. */
   counts: FatCounts;

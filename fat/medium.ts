@@ -1,3 +1,5 @@
+// An image's metadata, through the block cache.
+
 import { roundUp } from '../base/rounding.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { LoggedMedium } from '../fs/journal/logged-medium.js';
@@ -11,7 +13,6 @@ const PIECE_BYTES = 64 * 1024;
 
 export type VisitPiece = (piece: Buffer, offset: number, area: Area) => void;
 
-/** An image's metadata, through the block cache. */
 export class Medium extends LoggedMedium {
   constructor(image: Image, cache: CacheManager) {
     super(image, cache, { blockSize: BLOCK_BYTES, packetBlocks: PACKET_BYTES / BLOCK_BYTES });

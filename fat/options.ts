@@ -1,3 +1,5 @@
+// What the driver is told, beside its image.
+
 import type { JournalOptions } from '../fs/journal/session.js';
 import type { Geometry } from './format/geometry.js';
 

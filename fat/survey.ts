@@ -10,7 +10,7 @@ import type { Tree } from './tree.js';
 /** Cross-linked files could make the same long chain be walked again and again. */
 const MAX_STEPS_PER_CLUSTER = 8;
 
-export interface SurveyOptions {
+interface SurveyOptions {
   /** It gives up after about this many entries, or steps through the table. */
   maxEntries?: number;
   maxSteps?: number;

@@ -36,7 +36,7 @@ export interface Walk {
 }
 
 /** How many clusters a chain should have. Only a directory of FAT, and a root, leave that open. */
-export interface Bounds {
+interface Bounds {
   least: number;
   most: number;
 }

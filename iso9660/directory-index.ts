@@ -6,21 +6,15 @@ import { damaged, DamageError, noneIfDamage } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
 import { uniqueName } from '../fs/usable-names.js';
 import type { DirectoryEntry, NodeId } from '../fs/volume.js';
-import type { Hierarchy } from './hierarchy.js';
+import type { Entry, Hierarchy } from './hierarchy.js';
 import { RecordFlag, SECTOR_BYTES } from './layouts.js';
 import { MAX_BARREN_SECTORS, MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from './limits.js';
 import { idOf } from './node-ids.js';
-import { findRecord, isParent, isSelf, type DirectoryRecord } from './record.js';
+import { findRecord, isParent, isSelf } from './record.js';
 import type { RockRidge } from './rock-ridge.js';
 
 const PIECE_SECTORS = 8;
 const PIECE_ENTRIES = 256;
-
-interface Found {
-  record: DirectoryRecord;
-  position: number;
-  rock: RockRidge | undefined;
-}
 
 export class DirectoryIndex {
   private readonly names: string[] = [];
@@ -107,7 +101,7 @@ export class DirectoryIndex {
       this.noteDamage(error);
       return Buffer.alloc(0);
     });
-    const found: Found[] = [];
+    const found: Entry[] = [];
     for (let at: number | undefined = 0; at !== undefined && position + at < this.end;) {
       if (at + bytes[at] > bytes.length)
         bytes = (await this.withSpanningRecord(bytes, at)) ?? bytes;
@@ -146,7 +140,7 @@ export class DirectoryIndex {
   }
 
   /** A damaged record is listed under its own position, where loading it gives the error. */
-  private add({ record, position, rock }: Found): void {
+  private add({ record, position, rock }: Entry): void {
     const { hierarchy } = this;
     const isContinuation = this.continued?.equals(record.name);
     this.continued = record.flags & RecordFlag.continues ? record.name : undefined;

@@ -116,20 +116,6 @@ async function readHeld(
   return bytes;
 }
 
-/** The last anchor in blocks [floor, end). */
-export async function lastAnchor(
-  image: Image,
-  blockSize: number,
-  floor: number,
-  end?: number,
-): Promise<Anchor | undefined> {
-  for await (const raw of blocksBackward(image, blockSize, floor, end)) {
-    const anchor = parseAnchor(raw);
-    if (anchor) return anchor;
-  }
-  return undefined;
-}
-
 /** The identifiers of the recognition sequence: "CD001" for ISO 9660, "NSR02" or "NSR03" for UDF. */
 export async function recognitionIdentifiers(image: Image): Promise<string[]> {
   const length = Math.min(64 * 2048, image.size - RECOGNITION_OFFSET);

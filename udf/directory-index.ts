@@ -5,7 +5,7 @@
 
 import { damaged } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
-import { scanDirectory, tryReadIdentifier, type Piece } from './directory-scanner.js';
+import { scanDirectory, tryReadIdentifier, type Stretch } from './directory-scanner.js';
 import { describeAddress } from './format/common.js';
 import { IdentifierFlag } from './format/file-layouts.js';
 import { isName, type FileIdentifier } from './format/identifier.js';
@@ -26,7 +26,7 @@ export class DirectoryIndex {
   protected readonly renamed = new Map<number, string>();
   protected indexedBytes = 0;
   private folded: FoldedNames | undefined = undefined;
-  private extension: Promise<Piece> | undefined = undefined;
+  private extension: Promise<Stretch> | undefined = undefined;
 
   constructor(
     protected readonly volume: LogicalVolume,
@@ -72,24 +72,24 @@ export class DirectoryIndex {
     return first && first.flags & IdentifierFlag.parent ? first : undefined;
   }
 
-  /** The files listed in one piece from `position` on, and where the next piece starts. */
-  async entriesFrom(position: number): Promise<Piece> {
+  /** The files listed in one stretch from `position` on, and where the next stretch starts. */
+  async entriesFrom(position: number): Promise<Stretch> {
     while (this.indexedBytes < position && this.indexedBytes < this.size) await this.extend();
-    const piece = await (position === this.indexedBytes ? this.extend() : this.scan(position));
-    // A piece that was read again may reach past the index.
-    while (this.indexedBytes < Math.min(piece.end, this.size)) await this.extend();
-    for (const identifier of piece.identifiers)
+    const stretch = await (position === this.indexedBytes ? this.extend() : this.scan(position));
+    // A stretch that was read again may reach past the index.
+    while (this.indexedBytes < Math.min(stretch.end, this.size)) await this.extend();
+    for (const identifier of stretch.identifiers)
       identifier.name = this.renamed.get(identifier.position) ?? identifier.name;
     // In a directory that has shrunk and grown again, `position` may be within a name.
-    const identifiers = piece.identifiers.filter(
+    const identifiers = stretch.identifiers.filter(
       (identifier) => this.positions.get(identifier.name) === identifier.position,
     );
-    return { ...piece, identifiers };
+    return { ...stretch, identifiers };
   }
 
-  protected extend(): Promise<Piece> {
+  protected extend(): Promise<Stretch> {
     return (this.extension ??= this.scan(this.indexedBytes)
-      .then((piece) => this.add(piece))
+      .then((stretch) => this.add(stretch))
       .finally(() => (this.extension = undefined)));
   }
 
@@ -104,12 +104,12 @@ export class DirectoryIndex {
     this.positions.set(name, position);
   }
 
-  private add(piece: Piece): Piece {
+  private add(stretch: Stretch): Stretch {
     if (this.positions.size > MAX_DIRECTORY_ENTRIES) {
       throw damaged(`${this.describe()} has more than ${MAX_DIRECTORY_ENTRIES} entries`);
     }
-    for (const identifier of piece.identifiers) this.note(identifier);
-    if (piece.isDamaged && !this.isDamaged) {
+    for (const identifier of stretch.identifiers) this.note(identifier);
+    if (stretch.isDamaged && !this.isDamaged) {
       this.volume.medium.warn({
         kind: 'damage',
         problem: `${this.describe()} is damaged`,
@@ -117,9 +117,9 @@ export class DirectoryIndex {
       });
       this.isDamaged = true;
     }
-    this.indexedBytes = piece.end;
+    this.indexedBytes = stretch.end;
     this.onGrowth();
-    return piece;
+    return stretch;
   }
 
   private isListed({ flags, name }: FileIdentifier): boolean {
@@ -134,7 +134,7 @@ export class DirectoryIndex {
     );
   }
 
-  private scan(position: number, length?: number): Promise<Piece> {
+  private scan(position: number, length?: number): Promise<Stretch> {
     return scanDirectory(this.volume, this.content, this.size, position, length);
   }
 

@@ -1,4 +1,4 @@
-// Reads a directory's identifiers in order, a piece at a time.
+// Reads a directory's identifiers in order, a stretch at a time.
 
 import { asError, damaged, isUnusable } from '../base/errors.js';
 import { roundDown } from '../base/rounding.js';
@@ -10,11 +10,12 @@ import { MAX_DIRECTORY_BYTES } from './limits.js';
 import type { LogicalVolume } from './logical-volume.js';
 import type { Content } from './structures/content.js';
 
-export const PIECE_BYTES = 16 * 1024;
+const STRETCH_BYTES = 16 * 1024;
 
-export interface Piece {
+/** A part of a directory, as one scan reads it. */
+export interface Stretch {
   identifiers: FileIdentifier[];
-  /** Where the next piece starts. */
+  /** Where the next stretch starts. */
   end: number;
   /** Some bytes in it are not entries and not blank. */
   isDamaged: boolean;
@@ -29,8 +30,8 @@ export async function scanDirectory(
   content: Content,
   size: number,
   position: number,
-  length = PIECE_BYTES,
-): Promise<Piece> {
+  length = STRETCH_BYTES,
+): Promise<Stretch> {
   const where = (): string => `the directory at ${describeAddress(content.address)}`;
   // Only extents that overlap, or are not recorded, make a directory larger than its image.
   if (size > Math.min(MAX_DIRECTORY_BYTES, volume.medium.image.size))
@@ -46,7 +47,7 @@ export async function scanDirectory(
       : undefined;
   const readable = Math.max(main.bytes.length, mirror?.bytes.length ?? 0);
 
-  const piece: Piece = { identifiers: [], end: position, isDamaged: false };
+  const stretch: Stretch = { identifiers: [], end: position, isDamaged: false };
   let at = 0;
   while (at < Math.min(length, wanted)) {
     let identifier = parseIdentifier(main.bytes, at, position + at);
@@ -56,7 +57,7 @@ export async function scanDirectory(
       if (identifier) volume.noteMirrorUse(`${where()} is damaged`);
     }
     if (identifier) {
-      piece.identifiers.push(identifier);
+      stretch.identifiers.push(identifier);
       at += identifier.length;
     } else if (main.failure && readable < wanted && at + blockSize > readable) {
       if (at === 0) throw main.failure;
@@ -72,13 +73,13 @@ export async function scanDirectory(
         size - position - at < blockSize &&
         position + at > 0 &&
         main.bytes.subarray(at, at + 4).every((byte) => byte === 0);
-      piece.isDamaged ||= !isPadding;
+      stretch.isDamaged ||= !isPadding;
       at += 4;
       if (!isPadding && !hasMirror && !main.failure) at = nextTag(main.bytes, at, length);
     }
   }
-  piece.end = position + at;
-  return piece;
+  stretch.end = position + at;
+  return stretch;
 }
 
 /** Returns the identifier at `position` if it is sound, lies within one block and is cached. */
@@ -119,14 +120,9 @@ async function readWhatIsThere(
   } catch {
     const parts: Buffer[] = [];
     try {
-      for (let at = position; at < position + length; at = roundDown(at, blockSize) + blockSize) {
-        parts.push(
-          await content.read(
-            at,
-            Math.min(position + length, roundDown(at, blockSize) + blockSize) - at,
-            copy,
-          ),
-        );
+      for (let at = position, end; at < position + length; at = end) {
+        end = Math.min(position + length, roundDown(at, blockSize) + blockSize);
+        parts.push(await content.read(at, end - at, copy));
       }
       return { bytes: Buffer.concat(parts) };
     } catch (error) {

@@ -17,19 +17,13 @@ import { sliceOf } from '../image/joined-image.js';
 import { otherOccupant } from '../image/occupant.js';
 import { cutShortWarning, noSuchSession, type SessionInfo } from '../image/sessions.js';
 import { readSignatures } from '../image/signatures.js';
-import {
-  headAnchors,
-  lastAnchor,
-  recognitionIdentifiers,
-  tailAnchors,
-  type Anchor,
-} from './anchors.js';
+import { headAnchors, recognitionIdentifiers, tailAnchors, type Anchor } from './anchors.js';
 import { FileType } from './format/file-layouts.js';
 import { BLOCK_SIZES } from './format/volume-layouts.js';
 import type { LogicalVolume } from './logical-volume.js';
 import { Medium } from './medium.js';
 import { loadPartitions } from './partitions/load.js';
-import { allSessions, laterSession, startOf } from './sessions.js';
+import { allSessions, lastAnchor, laterSession, startOf } from './sessions.js';
 import { readFileSet, type FileSet } from './structures/file-set.js';
 import { readFileEntry } from './structures/icb.js';
 import { readIntegrity, type Integrity } from './structures/integrity.js';
@@ -175,7 +169,7 @@ class Search {
     if (!(await recognitionIdentifiers(image)).some((name) => name.startsWith('NSR0')))
       return undefined;
     for (const blockSize of [2048, ...BLOCK_SIZES.filter((size) => size !== 2048)]) {
-      const anchor = await lastAnchor(image, blockSize, 0);
+      const anchor = await lastAnchor({ image, blockSize }, 0);
       const beforePadding =
         anchor && (await this.tryAnchors(await this.current([anchor], 'tail'), use));
       if (beforePadding) return beforePadding;

@@ -29,17 +29,28 @@ export class LogicalVolume {
     return found.locate(block, Math.min(copy, found.copies - 1));
   }
 
+  /** Where `count` blocks from an address lie. `offset` is how many of their bytes come before. */
+  *runsAt(
+    { partition, block }: Address,
+    count: number,
+    copy = 0,
+  ): Generator<PhysicalRun & { offset: number; length: number }> {
+    const { blockSize } = this;
+    for (let done = 0, taken; done < count; done += taken) {
+      const run = this.locate({ partition, block: block + done }, copy);
+      taken = Math.min(run.count, count - done);
+      yield { block: run.block, count: taken, offset: done * blockSize, length: taken * blockSize };
+    }
+  }
+
   /** Fills `target`, whole blocks, from consecutive blocks of a partition. */
   async read(address: Address, target: Buffer, copy = 0): Promise<void> {
-    const { blockSize } = this;
-    for (let done = 0; done * blockSize < target.length;) {
-      const run = this.locate({ partition: address.partition, block: address.block + done }, copy);
-      await this.medium.blocks.read(
-        run.block,
-        target.subarray(done * blockSize, (done + run.count) * blockSize),
-      );
-      done += run.count;
-    }
+    for (const { block, offset, length } of this.runsAt(
+      address,
+      target.length / this.blockSize,
+      copy,
+    ))
+      await this.medium.blocks.read(block, target.subarray(offset, offset + length));
   }
 
   /** Returns a copy of one block. */

@@ -1,3 +1,5 @@
+// Between inode numbers and the addresses of entries.
+
 import type { NodeId } from '../fs/volume.js';
 import type { Address } from './format/common.js';
 

@@ -3,7 +3,6 @@
 import { scatter } from '../base/buffers.js';
 import { damaged, noneIfDamage } from '../base/errors.js';
 import { readFields } from '../base/layout.js';
-import { IndexCache } from '../fs/index-cache.js';
 import type {
   Attributes,
   DirectoryCursor,
@@ -16,7 +15,6 @@ import type {
   SymlinkNode,
 } from '../fs/volume.js';
 import type { ByteSource } from '../image/image.js';
-import type { DirectoryIndex } from './directory-index.js';
 import { ExtentType } from './format/allocation-descriptors.js';
 import { describeAddress, UNSET, type Address } from './format/common.js';
 import { splitAttributes, type EntryHeader, type FileEntry } from './format/file-entry.js';
@@ -29,10 +27,10 @@ import {
 } from './format/file-layouts.js';
 import { MAX_SYMLINK_BYTES, parseSymlink } from './format/symlink.js';
 import type { LogicalVolume } from './logical-volume.js';
-import type { NodeIds } from './node-ids.js';
 import { readAttributeFile } from './structures/attribute-file.js';
 import { Content } from './structures/content.js';
 import { readFileEntry, tryReadFileEntry } from './structures/icb.js';
+import type { UdfVolume } from './udf-volume.js';
 
 const NODE_TYPES: Partial<Record<number, NodeType>> = {
   [FileType.unspecified]: 'file',
@@ -45,16 +43,6 @@ const NODE_TYPES: Partial<Record<number, NodeType>> = {
   [FileType.fifo]: 'fifo',
   [FileType.socket]: 'socket',
 };
-
-/** What nodes need of their volume. */
-export interface NodeContext {
-  readonly logical: LogicalVolume;
-  readonly ids: NodeIds;
-  readonly ignoresCase: boolean;
-  readonly indexes: IndexCache<DirectoryIndex>;
-  indexOf(directory: NodeId): Promise<DirectoryIndex>;
-  tryLookup(directory: NodeId, name: string): NodeId | null | undefined;
-}
 
 /** Whether the entry alone makes the node: links and devices need more. */
 export function isPlain({ fileType }: EntryHeader): boolean {
@@ -114,24 +102,12 @@ export function extentOf(volume: LogicalVolume, content: Content, offset: number
   const block = Math.floor(offset / blockSize);
   const run = content.runAt(block);
   const remaining = run.start + run.count - block;
-  if (run.type !== ExtentType.recorded) {
-    return {
-      offset: block * blockSize,
-      length: remaining * blockSize,
-      source: undefined,
-      sourceOffset: 0,
-    };
-  }
-  const physical = volume.locate({
-    partition: run.partition,
-    block: run.block + block - run.start,
-  });
-  return {
-    offset: block * blockSize,
-    length: Math.min(remaining, physical.count) * blockSize,
-    source: volume.medium.image,
-    sourceOffset: physical.block * blockSize,
-  };
+  offset = block * blockSize;
+  if (run.type !== ExtentType.recorded)
+    return { offset, length: remaining * blockSize, source: undefined, sourceOffset: 0 };
+  const found = volume.locate({ partition: run.partition, block: run.block + block - run.start });
+  const length = Math.min(remaining, found.count) * blockSize;
+  return { offset, length, source: volume.medium.image, sourceOffset: found.block * blockSize };
 }
 
 export class UdfFile implements FileNode, ByteSource {
@@ -180,40 +156,40 @@ export class UdfDirectory implements DirectoryNode {
   readonly type = 'directory';
 
   constructor(
-    private readonly context: NodeContext,
+    private readonly volume: UdfVolume,
     readonly attributes: Attributes,
   ) {}
 
   async lookup(name: string): Promise<NodeId | undefined> {
-    const index = await this.context.indexOf(this.attributes.id);
-    const found = await index.find(name, this.context.ignoresCase);
-    return found && this.context.ids.idOf(found);
+    const index = await this.volume.indexOf(this.attributes.id);
+    const found = await index.find(name, this.volume.ignoresCase);
+    return found && this.volume.ids.idOf(found);
   }
 
   tryLookup(name: string): NodeId | null | undefined {
-    return this.context.tryLookup(this.attributes.id, name);
+    return this.volume.tryLookup(this.attributes.id, name);
   }
 
   async parent(): Promise<NodeId> {
     const { id } = this.attributes;
-    const found = await (await this.context.indexOf(id)).parent();
-    return found ? this.context.ids.idOf(found) : id;
+    const found = await (await this.volume.indexOf(id)).parent();
+    return found ? this.volume.ids.idOf(found) : id;
   }
 
   /** A cookie is the position of the next identifier. */
   list(cookie: number): DirectoryCursor {
-    const { context, attributes } = this;
+    const { volume, attributes } = this;
     let position = cookie;
     return {
       async next(): Promise<DirectoryEntry[]> {
-        const index = await context.indexOf(attributes.id);
+        const index = await volume.indexOf(attributes.id);
         while (position < index.size) {
           const { identifiers, end } = await index.entriesFrom(position);
           position = end;
           if (identifiers.length === 0) continue;
           return identifiers.map((found) => ({
             name: found.name,
-            id: context.ids.idOf(found),
+            id: volume.ids.idOf(found),
             cookie: found.position + found.length,
           }));
         }
@@ -223,16 +199,18 @@ export class UdfDirectory implements DirectoryNode {
   }
 }
 
+export async function targetOfSymlink(volume: LogicalVolume, entry: FileEntry): Promise<string> {
+  if (entry.size > MAX_SYMLINK_BYTES) throw damaged(`a symbolic link claims ${entry.size} bytes`);
+  return parseSymlink(await (await Content.of(volume, entry)).read(0, entry.size));
+}
+
 /** A link's size is the length of its target, which only reading it tells. */
 export async function loadSymlink(
   volume: LogicalVolume,
   entry: FileEntry,
   attributes: Attributes,
 ): Promise<SymlinkNode> {
-  const read = async (): Promise<string> => {
-    if (entry.size > MAX_SYMLINK_BYTES) throw damaged(`a symbolic link claims ${entry.size} bytes`);
-    return parseSymlink(await (await Content.of(volume, entry)).read(0, entry.size));
-  };
+  const read = (): Promise<string> => targetOfSymlink(volume, entry);
   const target = await read().catch(noneIfDamage);
   if (target === undefined) return { type: 'symlink', attributes, target: read };
   return symlinkTo(target, attributes);

@@ -4,7 +4,7 @@
 import { damaged } from '../base/errors.js';
 import type { Image } from '../image/image.js';
 import { hasMagic, peek } from '../image/signatures.js';
-import { blocksBackward, lastAnchor, parseAnchor, tailAnchors, type Anchor } from './anchors.js';
+import { blocksBackward, parseAnchor, tailAnchors, type Anchor } from './anchors.js';
 import { ANCHOR_BLOCK, RECOGNITION_OFFSET } from './format/volume-layouts.js';
 import { MAX_SESSIONS } from './limits.js';
 import type { Medium } from './medium.js';
@@ -46,7 +46,7 @@ export async function allSessions(
     if (sessions.push(session) > MAX_SESSIONS)
       throw damaged(`there are over ${MAX_SESSIONS} sessions`);
     const end = session.anchor.main.block;
-    const anchor = await anchorOfLastRecording(medium, start, start, end);
+    const anchor = await lastAnchor(medium, start, end, start);
     const isBetween =
       anchor &&
       anchor.main.block < end &&
@@ -80,26 +80,29 @@ async function finalAnchor(
   const atEnd = (await tailAnchors(medium.image, [medium.blockSize])).at(0);
   if (atEnd) return atEnd;
   // A virtual partition claims the whole disc; any other ends where the session does.
-  return anchorOfLastRecording(medium, start, hasVat(first) ? start : partitionsEnd(first));
+  return lastAnchor(medium, hasVat(first) ? start : partitionsEnd(first), Infinity, start);
 }
 
-/** Finds the last session's anchor in blocks [floor, end). The first one's partition is at `start`. */
-async function anchorOfLastRecording(
-  { image, blockSize }: Medium,
-  start: number,
+/**
+ * The last anchor in blocks [floor, end). Given where the first session's partition starts, it also
+ * takes a VAT for the end of a session, and looks before that one's partition.
+ */
+export async function lastAnchor(
+  medium: Pick<Medium, 'image' | 'blockSize'>,
   floor: number,
   end?: number,
+  start?: number,
 ): Promise<Anchor | undefined> {
-  for await (const raw of blocksBackward(image, blockSize, floor, end)) {
+  for await (const raw of blocksBackward(medium.image, medium.blockSize, floor, end)) {
     const anchor = parseAnchor(raw);
     if (anchor) return anchor;
     const location = vatEntryLocation(raw.bytes);
-    if (location === undefined) continue;
+    if (start === undefined || location === undefined) continue;
     const itsStart = raw.block - location;
     if (itsStart === start) break;
     const itsAnchor =
       itsStart > start &&
-      (await lastAnchor(image, blockSize, Math.max(start, itsStart - ANCHOR_REACH), itsStart));
+      (await lastAnchor(medium, Math.max(start, itsStart - ANCHOR_REACH), itsStart));
     if (itsAnchor) return itsAnchor;
   }
   return undefined;

@@ -1,6 +1,6 @@
 // The driver's entry: from an image to a volume.
 
-import { DamageError } from '../base/errors.js';
+import { DamageError, orDamage } from '../base/errors.js';
 import { option } from '../base/mentions.js';
 import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
@@ -34,7 +34,6 @@ export async function openUdf(
   options: UdfOptions,
   warn: Warn,
 ): Promise<Opened | undefined> {
-  const usual = options.journal;
   if (image.writable) {
     const { loadWritable } = await import('./write/load-writable.js');
     const volume = await loadWritable(image, cache, options, warn);
@@ -42,26 +41,21 @@ export async function openUdf(
   }
 
   // Only a sign of a crash starts the search for another journal.
-  let first: Opened | undefined;
-  try {
-    first = await openForReading(image, cache, options, warn);
-    if (!first?.isLeftOpen) return first;
-  } catch (error) {
-    const found = error instanceof DamageError ? await seekJournal(image, options, warn) : usual;
-    if (found === usual) throw error;
-    return openForReading(image, cache, { ...options, journal: found }, warn);
+  const first = await orDamage(openForReading(image, cache, options, warn));
+  const isDamaged = first instanceof DamageError;
+  if (!isDamaged && !first?.isLeftOpen) return first;
+  const journal = await seekJournal(image, options, warn);
+  if (journal !== options.journal) {
+    if (!isDamaged) await first?.volume.close();
+    return openForReading(image, cache, { ...options, journal }, warn);
   }
-  const found = await seekJournal(image, options, warn);
-  if (found === usual) {
-    warn({
-      kind: 'unclean',
-      problem: `${image.name} was not unmounted cleanly, and may show an older or inconsistent state`,
-      advice: `if discfs wrote it, name its journal with ${option('journal', 'PATH')}`,
-    });
-    return first;
-  }
-  await first.volume.close();
-  return openForReading(image, cache, { ...options, journal: found }, warn);
+  if (isDamaged) throw first;
+  warn({
+    kind: 'unclean',
+    problem: `${image.name} was not unmounted cleanly, and may show an older or inconsistent state`,
+    advice: `if discfs wrote it, name its journal with ${option('journal', 'PATH')}`,
+  });
+  return first;
 }
 
 async function openForReading(

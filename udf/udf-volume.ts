@@ -1,3 +1,5 @@
+// A UDF volume, for reading.
+
 import { IndexCache } from '../fs/index-cache.js';
 import type {
   Attributes,
@@ -13,21 +15,12 @@ import type { FileEntry } from './format/file-entry.js';
 import { infoOf, usageOf } from './info.js';
 import type { LogicalVolume } from './logical-volume.js';
 import { NodeIds } from './node-ids.js';
-import {
-  attributesOf,
-  deviceOf,
-  isPlain,
-  loadSymlink,
-  UdfDirectory,
-  UdfFile,
-  type NodeContext,
-} from './nodes.js';
+import { attributesOf, deviceOf, isPlain, loadSymlink, UdfDirectory, UdfFile } from './nodes.js';
 import { Content } from './structures/content.js';
 import { readFileEntry, tryReadEntryHeader, tryReadFileEntry } from './structures/icb.js';
 import { getXattr, listXattrs } from './xattrs.js';
 
-/** A UDF volume, for reading. */
-export class UdfVolume implements Volume, NodeContext {
+export class UdfVolume implements Volume {
   readonly writable: boolean = false;
   readonly logical: LogicalVolume;
   readonly ids: NodeIds;

@@ -8,10 +8,10 @@ import type { DirectoryIndex } from './directory-index.js';
 import type { FileEntry } from './format/file-entry.js';
 import { IdentifierFlag } from './format/file-layouts.js';
 import type { FileIdentifier } from './format/identifier.js';
-import type { NodeContext } from './nodes.js';
 import { parsePiece, readAttributeFile } from './structures/attribute-file.js';
 import { Content } from './structures/content.js';
 import { readFileEntry } from './structures/icb.js';
+import type { UdfVolume } from './udf-volume.js';
 
 /** Linux's limits; a name's is less the five bytes of "user.". */
 const MAX_VALUE_BYTES = 65536;
@@ -25,31 +25,30 @@ export function isUserStream({ flags, name }: FileIdentifier): boolean {
 export async function allIdentifiers(index: DirectoryIndex): Promise<FileIdentifier[]> {
   const identifiers: FileIdentifier[] = [];
   for (let position = 0; position < index.size;) {
-    const piece = await index.entriesFrom(position);
-    identifiers.push(...piece.identifiers);
-    position = piece.end;
+    const stretch = await index.entriesFrom(position);
+    identifiers.push(...stretch.identifiers);
+    position = stretch.end;
   }
   return identifiers;
 }
 
-export async function listXattrs(context: NodeContext, entry: FileEntry): Promise<string[]> {
+export async function listXattrs(volume: UdfVolume, entry: FileEntry): Promise<string[]> {
   const streams = entry.streams
-    ? await allIdentifiers(await context.indexOf(context.ids.idOf(entry.streams)))
+    ? await allIdentifiers(await volume.indexOf(volume.ids.idOf(entry.streams)))
     : [];
-  const pieces = (await readAttributeFile(context.logical, entry)).flatMap(
+  const pieces = (await readAttributeFile(volume.logical, entry)).flatMap(
     (attribute) => parsePiece(attribute) ?? [],
   );
   return [...new Set([...streams.filter(isUserStream), ...pieces].map(({ name }) => name))];
 }
 
 export async function getXattr(
-  context: NodeContext,
+  volume: UdfVolume,
   entry: FileEntry,
   name: string,
 ): Promise<Buffer | undefined> {
-  const { logical, ids } = context;
-  const found =
-    entry.streams && (await (await context.indexOf(ids.idOf(entry.streams))).find(name));
+  const { logical, ids } = volume;
+  const found = entry.streams && (await (await volume.indexOf(ids.idOf(entry.streams))).find(name));
   if (found && isUserStream(found)) {
     const stream = await readFileEntry(logical, found);
     if (stream.size > MAX_VALUE_BYTES)

@@ -2,8 +2,13 @@
 
 export const Flag = { readOnly: 0x01, label: 0x08, directory: 0x10, archive: 0x20 } as const;
 
+export interface Times {
+  modifyTime: number;
+  accessTime: number;
+}
+
 /** What a set says of its file, beside the name. */
-export interface Fields {
+export interface Fields extends Times {
   flags: number;
   /** The first one, or 0 if it has none. */
   cluster: number;
@@ -13,8 +18,6 @@ export interface Fields {
   validBytes: number;
   /** Its clusters follow each other, and the table says nothing of them. Only exFAT has this. */
   isContiguous: boolean;
-  modifyTime: number;
-  accessTime: number;
 }
 
 export interface Entry extends Fields {
@@ -60,7 +63,7 @@ export interface Dialect {
   /** Marks a set as free. */
   erase(set: Buffer): void;
   /** The times as they would be read back. */
-  roundTimes(times: Pick<Fields, 'modifyTime' | 'accessTime'>): typeof times;
+  roundTimes(times: Times): Times;
   /** FAT's directories start with "." and "..". `parent` is 0 for the root. */
   dotSlots?(fields: Fields, parent: number): Buffer;
 }

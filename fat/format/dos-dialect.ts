@@ -5,7 +5,16 @@ import { invalid } from '../../base/errors.js';
 import { u16, u32, u8 } from '../../base/layout.js';
 import { decoderFor, type Decode } from '../../image/charset.js';
 import { checksum8 } from './checksums.js';
-import { END, Flag, FREE, OTHER, type Dialect, type Fields, type Slots } from './dialect.js';
+import {
+  END,
+  Flag,
+  FREE,
+  OTHER,
+  type Dialect,
+  type Fields,
+  type Slots,
+  type Times,
+} from './dialect.js';
 import { SLOT_BYTES } from './geometry.js';
 import { checkName, foldSimply, isAscii } from './names.js';
 import { CASE_FLAGS, decodeShortName, SHORT_NAME_BYTES, shortNameFor } from './short-name.js';
@@ -122,7 +131,7 @@ export class DosDialect implements Dialect {
     for (let at = 0; at < set.length; at += SLOT_BYTES) set[at] = DELETED;
   }
 
-  roundTimes(times: Pick<Fields, 'modifyTime' | 'accessTime'>): typeof times {
+  roundTimes(times: Times): Times {
     return {
       modifyTime: timeOfStamp(stampOfTime(times.modifyTime, 'local').stamp),
       accessTime: timeOfStamp(stampOfTime(times.accessTime, 'local').stamp & ~0xffff),

@@ -3,7 +3,7 @@
 
 import { u16, u32, u64, u8, type Field } from '../../base/layout.js';
 import { checksum16 } from './checksums.js';
-import { END, FREE, OTHER, type Dialect, type Fields, type Slots } from './dialect.js';
+import { END, FREE, OTHER, type Dialect, type Fields, type Slots, type Times } from './dialect.js';
 import { SLOT_BYTES } from './geometry.js';
 import { checkName } from './names.js';
 import { HUNDREDTH, stampOfTime, timeOfStamp } from './timestamp.js';
@@ -125,7 +125,7 @@ export class ExfatDialect implements Dialect {
     for (let at = 0; at < set.length; at += SLOT_BYTES) set[at] &= ~IN_USE;
   }
 
-  roundTimes(times: Pick<Fields, 'modifyTime' | 'accessTime'>): typeof times {
+  roundTimes(times: Times): Times {
     const { stamp, hundredths } = stampOfTime(times.modifyTime, 'utc');
     return {
       modifyTime: timeOfStamp(stamp, hundredths, 0),

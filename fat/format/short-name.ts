@@ -17,7 +17,7 @@ const ILLEGAL = new RegExp(`[^${LEGAL}]`, 'gu');
 /** After so many tries a hash takes most of the name's place, or each new alias would try all before it. */
 const PLAIN_TAILS = 9;
 
-export interface ShortName {
+interface ShortName {
   /** Padded with spaces, and without the dot. */
   recorded: string;
   caseFlags: number;

@@ -11,7 +11,7 @@ export const STAMP_STEP = 2e6;
 /** The unit of the field that refines a stamp. */
 export const HUNDREDTH = 1e4;
 
-export interface Stamp {
+interface Stamp {
   stamp: number;
   hundredths: number;
 }

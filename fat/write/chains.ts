@@ -10,7 +10,7 @@ import type { FatTransaction } from './transaction.js';
 /** So many entries are changed at once. */
 const PIECE_CLUSTERS = 16384;
 
-export interface ChainChange {
+interface ChainChange {
   /** How many of the chain's clusters the volume records, and how many it should. */
   from: number;
   to: number;

@@ -3,17 +3,15 @@
 import { DiscfsError } from '../../base/errors.js';
 import { Chain } from '../areas.js';
 import type { FatDirectory } from '../directory.js';
-import type { Fields } from '../format/dialect.js';
+import type { Times } from '../format/dialect.js';
 import { SLOT_BYTES } from '../format/geometry.js';
 import { recordChain } from './chains.js';
 import { refuseDamaged } from './refusals.js';
 import { findSet, storeFields } from './sets.js';
 import type { FatTransaction } from './transaction.js';
-import type { FatTransactor } from './transactor.js';
 
 /** Finds room for a set, and grows the directory if it has none. */
 export async function takeSlots(
-  transactor: FatTransactor,
   transaction: FatTransaction,
   directory: FatDirectory,
   count: number,
@@ -27,19 +25,15 @@ export async function takeSlots(
       return start;
     }
     const old = directory.slots.bytes / SLOT_BYTES;
-    await grow(transactor, transaction, directory);
+    await grow(transaction, directory);
     const added = { start: old, count: directory.slots.bytes / SLOT_BYTES - old };
     index.free.add(added);
     transaction.onAbort(() => index.free.remove(added));
   }
 }
 
-async function grow(
-  transactor: FatTransactor,
-  transaction: FatTransaction,
-  directory: FatDirectory,
-): Promise<void> {
-  const { tree } = transaction;
+async function grow(transaction: FatTransaction, directory: FatDirectory): Promise<void> {
+  const { tree, transactor } = transaction;
   const { geometry, dialect } = tree.structure;
   const { slots: chain, attributes } = directory;
   if (!(chain instanceof Chain) || chain.bytes + geometry.clusterBytes > dialect.maxDirectoryBytes)
@@ -64,7 +58,7 @@ async function grow(
 export async function storeTimes(
   transaction: FatTransaction,
   directory: FatDirectory,
-  { modifyTime, accessTime }: Pick<Fields, 'modifyTime' | 'accessTime'> = directory.attributes,
+  { modifyTime, accessTime }: Times = directory.attributes,
 ): Promise<void> {
   // The root has no entry.
   if (!directory.above?.isChangeable) return;

@@ -14,7 +14,7 @@ import type {
 import { Chain } from '../areas.js';
 import { FatDirectory } from '../directory.js';
 import type { DirectoryIndex, Listed } from '../directory-index.js';
-import { Flag, type Fields } from '../format/dialect.js';
+import { Flag, type Fields, type Times } from '../format/dialect.js';
 import { SLOT_BYTES } from '../format/geometry.js';
 import { withoutFinalDots } from '../format/names.js';
 import { locate } from '../located.js';
@@ -177,7 +177,7 @@ export class Namespace implements VolumeWriter {
     id?: NodeId,
   ): Promise<Listed> {
     const { ids } = this.tree;
-    const slot = await takeSlots(this.transactor, transaction, directory, set.length / SLOT_BYTES);
+    const slot = await takeSlots(transaction, directory, set.length / SLOT_BYTES);
     await writeSet(transaction, directory, slot, set);
     const index = await transaction.indexOf(directory);
     const listed = enter(this.tree, directory, index, slot, set, id);
@@ -263,10 +263,7 @@ export class Namespace implements VolumeWriter {
   }
 
   /** Linux takes any mode but these, and shows what it can of it. */
-  private timesOf(
-    { attributes }: VolumeNode,
-    changes: AttributeChanges,
-  ): Pick<Fields, 'modifyTime' | 'accessTime'> {
+  private timesOf({ attributes }: VolumeNode, changes: AttributeChanges): Times {
     if ((changes.mode ?? 0) & SPECIAL_BITS)
       throw new DiscfsError('EPERM', 'FAT has no setuid, setgid or sticky bit');
     const { modifyTime = attributes.modifyTime, accessTime = attributes.accessTime } = changes;

@@ -1,7 +1,5 @@
 // One change of a mounted volume's metadata, as bytes. It keeps the digest and the table's copies true.
 
-import type { DraftPool } from '../../fs/journal/draft-pool.js';
-import type { Hash } from '../../fs/journal/format.js';
 import { Transaction } from '../../fs/journal/transaction.js';
 import type { BlockWrite, LoggedTransaction } from '../../fs/journal/transactor.js';
 import type { Area } from '../areas.js';
@@ -10,10 +8,12 @@ import type { FatDirectory } from '../directory.js';
 import type { DirectoryIndex } from '../directory-index.js';
 import { BLOCK_BYTES } from '../format/geometry.js';
 import type { Tree } from '../tree.js';
+import type { FatTransactor } from './transactor.js';
 
 export class FatTransaction extends Transaction<number> implements LoggedTransaction {
   /** A deleted file's clusters are free on the volume at once, and held only in memory. */
   readonly orphans = [];
+  readonly tree: Tree;
   readonly digest: Digest;
   /** How many more clusters the volume will record as free; fewer if it is negative. */
   freedClusters = 0;
@@ -22,13 +22,12 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
   private readonly held = new Map<FatDirectory, DirectoryIndex>();
 
   constructor(
-    readonly tree: Tree,
+    readonly transactor: FatTransactor,
     readonly counts: FatCounts,
-    hash: Hash,
-    private readonly pool: DraftPool,
   ) {
     super();
-    this.digest = new Digest(hash, counts);
+    this.tree = transactor.tree;
+    this.digest = new Digest(transactor.journal.hash, counts);
   }
 
   /** A directory's index, which stays the same one until this ends. Changes to it need undoing on abort. */
@@ -84,6 +83,7 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
   }
 
   noteLogged(): void {
+    this.transactor.freeClusters += this.freedClusters;
     this.committed();
     this.releaseIndexes();
   }
@@ -98,7 +98,7 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
   }
 
   protected async read(block: number): Promise<Buffer> {
-    const bytes = this.pool.take();
+    const bytes = this.transactor.draftPool.take();
     await this.tree.structure.medium.blocks.read(block, bytes);
     return bytes;
   }
@@ -108,7 +108,7 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
     if (draft) return draft.bytes;
     using mapped = this.tree.structure.medium.blocks.tryMap(block);
     if (!mapped) return undefined;
-    const bytes = this.pool.take();
+    const bytes = this.transactor.draftPool.take();
     bytes.set(mapped.bytes);
     return this.put(block, bytes, false).bytes;
   }

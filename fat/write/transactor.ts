@@ -28,8 +28,6 @@ export class FatTransactor extends Transactor<FatTransaction> {
   }
 
   protected begin(counts: FatCounts): FatTransaction {
-    const transaction = new FatTransaction(this.tree, counts, this.journal.hash, this.draftPool);
-    transaction.onCommit(() => (this.freeClusters += transaction.freedClusters));
-    return transaction;
+    return new FatTransaction(this, counts);
   }
 }

@@ -1,6 +1,7 @@
+// Blocks for drafts. A new buffer costs more than all else that a small transaction does with it.
+
 const MAX_SPARES = 256;
 
-/** Blocks for drafts. A new buffer costs more than all else that a small transaction does with it. */
 export class DraftPool {
   private readonly spares: Buffer[] = [];
   private lent: Buffer[] = [];

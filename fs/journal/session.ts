@@ -10,6 +10,7 @@ import type { Field } from '../../base/layout.js';
 import { option } from '../../base/mentions.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
+import type { Fault } from '../fault.js';
 import type { JournaledSpace } from '../space/journaled-space.js';
 import {
   encodeCounts,
@@ -45,30 +46,22 @@ export interface JournalKind<Counts> extends Binding {
   readonly counts: Field<Counts>;
 }
 
-interface WrittenVolume<Counts> {
+/** What a driver has loaded. */
+interface Opening<Counts> {
   readonly medium: LoggedMedium;
   /** Where file data goes. */
   readonly space: JournaledSpace;
   /** As the volume has them. Those of a recovered journal take their place. */
   readonly counts: Counts;
-}
-
-interface Opening<Counts> extends WrittenVolume<Counts> {
   readonly opened: StateBlock;
   readonly regionBytes: number | undefined;
 }
 
-export interface OpenJournal<Counts> extends WrittenVolume<Counts> {
+export interface OpenJournal<Counts> extends Opening<Counts> {
   readonly kind: JournalKind<Counts>;
   readonly journal: Journal;
   readonly store: JournalStore;
   readonly orphans: Set<number>;
-}
-
-interface JournalFault {
-  kind: 'journal';
-  message: string;
-  repaired: boolean;
 }
 
 /** This may list a folder, so a reader waits for a sign of a crash. */
@@ -123,9 +116,7 @@ export class JournalSession<Counts> {
 
   /** Set if there is a journal that cannot be applied, which no writer may pass over. */
   get obstacle(): string | undefined {
-    const { inspection } = this;
-    if (!('reason' in inspection)) return undefined;
-    return `${this.requireStore().name} cannot be applied (${inspection.reason})`;
+    return this.reason && `${this.requireStore().name} cannot be applied (${this.reason})`;
   }
 
   /** The driver has found that the volume is not as the journal left it. */
@@ -158,11 +149,12 @@ export class JournalSession<Counts> {
    * those bytes, so that an open volume always has a journal.
    */
   async begin<Volume>(
-    { opened, regionBytes = REGION_BYTES, ...volume }: Opening<Counts>,
+    volume: Opening<Counts>,
     warn: Warn,
     makeVolume: (open: OpenJournal<Counts>) => Volume | Promise<Volume>,
   ): Promise<Volume> {
     const { image, kind, recovery } = this;
+    const { medium, opened, regionBytes = REGION_BYTES } = volume;
     const [store, hash] = [this.requireStore(), await loadHash()];
     const counts = this.recoveredCounts ?? volume.counts;
     const orphans = recovery?.orphans ?? new Set();
@@ -178,8 +170,8 @@ export class JournalSession<Counts> {
       await journal.reserve((await store.freeBytes?.()) ?? Infinity);
       isNeeded = true;
       if (!recovery) {
-        await volume.medium.blocks.write(opened.block, opened.bytes);
-        await volume.medium.blocks.flush();
+        await medium.blocks.write(opened.block, opened.bytes);
+        await medium.blocks.flush();
       }
       this.warnIfRecovering(warn, 'it has been recovered from its journal');
       return await makeVolume({ ...volume, counts, kind, journal, store, orphans });
@@ -191,7 +183,7 @@ export class JournalSession<Counts> {
   }
 
   /** What `check` says of a journal that can be applied. */
-  pendingFault(repaired: boolean): JournalFault {
+  pendingFault(repaired: boolean): Fault {
     const message = `the volume was not unmounted cleanly, and ${this.requireStore().name} has yet to be applied`;
     return { kind: 'journal', message, repaired };
   }
@@ -200,10 +192,10 @@ export class JournalSession<Counts> {
    * Adds a journal that cannot be applied to the volume's faults. A repair that leaves no other removes
    * it, unless it may be somebody's data. `isNamed` says that its name was given by hand.
    */
-  async check<Fault extends { repaired: boolean }>(
+  async check(
     { repair = false, isNamed }: { repair?: boolean; isNamed: boolean },
     checkVolume: () => Promise<Fault[]>,
-  ): Promise<(Fault | JournalFault)[]> {
+  ): Promise<Fault[]> {
     const [message, { state }] = [this.whyUnapplied(), this.inspection];
     if (!message) return checkVolume();
     const store = this.requireStore();
@@ -224,9 +216,11 @@ export class JournalSession<Counts> {
     return this.inspection.state === 'usable' ? this.inspection : undefined;
   }
 
+  private get reason(): string | undefined {
+    return 'reason' in this.inspection ? this.inspection.reason : undefined;
+  }
+
   private whyUnapplied(): string | undefined {
-    const { inspection } = this;
-    if (!('reason' in inspection)) return undefined;
-    return `${this.requireStore().name} is not applied: ${inspection.reason}`;
+    return this.reason && `${this.requireStore().name} is not applied: ${this.reason}`;
   }
 }

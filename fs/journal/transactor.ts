@@ -67,7 +67,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
   readonly newFiles?: PendingFiles<Change>;
   /** It is set by a write that the host had no room for. The driver may clear it. */
   isHostFull = false;
-  protected readonly draftPool: DraftPool;
+  readonly draftPool: DraftPool;
   private readonly blocks: BlockCache;
   private readonly lock: Resource;
   /** The batches that have not begun: one of work that frees blocks, and one of other work. */

@@ -103,7 +103,7 @@ export class FreeSpace {
   ): Run[] | undefined {
     let start =
       goal % alignment === 0 && (this.freeFrom(goal)?.count ?? 0) >= count ? goal : undefined;
-    for (const run of start === undefined ? this.runs.from(0) : []) {
+    for (const run of start === undefined ? this.runs : []) {
       const last = Math.floor((run.start + run.count - count) / alignment) * alignment;
       if (last < run.start) continue;
       start = fromEnd ? last : roundUp(run.start, alignment);

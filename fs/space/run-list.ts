@@ -1,3 +1,5 @@
+// Ranges of blocks, kept in order: free space, a file's extents, a chain of clusters.
+
 /** Blocks [start, start + count) of something. */
 export interface Run {
   readonly start: number;
@@ -59,6 +61,10 @@ export class RunList<T extends Run> {
   *from(position: number): Generator<T> {
     for (let run = this.firstAfter(position); run; run = this.firstAfter(run.start + run.count))
       yield run;
+  }
+
+  [Symbol.iterator](): Generator<T> {
+    return this.from(0);
   }
 
   /** The first run that ends after `position`. */

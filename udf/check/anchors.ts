@@ -6,18 +6,17 @@ import { encodeAnchor, encodeRecognition } from '../format/encode-volume.js';
 import { isTag, TAG, TagId } from '../format/tag.js';
 import { ANCHOR_BLOCK, RECOGNITION_OFFSET } from '../format/volume-layouts.js';
 import type { Range } from './block-set.js';
-import type { Context } from './context.js';
-import type { Fix } from './findings.js';
+import { reportDescriptor, type Context } from './context.js';
 
 /** How far past a volume's other structures its last anchor may be, in blocks. */
 const TAIL_BLOCKS = 1024;
 const GPT_SIGNATURE = 'EFI PART';
 
 /** The blocks of the medium that the volume's descriptor sequences have to themselves. */
-export function sequenceRanges({ descriptors: { anchor, logical }, volume }: Context): Range[] {
+export function sequenceRanges({ descriptors: { anchor, logical }, medium }: Context): Range[] {
   const rangeOf = ({ block, length }: VolumeExtent): Range => [
     block,
-    block + volume.medium.blocksFor(length),
+    block + medium.blocksFor(length),
   ];
   return [anchor.main, anchor.reserve, logical.integrity].map(rangeOf);
 }
@@ -36,22 +35,17 @@ function isSpare(context: Context, start: number, end = start + 1): boolean {
 
 /** Returns where the sound anchors are. */
 export async function checkAnchors(context: Context): Promise<number[]> {
-  const {
-    volume: { medium },
-    descriptors,
-    dialect,
-    volumeKind,
-    findings,
-  } = context;
+  const { medium, descriptors, dialect, volumeKind } = context;
   const last = medium.blockCount - 1;
   const volumeEnd = Math.max(...occupiedRanges(context).map(([, end]) => end));
-  const report = (message: string, block: number | undefined): void => {
-    const fix: Fix | undefined =
+  const report = (message: string, block: number | undefined): void =>
+    reportDescriptor(
+      context,
+      message,
       block === undefined
         ? undefined
-        : (repair) => repair.writeMedium(block, encodeAnchor(dialect, block, descriptors.anchor));
-    findings.add({ kind: 'descriptor', stage: 'descriptors', message, fix });
-  };
+        : (repair) => repair.writeMedium(block, encodeAnchor(dialect, block, descriptors.anchor)),
+    );
 
   const sound = new Set([descriptors.anchor.block]);
   const broken = new Set<number>();
@@ -69,14 +63,9 @@ export async function checkAnchors(context: Context): Promise<number[]> {
     broken.add(ANCHOR_BLOCK);
   }
   // On a device larger than the volume, the last anchors are at the volume's end.
-  for await (const raw of blocksBackward(
-    medium.image,
-    medium.blockSize,
-    volumeEnd,
-    volumeEnd + TAIL_BLOCKS,
-  )) {
+  const tailEnd = volumeEnd + TAIL_BLOCKS;
+  for await (const raw of blocksBackward(medium.image, medium.blockSize, volumeEnd, tailEnd))
     if (parseAnchor(raw)) sound.add(raw.block);
-  }
   if (sound.size + broken.size < 2)
     report('there is only one anchor', await placeForAnchor(context, volumeEnd));
   return [...sound];
@@ -88,7 +77,7 @@ function wasAnchor(bytes: Buffer, block: number): boolean {
 
 /** The end of a larger device may be another's, so there only a blank block will do. */
 async function placeForAnchor(context: Context, volumeEnd: number): Promise<number | undefined> {
-  const { medium } = context.volume;
+  const { medium } = context;
   const last = medium.blockCount - 1;
   for (const block of [last, last - ANCHOR_BLOCK]) {
     if (block <= ANCHOR_BLOCK || !isSpare(context, block)) continue;
@@ -101,12 +90,7 @@ async function placeForAnchor(context: Context, volumeEnd: number): Promise<numb
 
 /** Pressed discs do without one; Linux does not mount a drive that has none. */
 export async function checkRecognition(context: Context): Promise<void> {
-  const {
-    volume: { medium },
-    dialect,
-    volumeKind,
-    findings,
-  } = context;
+  const { medium, dialect, volumeKind } = context;
   const identifiers = await recognitionIdentifiers(medium.image);
   if (volumeKind !== 'writable' || identifiers.some((name) => name.startsWith('NSR0'))) return;
   const stride = Math.max(2048, medium.blockSize);
@@ -117,10 +101,10 @@ export async function checkRecognition(context: Context): Promise<void> {
   const isFree =
     !identifiers.includes('CD001') &&
     isSpare(context, block, block + medium.blocksFor(bytes.length));
-  findings.add({
-    kind: 'descriptor',
-    stage: 'descriptors',
-    message: 'the volume recognition sequence is missing',
-    fix: isFree ? (repair) => repair.writeMedium(block, bytes) : undefined,
-  });
+  const message = 'the volume recognition sequence is missing';
+  reportDescriptor(
+    context,
+    message,
+    isFree ? (repair) => repair.writeMedium(block, bytes) : undefined,
+  );
 }

@@ -1,15 +1,13 @@
 // Checks a UDF volume, and repairs it on request.
 
 import type { Warn } from '../../base/warnings.js';
+import type { Fault } from '../../fs/fault.js';
 import { readOnly, type Image } from '../../image/image.js';
 import { writeBanOn } from '../structures/writability.js';
 import type { Controls } from './context.js';
-import type { Fault } from './findings.js';
 import { withVolumeOpen } from './checked-volume.js';
 import { Repair } from './repair.js';
 import { survey } from './survey.js';
-
-export type { Fault, FaultKind } from './findings.js';
 
 export interface VolumeCheckOptions extends Controls {
   /** The image must then be writable. */

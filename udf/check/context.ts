@@ -2,8 +2,9 @@
 
 import type { Structure } from '../discovery.js';
 import type { Dialect } from '../format/encode.js';
+import type { Medium } from '../medium.js';
 import { dialectOf, kindOf, type VolumeKind } from '../structures/writability.js';
-import { Findings, type Finding } from './findings.js';
+import { Findings, type Finding, type Fix } from './findings.js';
 import { Usage, type FirstPass } from './usage.js';
 
 export interface Controls {
@@ -13,6 +14,7 @@ export interface Controls {
 }
 
 export interface Context extends Structure, Controls {
+  readonly medium: Medium;
   readonly dialect: Dialect;
   readonly volumeKind: VolumeKind;
   readonly findings: Findings;
@@ -26,6 +28,7 @@ export async function contextOf(
 ): Promise<Context> {
   return {
     ...structure,
+    medium: structure.volume.medium,
     dialect: await dialectOf(structure),
     volumeKind: kindOf(structure),
     findings: new Findings(),
@@ -41,4 +44,9 @@ export async function contextOf(
  */
 export function reportInTree({ findings, volumeKind }: Context, finding: Finding): void {
   findings.add(volumeKind === 'writable' ? finding : { ...finding, fix: undefined });
+}
+
+/** Reports a fault in what lies outside the partitions. */
+export function reportDescriptor({ findings }: Context, message: string, fix?: Fix): void {
+  findings.add({ kind: 'descriptor', stage: 'descriptors', message, fix });
 }

@@ -1,7 +1,7 @@
 // Reading what is sound of a directory, and writing one anew.
 
 import { DamageError, orDamage } from '../../base/errors.js';
-import { scanDirectory, type Piece } from '../directory-scanner.js';
+import { scanDirectory, type Stretch } from '../directory-scanner.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import { newEntry, setEntryMode } from '../format/encode-entry.js';
@@ -23,11 +23,11 @@ import type { RepairTransaction } from './repair-transaction.js';
 import { isWithin } from './spans.js';
 
 /** Goes on past whatever cannot be read. */
-export async function* piecesOf(
+export async function* stretchesOf(
   volume: LogicalVolume,
   content: Content,
   fullSize: number,
-): AsyncGenerator<Piece> {
+): AsyncGenerator<Stretch> {
   const { blockSize } = volume;
   const size = Math.min(
     fullSize,
@@ -35,20 +35,20 @@ export async function* piecesOf(
     content.embedded?.length ?? content.runs.end * blockSize,
   );
   for (let position = 0; position < size;) {
-    const piece = await pieceAt(volume, content, size, position);
-    yield piece;
-    position = piece.end;
+    const stretch = await stretchAt(volume, content, size, position);
+    yield stretch;
+    position = stretch.end;
   }
 }
 
 /** Passes over the whole of an extent that is not there, and one block of anything unreadable. */
-async function pieceAt(
+async function stretchAt(
   volume: LogicalVolume,
   content: Content,
   size: number,
   position: number,
-): Promise<Piece> {
-  const lostUpTo = (block: number): Piece => ({
+): Promise<Stretch> {
+  const lostUpTo = (block: number): Stretch => ({
     identifiers: [],
     end: block * volume.blockSize,
     isDamaged: true,
@@ -60,8 +60,8 @@ async function pieceAt(
     if (run.type !== ExtentType.recorded || !isWithin(volume, address, 1))
       return lostUpTo(run.start + run.count);
   }
-  const piece = await orDamage(scanDirectory(volume, content, size, position));
-  return piece instanceof DamageError ? lostUpTo(index + 1) : piece;
+  const stretch = await orDamage(scanDirectory(volume, content, size, position));
+  return stretch instanceof DamageError ? lostUpTo(index + 1) : stretch;
 }
 
 /** The identifier's bytes, from whichever copy has them whole. */
@@ -93,15 +93,15 @@ export async function dropIdentifier(
 export async function readNames(
   volume: LogicalVolume,
   directory: Address,
-  change: (identifier: FileIdentifier) => FileIdentifier | undefined = (identifier) => identifier,
+  change: (identifier: FileIdentifier) => FileIdentifier | undefined,
 ): Promise<IdentifierFields[]> {
   const entry = await readFileEntry(volume, directory);
   const size =
     entry.adType === AdType.embedded ? Math.min(entry.size, entry.descriptors.length) : entry.size;
   const content = await Content.of(volume, { ...entry, size });
   const names: IdentifierFields[] = [];
-  for await (const piece of piecesOf(volume, content, size)) {
-    for (const found of piece.identifiers.filter(isName)) {
+  for await (const stretch of stretchesOf(volume, content, size)) {
+    for (const found of stretch.identifiers.filter(isName)) {
       const identifier = change(found);
       if (!identifier) continue;
       const name = recordedNameOf(await bytesOf(content, size, identifier));

@@ -1,7 +1,7 @@
 // Gathers what is wrong with one directory as the walk reads it, and chooses the repair. A bad name
 // alone is marked as deleted where it lies; for anything else the directory is written anew.
 
-import type { Piece } from '../directory-scanner.js';
+import type { Stretch } from '../directory-scanner.js';
 import { describeAddress, type Address } from '../format/common.js';
 import { IdentifierFlag } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
@@ -41,7 +41,7 @@ export class DirectoryFlaws {
     private isDamaged: boolean,
   ) {}
 
-  notePiece({ identifiers, isDamaged }: Piece): void {
+  noteStretch({ identifiers, isDamaged }: Stretch): void {
     this.isDamaged ||= isDamaged;
     const first = identifiers.at(0);
     if (first?.position === 0 && first.flags & IdentifierFlag.parent) this.recordedParent = first;

@@ -16,7 +16,7 @@ import { keyOf } from './block-set.js';
 import type { Context } from './context.js';
 import { plural, type Fix, type Flaw } from './findings.js';
 import type { RepairTransaction } from './repair-transaction.js';
-import { isWithin, listsOf, rangeOf, runsOf } from './spans.js';
+import { isWithin, rangeOf, spansOf } from './spans.js';
 
 interface ContentCheck {
   content: Content;
@@ -50,11 +50,8 @@ export async function checkContent(
   const yielding = new Set<Span>();
   let lostBlocks = 0;
   let isShared = false;
-  const runs = runsOf(content);
-  for (const span of [
-    ...runs.filter(({ type }) => type !== ExtentType.hole),
-    ...listsOf(content),
-  ]) {
+  const runs = [...content.runs];
+  for (const span of spansOf(content)) {
     if (!isWithin(volume, span, span.count)) {
       lost.add(span);
       lostBlocks += span.count;

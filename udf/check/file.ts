@@ -1,16 +1,14 @@
 // Checks one file that is not a directory.
 
-import { codeOf, damaged, DamageError, reasonOf } from '../../base/errors.js';
+import { codeOf, DamageError, reasonOf } from '../../base/errors.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import { FileType, ICB_TAG } from '../format/file-layouts.js';
-import { MAX_SYMLINK_BYTES, parseSymlink } from '../format/symlink.js';
-import { deviceOf } from '../nodes.js';
+import { deviceOf, targetOfSymlink } from '../nodes.js';
 import type { Content } from '../structures/content.js';
 import { reportInTree, type Context } from './context.js';
 import { checkContent } from './file-content.js';
 import { changeEntry, once, plural } from './findings.js';
-import { runsOf } from './spans.js';
 
 export async function checkFile(context: Context, entry: FileEntry, path: string): Promise<void> {
   const { content, flaws, fix: fixAll } = await checkContent(context, entry);
@@ -20,7 +18,7 @@ export async function checkFile(context: Context, entry: FileEntry, path: string
     return;
   }
   checkBlockCount(context, entry, content, path);
-  await checkSpecialFile(context, entry, content, path);
+  await checkSpecialFile(context, entry, path);
 }
 
 /** Linux may count blocks that are only set aside, or that list extents. That passes once closed. */
@@ -31,7 +29,7 @@ export function checkBlockCount(
   path: string,
 ): void {
   if (context.volumeKind !== 'writable') return;
-  const runs = runsOf(content);
+  const runs = [...content.runs];
   const blocksOf = (wanted: number): number =>
     runs.reduce((sum, { type, count }) => sum + (type === wanted ? count : 0), 0);
   const recorded = blocksOf(ExtentType.recorded);
@@ -52,20 +50,12 @@ export function checkBlockCount(
 }
 
 /** A link without a target, or a device without numbers, becomes a plain file and keeps its bytes. */
-async function checkSpecialFile(
-  context: Context,
-  entry: FileEntry,
-  content: Content,
-  path: string,
-): Promise<void> {
-  const { fileType, size } = entry;
+async function checkSpecialFile(context: Context, entry: FileEntry, path: string): Promise<void> {
+  const { fileType } = entry;
   try {
-    if (fileType === FileType.block || fileType === FileType.character) {
+    if (fileType === FileType.symlink) await targetOfSymlink(context.volume, entry);
+    if (fileType === FileType.block || fileType === FileType.character)
       await deviceOf(context.volume, entry);
-    } else if (fileType === FileType.symlink) {
-      if (size > MAX_SYMLINK_BYTES) throw damaged(`a symbolic link claims ${size} bytes`);
-      parseSymlink(await content.read(0, size));
-    }
   } catch (error) {
     // Other systems have longer paths than Linux.
     if (codeOf(error) === 'ENAMETOOLONG') return;

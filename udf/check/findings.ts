@@ -4,8 +4,6 @@ import type { Fault, FaultKind } from '../../fs/fault.js';
 import type { Address } from '../format/common.js';
 import type { RepairTransaction } from './repair-transaction.js';
 
-export type { Fault, FaultKind };
-
 /**
  * The order of repairs. Files leave contested blocks before anything else is written there, blocks
  * are marked as used before a name is dropped, and nothing is freed until every orphan has a name.

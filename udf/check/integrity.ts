@@ -14,7 +14,7 @@ import type { Totals } from './tree.js';
 /** `spaces` is by partition map, for a writable volume. */
 export function checkIntegrity(context: Context, totals: Totals, spaces: PartitionSpace[]): void {
   const { integrity, volumeKind, findings, descriptors } = context;
-  const { medium } = context.volume;
+  const { medium } = context;
   // There the descriptor stays open, and the VAT closes the volume.
   if (hasVat(descriptors)) return;
   const faults: string[] = [];

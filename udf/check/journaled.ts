@@ -4,6 +4,7 @@
 import { codeOf, DamageError } from '../../base/errors.js';
 import type { Warn } from '../../base/warnings.js';
 import { CacheManager } from '../../ccm/cache-manager.js';
+import type { Fault } from '../../fs/fault.js';
 import { JournalSession, seekJournal } from '../../fs/journal/session.js';
 import type { JournalStore } from '../../fs/journal/store.js';
 import type { Image } from '../../image/image.js';
@@ -12,7 +13,6 @@ import { openUdf } from '../udf-driver.js';
 import { UDF_JOURNAL } from '../structures/integrity.js';
 import { refuseOccupied } from '../write/refusals.js';
 import { checkVolume, type VolumeCheckOptions } from './check.js';
-import type { Fault } from './findings.js';
 import { CACHE_BYTES } from './checked-volume.js';
 
 interface JournaledCheckOptions extends VolumeCheckOptions {

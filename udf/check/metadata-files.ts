@@ -18,7 +18,7 @@ import { growMetadataFiles, storeMetadataExtents, unitOf } from '../structures/m
 import type { Context } from './context.js';
 import { plural } from './findings.js';
 import type { RepairTransaction } from './repair-transaction.js';
-import { isWithin, runsOf, spansOf } from './spans.js';
+import { isWithin, spansOf } from './spans.js';
 
 interface Copy {
   name: string;
@@ -70,7 +70,7 @@ export async function checkMetadataFiles(
     : undefined;
   // A hole's blocks do not exist, so they are neither free nor lost (UDF 2.2.13.6).
   const sound = [main.content, mirror?.content].find((content) => content instanceof Content);
-  for (const { type, start, count } of sound ? runsOf(sound) : []) {
+  for (const { type, start, count } of sound?.runs ?? []) {
     if (type === ExtentType.hole)
       context.usage.claimUnchecked({ partition: mapIndex, block: start, count });
   }
@@ -98,7 +98,7 @@ export async function checkMetadataFiles(
     report(main, mirror, `is ${plural(-excess, 'block')} shorter than its mirror`);
   else if (
     !(map.flags & DUPLICATE_METADATA) &&
-    !isDeepStrictEqual(runsOf(main.content), runsOf(mirror.content))
+    !isDeepStrictEqual([...main.content.runs], [...mirror.content.runs])
   )
     report(mirror, main, 'does not list the extents of the file');
 }
@@ -110,10 +110,10 @@ async function rebuild(
   bad: Copy,
   good: Content,
 ): Promise<void> {
-  let runs = runsOf(good);
+  let runs = [...good.runs];
   if (map.flags & DUPLICATE_METADATA) {
     const keptEnd = bad.content instanceof Content ? bad.content.runs.end : 0;
-    runs = bad.content instanceof Content ? runsOf(bad.content) : [];
+    runs = bad.content instanceof Content ? [...bad.content.runs] : [];
     for (const run of good.runs.within(keptEnd, good.runs.end)) {
       if (run.type === ExtentType.recorded) runs = runs.concat(await repair.copy(run, unitOf(map)));
     }

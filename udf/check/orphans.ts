@@ -12,7 +12,7 @@ import { Content } from '../structures/content.js';
 import { readFileEntry } from '../structures/icb.js';
 import { addressOf, BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { piecesOf } from './directories.js';
+import { stretchesOf } from './directories.js';
 import type { PartitionSpace } from './free-space.js';
 import { recordedLinks } from './links.js';
 import { LostAndFound } from './lost-and-found.js';
@@ -41,7 +41,7 @@ export async function checkOrphans(
       isWithin(volume, span, span.count) && usage.used.hasAny(...rangeOf(span));
     if (spansOf(content).some(isTaken)) continue;
     directories.add(keyOf(entry.address));
-    for await (const { identifiers } of piecesOf(volume, content, entry.size)) {
+    for await (const { identifiers } of stretchesOf(volume, content, entry.size)) {
       for (const identifier of identifiers.filter(isName)) named.add(keyOf(identifier));
     }
   }

@@ -8,11 +8,15 @@ import { roundDown, roundUp } from '../../base/rounding.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
 import { MetadataPartition } from '../partitions/metadata.js';
-import { VolumeFullError, type AllocationHints, type Unit } from '../../fs/space/free-space.js';
+import {
+  FreeSpace,
+  VolumeFullError,
+  type AllocationHints,
+  type Unit,
+} from '../../fs/space/free-space.js';
 import type { Run } from '../../fs/space/run-list.js';
 import { BlockStore, type Span } from '../structures/block-store.js';
 import { recordedRuns, type FileRun } from '../structures/extents.js';
-import { FreeSpace } from '../../fs/space/free-space.js';
 import { readEntryBlock } from '../structures/icb.js';
 import type { Context } from './context.js';
 import { isWithin, keysOf, rangeOf } from './spans.js';
@@ -62,7 +66,7 @@ export class RepairTransaction extends BlockStore {
 
   /** Makes all that was written durable. */
   async barrier(): Promise<void> {
-    await this.context.volume.medium.blocks.flush();
+    await this.context.medium.blocks.flush();
     this.hasAllocated = false;
   }
 
@@ -76,20 +80,15 @@ export class RepairTransaction extends BlockStore {
   }
 
   /** Writes whole blocks at once, to every copy that reaches so far. */
-  async write({ partition, block }: Address, bytes: Buffer): Promise<void> {
+  async write(address: Address, bytes: Buffer): Promise<void> {
     const { volume } = this.context;
-    const { blockSize } = volume;
-    for (let copy = 0; copy < volume.partition(partition).copies; copy++) {
+    const count = bytes.length / volume.blockSize;
+    for (let copy = 0; copy < volume.partition(address.partition).copies; copy++) {
       try {
-        for (let done = 0; done * blockSize < bytes.length;) {
-          const run = volume.locate({ partition, block: block + done }, copy);
-          const end = done + run.count;
-          await this.writeMedium(run.block, bytes.subarray(done * blockSize, end * blockSize));
-          done = end;
-        }
+        for (const { block, offset, length } of volume.runsAt(address, count, copy))
+          await this.writeMedium(block, bytes.subarray(offset, offset + length));
       } catch (error) {
-        const isElsewhere = isWithin(volume, { partition, block }, bytes.length / blockSize);
-        if (!(error instanceof DamageError && isElsewhere)) throw error;
+        if (!(error instanceof DamageError && isWithin(volume, address, count))) throw error;
       }
     }
   }
@@ -127,7 +126,7 @@ export class RepairTransaction extends BlockStore {
       free.add({ start: from - base, count: to - from });
     const found = volume.partition(partition);
     for (const file of found instanceof MetadataPartition ? found.files : []) {
-      for (const run of file.runs.from(0)) if (run.type !== ExtentType.recorded) free.remove(run);
+      for (const run of file.runs) if (run.type !== ExtentType.recorded) free.remove(run);
     }
     return free;
   }

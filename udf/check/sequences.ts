@@ -8,7 +8,7 @@ import { isTag, TAG, TagId } from '../format/tag.js';
 import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import type { Medium } from '../medium.js';
 import { readSequence } from '../volume-descriptors.js';
-import type { Context } from './context.js';
+import { reportDescriptor, type Context } from './context.js';
 import type { Fix } from './findings.js';
 
 interface Sequence {
@@ -21,30 +21,25 @@ interface Sequence {
 }
 
 export async function checkSequences(context: Context): Promise<void> {
-  const {
-    descriptors: { anchor },
-    volumeKind,
-    findings,
-  } = context;
+  const { anchor } = context.descriptors;
   const main = await sequenceAt(context, 'main', anchor.main);
   const hasReserve = anchor.reserve.length > 0 && anchor.reserve.block !== anchor.main.block;
   const reserve = hasReserve ? await sequenceAt(context, 'reserve', anchor.reserve) : undefined;
   const report = (bad: Sequence, good: Sequence | undefined, what: string): void =>
-    findings.add({
-      kind: 'descriptor',
-      stage: 'descriptors',
-      message: `the ${bad.name} volume descriptor sequence ${what}`,
-      fix: good && !(good.meaning instanceof DamageError) ? copying(context, good, bad) : undefined,
-    });
+    reportDescriptor(
+      context,
+      `the ${bad.name} volume descriptor sequence ${what}`,
+      good && !(good.meaning instanceof DamageError) ? copying(context, good, bad) : undefined,
+    );
 
   if (main.meaning instanceof DamageError)
     report(main, reserve, `is unusable: ${main.meaning.message}`);
   if (!reserve) return;
   if (reserve.meaning instanceof DamageError) {
     const isLeftOut =
-      volumeKind !== 'writable' &&
+      context.volumeKind !== 'writable' &&
       reserve.descriptors.length === 0 &&
-      (await isBlank(context.volume.medium, reserve.extent.block));
+      (await isBlank(context.medium, reserve.extent.block));
     if (!isLeftOut) report(reserve, main, `is unusable: ${reserve.meaning.message}`);
   } else if (!(main.meaning instanceof DamageError)) {
     const lengthOf = ({ descriptors }: Sequence): number =>
@@ -64,7 +59,7 @@ async function isBlank(medium: Medium, block: number): Promise<boolean> {
 }
 
 async function sequenceAt(
-  { volume: { medium }, descriptors: { anchor } }: Context,
+  { medium, descriptors: { anchor } }: Context,
   name: string,
   extent: VolumeExtent,
 ): Promise<Sequence> {
@@ -92,7 +87,7 @@ async function sequenceAt(
 
 /** Undefined where the copy would not fit, or would land on something else. */
 function copying(
-  { volume: { medium }, descriptors: { partitions } }: Context,
+  { medium, descriptors: { partitions } }: Context,
   good: Sequence,
   bad: Sequence,
 ): Fix | undefined {

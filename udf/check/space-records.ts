@@ -17,7 +17,7 @@ import { BlockSet, type Range } from './block-set.js';
 import type { Context } from './context.js';
 import { readOwnFile } from './metadata-files.js';
 import type { RepairTransaction } from './repair-transaction.js';
-import { isWithin, runsOf } from './spans.js';
+import { isWithin } from './spans.js';
 
 export interface SpaceRecord {
   readonly name: string;
@@ -54,7 +54,7 @@ async function readTable(
 ): Promise<void> {
   const table = await SpaceTable.read(volume, first);
   for (const address of [first, ...table.lists]) usage.claimFixed(address);
-  for (const { start, count } of table.free.from(0)) record.free.add(start, start + count);
+  for (const { start, count } of table.free) record.free.add(start, start + count);
   record.fault = table.fault;
   record.save = (repair, ranges) =>
     table.replace(repair, () =>
@@ -103,7 +103,7 @@ async function readBitmapFile(
       Buffer.concat([...encodeBitmap(dialect, blockAt(0), blockCount, ranges())], size);
     // One that is whole is written in place, which needs no free space.
     const old = record.fault ? undefined : await open();
-    if (old && runsOf(old.content).every(({ type }) => type === ExtentType.recorded))
+    if (old && [...old.content.runs].every(({ type }) => type === ExtentType.recorded))
       return old.write(
         repair,
         0,

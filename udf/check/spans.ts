@@ -6,7 +6,6 @@ import type { Address } from '../format/common.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import type { Span } from '../structures/block-store.js';
 import type { Content } from '../structures/content.js';
-import type { FileRun } from '../structures/extents.js';
 import { keyOf, type Range } from './block-set.js';
 
 /** The keys of a span's blocks. */
@@ -20,42 +19,24 @@ export function keysOf(volume: LogicalVolume, partition: number): Range {
   return rangeOf({ partition, block: 0, count });
 }
 
-export function runsOf(content: Content): FileRun[] {
-  return Array.from(content.runs.from(0));
-}
-
-/** The blocks that list a file's further extents. */
-export function listsOf(content: Content): Span[] {
-  return content.continuations.map(({ partition, block }) => ({ partition, block, count: 1 }));
-}
-
 /** The allocated extents, and the blocks that list them. */
-export function spansOf(content: Content): Span[] {
-  return [...runsOf(content).filter(({ type }) => type !== ExtentType.hole), ...listsOf(content)];
+export function spansOf({ runs, continuations }: Content): Span[] {
+  const lists = continuations.map(({ partition, block }) => ({ partition, block, count: 1 }));
+  return [...[...runs].filter(({ type }) => type !== ExtentType.hole), ...lists];
 }
 
 /** Whether `count` blocks from an address exist, in their partition and in the image. */
-export function isWithin(
-  volume: LogicalVolume,
-  { partition, block }: Address,
-  count: number,
-): boolean {
-  const copies = Array.from(
-    { length: volume.partitions[partition]?.copies ?? 0 },
-    (_, copy) => copy,
-  );
-  return copies.some((copy) => {
+export function isWithin(volume: LogicalVolume, address: Address, count: number): boolean {
+  const hasAll = (copy: number): boolean => {
     try {
-      for (let done = 0; done < count;) {
-        const run = volume.locate({ partition, block: block + done }, copy);
-        const taken = Math.min(run.count, count - done);
-        if (run.block + taken > volume.medium.blockCount) return false;
-        done += taken;
-      }
+      for (const run of volume.runsAt(address, count, copy))
+        if (run.block + run.count > volume.medium.blockCount) return false;
       return true;
     } catch (error) {
       if (error instanceof DamageError) return false;
       throw error;
     }
-  });
+  };
+  const copies = volume.partitions[address.partition]?.copies ?? 0;
+  return (copies > 0 && hasAll(0)) || (copies > 1 && hasAll(1));
 }

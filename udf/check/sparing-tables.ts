@@ -3,13 +3,10 @@
 import { relocated } from '../format/encode.js';
 import { SPARING_TABLE } from '../format/volume-layouts.js';
 import { readSparingTable } from '../partitions/sparable.js';
-import type { Context } from './context.js';
+import { reportDescriptor, type Context } from './context.js';
 
-export async function checkSparingTables({
-  volume: { medium },
-  descriptors,
-  findings,
-}: Context): Promise<void> {
+export async function checkSparingTables(context: Context): Promise<void> {
+  const { medium, descriptors } = context;
   for (const map of descriptors.maps) {
     if (map.kind !== 'sparable') continue;
     const tables = await Promise.all(
@@ -21,12 +18,11 @@ export async function checkSparingTables({
     for (const [index, block] of map.tableBlocks.entries()) {
       if (!newest || numbers[index] === newestNumber) continue;
       const fits = block + medium.blocksFor(newest.length) <= medium.blockCount;
-      findings.add({
-        kind: 'descriptor',
-        stage: 'descriptors',
-        message: `the sparing table in block ${block} is ${tables[index] ? 'out of date' : 'damaged'}`,
-        fix: fits ? (repair) => repair.writeMedium(block, relocated(newest, block)) : undefined,
-      });
+      reportDescriptor(
+        context,
+        `the sparing table in block ${block} is ${tables[index] ? 'out of date' : 'damaged'}`,
+        fits ? (repair) => repair.writeMedium(block, relocated(newest, block)) : undefined,
+      );
     }
   }
 }

@@ -9,7 +9,7 @@ import { targetOf, type Target } from '../structures/directory.js';
 import { CHAINED_STRATEGY, readFileEntry } from '../structures/icb.js';
 import { BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
-import { piecesOf, rootTarget } from './directories.js';
+import { stretchesOf, rootTarget } from './directories.js';
 import { DirectoryFlaws, type Directory } from './directory-flaws.js';
 import { checkContent } from './file-content.js';
 import { checkBlockCount, checkFile } from './file.js';
@@ -81,10 +81,10 @@ export class Tree {
     const flaws = new DirectoryFlaws(context, directory, self, !isWhole);
     let subdirectories = 0;
 
-    for await (const piece of piecesOf(context.volume, content, size)) {
+    for await (const stretch of stretchesOf(context.volume, content, size)) {
       await yieldOrAbort(context.signal);
-      flaws.notePiece(piece);
-      for (const identifier of piece.identifiers.filter(isName)) {
+      flaws.noteStretch(stretch);
+      for (const identifier of stretch.identifiers.filter(isName)) {
         const childPath = pathOf(path, holdsStreams ? ':' : '/', identifier.name);
         const child = await followName(context, this.visited, identifier, holdsStreams);
         if ('message' in child) {
@@ -118,11 +118,8 @@ export class Tree {
     if (entry.fileType === FileType.directory) {
       totals.directories++;
       await this.enter(address, entry, path);
-      this.pending.push({
-        address: { partition: address.partition, block: address.block },
-        path,
-        parent,
-      });
+      const { partition, block } = address;
+      this.pending.push({ address: { partition, block }, path, parent });
       return;
     }
     totals.fileNames++;

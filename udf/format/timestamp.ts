@@ -1,3 +1,5 @@
+// UDF's form of time.
+
 import type { Field } from '../../base/layout.js';
 
 const LOCAL_TIME = 1;

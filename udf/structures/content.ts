@@ -104,22 +104,15 @@ export class Content {
   private add(descriptors: AllocationDescriptor[], size: number): void {
     const { blockSize } = this.volume;
     for (const { type, length, partition, block } of descriptors) {
-      if (this.bodyBytes % blockSize !== 0 && this.bodyBytes < size) {
+      if (this.bodyBytes % blockSize !== 0 && this.bodyBytes < size)
         throw damaged(`${this.describe()} has an extent that ends within a block`);
-      } else if (this.recordedBytes > this.volume.medium.image.size) {
-        // Extents that repeat could make a small image yield bytes without end.
+      // Extents that repeat could make a small image yield bytes without end.
+      if (this.recordedBytes > this.volume.medium.image.size)
         throw damaged(`${this.describe()} has more bytes than the image`);
-      } else {
-        this.runs.add({
-          start: this.runs.end,
-          count: Math.ceil(length / blockSize),
-          type,
-          partition,
-          block,
-        });
-        if (this.bodyBytes < size) this.bodyBytes += length;
-        if (type === ExtentType.recorded) this.recordedBytes += length;
-      }
+      const count = Math.ceil(length / blockSize);
+      this.runs.add({ start: this.runs.end, count, type, partition, block });
+      if (this.bodyBytes < size) this.bodyBytes += length;
+      if (type === ExtentType.recorded) this.recordedBytes += length;
     }
   }
 

@@ -30,6 +30,11 @@ import type { BlockStore } from './block-store.js';
 /** What an identifier points at. */
 export type Target = Omit<IdentifierFields, 'name'>;
 
+export function damagedDirectory(): DiscfsError {
+  const command = call('check', [], { repair: true });
+  return damaged(`a damaged directory cannot be changed; run: ${command}`);
+}
+
 /** `address` is what names point to, which is not always where the newest entry is. */
 export function targetOf(
   address: Address,
@@ -141,9 +146,7 @@ async function changeIdentifier(
     done += (await file.edit(store, position + done)).copy(bytes, done, 0, stored - done);
   // It may have been read from the mirror, and a new tag would make the damaged copy look sound.
   if (checkedLength(bytes) <= length ? !parseIdentifier(bytes, 0, position) : !isTag(bytes))
-    throw damaged(
-      `a damaged directory cannot be changed; run: ${call('check', [], { repair: true })}`,
-    );
+    throw damagedDirectory();
   change(bytes);
   sealTag(store.dialect, TagId.fileIdentifier, file.blockAt(store, position), bytes);
   await file.write(store, position, bytes.subarray(0, stored));

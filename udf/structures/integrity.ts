@@ -54,7 +54,7 @@ export interface Integrity extends ValuesOf<typeof INTEGRITY> {
 const LOGGED_COUNTS = { files: u32(0), directories: u32(4), nextUniqueId: u64(8) };
 export type UdfCounts = ValuesOf<typeof LOGGED_COUNTS>;
 
-export interface VolumeCounts extends UdfCounts {
+interface VolumeCounts extends UdfCounts {
   /** By partition map. */
   partitions: readonly { freeBlocks: number; blockCount: number }[];
 }

@@ -46,7 +46,7 @@ export async function replaceMetadataRuns(
   fresh: readonly FileRun[],
 ): Promise<FileRun[]> {
   const entry = await store.editEntry(address);
-  const before = [...runs.from(0)];
+  const before = [...runs];
   store.onAbort(() => {
     runs.remove(0, Infinity);
     for (const run of before) runs.add(run);
@@ -59,7 +59,7 @@ export async function replaceMetadataRuns(
   const last = runs.atOrBefore(Infinity);
   if (last?.type === ExtentType.hole) runs.remove(last.start, Infinity);
   const size = runs.end * store.dialect.blockSize;
-  const layout = { address, size, runs: runs.from(0), continuations };
+  const layout = { address, size, runs: runs, continuations };
   const lists = storeMetadataExtents(store, entry, layout, unitOf(map).size);
   store.onCommit(() => continuations.splice(0, Infinity, ...lists));
   return replaced;
@@ -96,29 +96,20 @@ export async function growMetadataFiles(
     const runs = recordedRuns(allocated[allocated.length - 1], added.start);
     await replaceMetadataRuns(store, map, file, runs);
   }
+  const { blockSize } = volume;
+  const zeros = Buffer.alloc(ZEROS_BYTES);
   try {
-    await writeZeros(volume, allocated.flat(), hooks);
+    for (const span of allocated.flat()) {
+      for (const { block, length } of volume.runsAt(span, span.count)) {
+        for (let done = 0; done < length; done += ZEROS_BYTES) {
+          const bytes = zeros.subarray(0, length - done);
+          await volume.medium.image.write([bytes], block * blockSize + done);
+          hooks.onZeroed?.(block + done / blockSize, bytes);
+        }
+      }
+    }
   } catch (error) {
     await hooks.onFailed?.(allocated.flat());
     throw error;
-  }
-}
-
-async function writeZeros(
-  volume: LogicalVolume,
-  spans: Span[],
-  hooks: ZeroingHooks,
-): Promise<void> {
-  const { blockSize } = volume;
-  const zeros = Buffer.alloc(ZEROS_BYTES);
-  for (const { partition, block, count } of spans) {
-    for (let done = 0; done < count;) {
-      const place = volume.locate({ partition, block: block + done });
-      const blocks = Math.min(place.count, count - done, ZEROS_BYTES / blockSize);
-      const bytes = zeros.subarray(0, blocks * blockSize);
-      await volume.medium.image.write([bytes], place.block * blockSize);
-      hooks.onZeroed?.(place.block, bytes);
-      done += blocks;
-    }
   }
 }

@@ -11,7 +11,7 @@ const SETS = [
   { field: 'freedTable', name: 'freed space table', isBitmap: false, isFreed: true },
 ] as const;
 
-export interface SpaceSet extends Span {
+interface SpaceSet extends Span {
   readonly name: string;
   readonly isBitmap: boolean;
   /** It lists blocks that must be erased before they are used again. */

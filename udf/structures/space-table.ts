@@ -53,7 +53,7 @@ export class SpaceTable {
           for (const run of removed) this.free.add(run);
         });
       }
-      return this.free.from(0);
+      return this.free;
     });
   }
 

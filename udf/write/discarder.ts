@@ -18,7 +18,7 @@ export class Discarder {
     const joined = new RunList(PLAIN_RUNS);
     for (const { start, count } of runs) joined.put({ start, count });
     const { free } = this.space;
-    for (const { start, count } of joined.from(0)) {
+    for (const { start, count } of joined) {
       const [first, end] = [this.reach(start - 1, -1) + 1, this.reach(start + count, 1)];
       const borrowed = free.runs.within(first, end);
       for (const run of borrowed) free.remove(run);
@@ -41,13 +41,11 @@ export class Discarder {
 
   private async punch(first: number, end: number): Promise<void> {
     const { image, blocks, blockSize } = this.volume.medium;
-    while (first < end) {
-      const place = this.volume.locate({ partition: this.space.partition, block: first });
-      const count = Math.min(place.count, end - first);
-      await image.discard?.(place.block * blockSize, count * blockSize);
+    const address = { partition: this.space.partition, block: first };
+    for (const { block, count, length } of this.volume.runsAt(address, end - first)) {
+      await image.discard?.(block * blockSize, length);
       // A deleted file's last changes would take the space again, or fail for lack of it.
-      blocks.dropChanges(place.block, count);
-      first += count;
+      blocks.dropChanges(block, count);
     }
   }
 }

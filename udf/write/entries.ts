@@ -122,7 +122,7 @@ export async function releaseEntry(
   const { logical } = transaction.context;
   const entry = await readFileEntry(logical, pointer);
   const content = await Content.of(logical, entry);
-  transaction.releaseRuns(content.runs.from(0), true);
+  transaction.releaseRuns(content.runs, true);
   for (const address of [...content.continuations, entry.address]) transaction.release(address, 1);
   return entry;
 }

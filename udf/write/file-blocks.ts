@@ -128,7 +128,7 @@ export class FileBlocks {
     const { address } = this.content;
     const entry = await transaction.editEntry(address);
     this.settle(transaction);
-    const layout = { address, size, runs: this.runs.from(0), continuations: this.continuations };
+    const layout = { address, size, runs: this.runs, continuations: this.continuations };
     const lists = storeExtents(transaction, entry, layout);
     transaction.onCommit(() => (this.continuations = lists));
   }
@@ -136,7 +136,7 @@ export class FileBlocks {
   /** Frees every block, when the file is deleted or needs none any more. */
   releaseAll(transaction: UdfTransaction): void {
     this.settle(transaction);
-    transaction.releaseRuns(this.runs.from(0), false);
+    transaction.releaseRuns(this.runs, false);
     for (const list of this.continuations) transaction.release(list, 1);
     transaction.onCommit(() => (this.continuations = []));
   }

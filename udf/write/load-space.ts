@@ -43,7 +43,7 @@ export async function loadSpaces(structure: Structure): Promise<Spaces> {
       return new BlockFile(await Content.of(logical, entry), entry.size, index);
     }, partition.blockCount);
     metadata = await spaceOfBitmap(mapIndex, bitmap, false);
-    for (const run of partition.files.flatMap((copy) => [...copy.runs.from(0)])) {
+    for (const run of partition.files.flatMap((copy) => [...copy.runs])) {
       if (run.type !== ExtentType.recorded) metadata.free.remove(run);
       else checkTaken(data, run.block);
     }
@@ -73,6 +73,6 @@ async function spaceOfBitmap(
 function spaceOfTable(partition: number, table: SpaceTable): Space {
   if (table.fault) throw damaged(`the space table is faulty: ${table.fault}`);
   const space = new Space(partition, table, true);
-  for (const run of table.free.from(0)) space.free.add(run);
+  for (const run of table.free) space.free.add(run);
   return space;
 }

@@ -93,7 +93,7 @@ export class MetadataResizer {
   /** The whole units among `free` that can go, last first. */
   private surplus(
     { logical, data, metadata }: WriteContext,
-    free: Iterable<Run> = metadata.free.runs.from(0),
+    free: Iterable<Run> = metadata.free.runs,
   ): Run[] {
     const { unit } = this;
     const spare = spareMetadataBlocks(
@@ -183,7 +183,7 @@ export class MetadataResizer {
   /** One that the file and its mirror have alike. */
   private firstHole(): Run | undefined {
     const { files } = this.partition;
-    for (const { start, count, type } of files[0].runs.from(0)) {
+    for (const { start, count, type } of files[0].runs) {
       const isHoleIn = ({ runs }: Content): boolean =>
         runs.within(start, start + count).every((run) => run.type === ExtentType.hole);
       if (type === ExtentType.hole && files.every(isHoleIn)) return { start, count };

@@ -29,11 +29,11 @@ import {
   setModified,
   storeAttributes,
 } from './entries.js';
-import type { WriteHost } from './host.js';
 import { releaseExtras, setXattr } from './set-xattr.js';
 import type { UdfTransaction } from './transaction.js';
 import { noteChanged, type WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
+import type { WritableVolume } from './writable-volume.js';
 
 /** A name as it is found in its directory. */
 interface Found extends Link {
@@ -43,7 +43,7 @@ interface Found extends Link {
 }
 
 export class Namespace implements VolumeWriter {
-  constructor(private readonly host: WriteHost) {}
+  constructor(private readonly host: WritableVolume) {}
 
   tryCreate(directory: DirectoryNode, name: string, spec: NewNode): FileNode | undefined {
     return spec.type === 'file'
@@ -175,7 +175,8 @@ export class Namespace implements VolumeWriter {
       if (node instanceof WritableFile) node.release(transaction);
       else await releaseEntry(transaction, entry.address);
       transaction.orphans.push([id, false]);
-      transaction.onCommit(() => host.dropIndex(id));
+      // Its number may be used again.
+      transaction.onCommit(() => host.indexes.delete(id));
     }, true);
     await host.trimMetadata();
   }

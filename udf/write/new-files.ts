@@ -13,10 +13,10 @@ import { attributesOf } from '../nodes.js';
 import { Content } from '../structures/content.js';
 import { tryReadEntryHeader } from '../structures/icb.js';
 import { now, putNewEntry, setModified, type NewEntry } from './entries.js';
-import type { WriteHost } from './host.js';
 import { takeUniqueId, type UdfTransaction } from './transaction.js';
 import { noteChanged, WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
+import type { WritableVolume } from './writable-volume.js';
 
 /** A name can cost its directory one more block, and one more list of extents. */
 const BLOCKS_PER_NAME = 2;
@@ -39,7 +39,7 @@ export class NewFiles implements PendingFiles<UdfTransaction> {
 
   /** `openDirectory` must not ask for these files to be recorded. */
   constructor(
-    private readonly host: WriteHost,
+    private readonly host: WritableVolume,
     private readonly openDirectory: (id: NodeId) => Promise<WritableDirectory>,
   ) {}
 

@@ -15,7 +15,7 @@ import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
 export const COPY_ADVICE = `make a writable copy with: ${call('format', ['NEW'], { size: 'SIZE', from: 'IMAGE' })}`;
 
 /** How to speak of a volume. */
-export interface VolumeName {
+interface VolumeName {
   name: string;
   repairCommand: string;
 }

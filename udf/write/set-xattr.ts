@@ -16,15 +16,16 @@ import {
   addLinks,
   addToObjectSize,
   fillNewEntry,
+  now,
   releaseEntry,
   type NewEntry,
 } from './entries.js';
-import type { WriteHost } from './host.js';
 import type { UdfTransaction } from './transaction.js';
+import type { WritableVolume } from './writable-volume.js';
 
 /** Sets one, or with no value removes it. */
 export async function setXattr(
-  host: WriteHost,
+  host: WritableVolume,
   transaction: UdfTransaction,
   entry: FileEntry,
   name: string,
@@ -37,7 +38,7 @@ export async function setXattr(
 
 /** Frees a file's streams and its attribute file. */
 export async function releaseExtras(
-  host: WriteHost,
+  host: WritableVolume,
   transaction: UdfTransaction,
   entry: FileEntry,
 ): Promise<void> {
@@ -48,7 +49,7 @@ export async function releaseExtras(
     await releaseEntry(transaction, stream);
   }
   await releaseEntry(transaction, entry.streams);
-  transaction.onCommit(() => host.dropIndex(id));
+  transaction.onCommit(() => host.indexes.delete(id));
 }
 
 /** What belongs to a file shares its owner and its unique ID (UDF 3.3.5.1). */
@@ -57,7 +58,7 @@ function partOf(
   fileType: number,
   links: number,
 ): NewEntry {
-  return { fileType, links, mode: mode & 0o777, uid, gid, uniqueId, time: Date.now() * 1000 };
+  return { fileType, links, mode: mode & 0o777, uid, gid, uniqueId, time: now() };
 }
 
 function pointerTo({ context }: UdfTransaction, { block, partition }: Address): typeof NO_POINTER {
@@ -65,7 +66,7 @@ function pointerTo({ context }: UdfTransaction, { block, partition }: Address): 
 }
 
 async function setStream(
-  host: WriteHost,
+  host: WritableVolume,
   transaction: UdfTransaction,
   entry: FileEntry,
   name: string,

@@ -3,8 +3,7 @@
 // An identifier never moves, so a cookie stays good. A removed one is marked deleted, and its place
 // goes to the next name of the same length. Deleted ones at the end are cut off.
 
-import { damaged, DiscfsError } from '../../base/errors.js';
-import { call } from '../../base/mentions.js';
+import { DiscfsError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import type { Attributes } from '../../fs/volume.js';
 import { DirectoryIndex } from '../directory-index.js';
@@ -16,6 +15,7 @@ import { MAX_DIRECTORY_BYTES, MAX_DIRECTORY_ENTRIES } from '../limits.js';
 import { BlockFile } from '../structures/block-file.js';
 import {
   addIdentifier,
+  damagedDirectory,
   deleteIdentifier,
   redirectIdentifier,
   type Target,
@@ -48,10 +48,7 @@ export class WritableDirectory extends DirectoryIndex {
   /** Indexes the rest of the directory. Every change needs that first. */
   async prepare(): Promise<this> {
     while (this.indexedBytes < this.size) await this.extend();
-    if (this.isDamaged || this.content.damage)
-      throw damaged(
-        `a damaged directory cannot be changed; run: ${call('check', [], { repair: true })}`,
-      );
+    if (this.isDamaged || this.content.damage) throw damagedDirectory();
     return this;
   }
 

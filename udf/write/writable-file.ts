@@ -17,8 +17,8 @@ import { storeEmbedded, type FileRun } from '../structures/extents.js';
 import { readFileEntry } from '../structures/icb.js';
 import { now, storeAttributes } from './entries.js';
 import { FileBlocks, PENDING } from './file-blocks.js';
-import type { WriteHost } from './host.js';
 import type { UdfTransaction } from './transaction.js';
+import type { WritableVolume } from './writable-volume.js';
 
 /** Even as one hole, a larger file would need more descriptors than a file may have. */
 const MAX_FILE_BYTES = 2 ** 48;
@@ -39,7 +39,7 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   private hasShrunk = false;
 
   constructor(
-    private readonly host: WriteHost,
+    private readonly host: WritableVolume,
     entry: Pick<FileEntry, 'address' | 'room' | 'size'>,
     content: Content,
     readonly attributes: Attributes,
@@ -237,13 +237,8 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   }
 
   private async writeRun(run: FileRun, buffers: Uint8Array[]): Promise<void> {
-    const { blockSize, host } = this;
-    for (let done = 0; done < run.count;) {
-      const place = host.logical.locate({ partition: run.partition, block: run.block + done });
-      const part = sliceBuffers(buffers, done * blockSize, place.count * blockSize);
-      await this.commits.writeData(part, place.block * blockSize);
-      done += place.count;
-    }
+    for (const { block, offset, length } of this.host.logical.runsAt(run, run.count))
+      await this.commits.writeData(sliceBuffers(buffers, offset, length), block * this.blockSize);
     if (run.type === ExtentType.recorded) return;
     this.blocks.retype(run, ExtentType.recorded);
     this.commits.noteChange();

@@ -12,7 +12,6 @@ import { UdfFile } from '../nodes.js';
 import { Content } from '../structures/content.js';
 import { closedIntegrity, type Integrity, type UdfCounts } from '../structures/integrity.js';
 import { UdfVolume } from '../udf-volume.js';
-import type { WriteHost } from './host.js';
 import type { Spaces } from './load-space.js';
 import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
@@ -24,7 +23,7 @@ import { WritableFile } from './writable-file.js';
 /** Entries, directory blocks and extent lists: more than any one change of names takes. */
 const DESCRIPTOR_HEADROOM = 8;
 
-export class WritableVolume extends UdfVolume implements WriteHost {
+export class WritableVolume extends UdfVolume {
   override readonly writable = true;
   readonly writer: Namespace = new Namespace(this);
   readonly newFiles: NewFiles = new NewFiles(this, async (id) => prepare(await super.indexOf(id)));
@@ -43,17 +42,19 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     this.resizer = resizer;
   }
 
+  /** Runs a transaction, with room for the few descriptors that most need. */
   async transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T> {
     if (this.transactor.context.metadata.free.available < DESCRIPTOR_HEADROOM)
       await this.growMetadata(DESCRIPTOR_HEADROOM);
     return this.transactor.run(work);
   }
 
+  /** Tries to have `blocks` available for descriptors. False if it made no room. */
   async growMetadata(blocks: number): Promise<boolean> {
     return (await this.resizer?.grow(this.transactor, blocks)) ?? false;
   }
 
-  /** It grows by half, so cutting off less than that could be undone by the next few files. */
+  /** Follows the freeing of a file. It grows by half, so the next few files could undo a smaller cut. */
   async trimMetadata(): Promise<void> {
     this.hasFreedFiles = true;
     await this.resizer?.trim(this.transactor, 1 / 2);
@@ -67,6 +68,7 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     await transactor.admitFreed();
   }
 
+  /** A directory or stream directory, ready to be changed. */
   async directoryOf(id: NodeId): Promise<WritableDirectory> {
     return prepare(await this.indexOf(id));
   }
@@ -87,10 +89,6 @@ export class WritableVolume extends UdfVolume implements WriteHost {
 
   override tryDescribe(id: NodeId): Attributes | undefined {
     return this.newFiles.involves(id) ? undefined : super.tryDescribe(id);
-  }
-
-  dropIndex(id: NodeId): void {
-    this.indexes.delete(id);
   }
 
   override usage(): VolumeUsage {
@@ -158,7 +156,7 @@ export class WritableVolume extends UdfVolume implements WriteHost {
     onGrowth: () => void,
   ): DirectoryIndex {
     const index = new WritableDirectory(this.logical, content, size, id === this.rootId, onGrowth);
-    index.onSpoiled = () => this.dropIndex(id);
+    index.onSpoiled = () => this.indexes.delete(id);
     return index;
   }
 
