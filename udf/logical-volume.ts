@@ -45,11 +45,8 @@ export class LogicalVolume {
 
   /** Fills `target`, whole blocks, from consecutive blocks of a partition. */
   async read(address: Address, target: Buffer, copy = 0): Promise<void> {
-    for (const { block, offset, length } of this.runsAt(
-      address,
-      target.length / this.blockSize,
-      copy,
-    ))
+    const count = target.length / this.blockSize;
+    for (const { block, offset, length } of this.runsAt(address, count, copy))
       await this.medium.blocks.read(block, target.subarray(offset, offset + length));
   }
 

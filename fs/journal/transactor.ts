@@ -78,12 +78,12 @@ export abstract class Transactor<Change extends LoggedTransaction> {
 
   constructor(private readonly open: OpenJournal<Change['counts']>) {
     const { medium, journal } = open;
-    ({ counts: this.counts, orphans: this.orphans, space: this.space } = open);
-    [this.journal, this.blocks, this.lock] = [
-      journal,
-      medium.blocks,
-      medium.cache.createResource(),
-    ];
+    this.counts = open.counts;
+    this.orphans = open.orphans;
+    this.space = open.space;
+    this.journal = journal;
+    this.blocks = medium.blocks;
+    this.lock = medium.cache.createResource();
     this.draftPool = new DraftPool(this.blocks.blockSize);
     this.dataLog = new DataLog(journal, this.blocks.blockSize, () => this.encoded(this.counts));
     medium.flushLog = (lsn) => this.flushLog(lsn);
@@ -123,10 +123,10 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     }
   }
 
-  /** Whether a file may be added to `newFiles` now. */
+  /** Whether a file may be added to `newFiles` now. A recording that is just ending would miss it. */
   get takesNewFile(): boolean {
-    const isReady = this.lock.isFree && !this.failure && !this.journal.isHalfFull;
-    return isReady && this.pendingCount < MAX_PENDING_FILES;
+    const isIdle = this.lock.isFree && !this.recording && !this.failure;
+    return isIdle && !this.journal.isHalfFull && this.pendingCount < MAX_PENDING_FILES;
   }
 
   /**
@@ -139,7 +139,7 @@ export abstract class Transactor<Change extends LoggedTransaction> {
     await (this.recording ??= record().finally(() => (this.recording = undefined)));
   }
 
-  /** Writes file data, in whole blocks unless the journal is guarded, once the log has `afterLsn`. */
+  /** Writes file data once the log has reached `afterLsn`. A plain journal needs whole blocks. */
   async writeData(buffers: readonly Uint8Array[], position: number, afterLsn = 0): Promise<void> {
     const { image } = this.open.medium;
     if (this.journal.durableLsn < afterLsn) await this.flushLog(afterLsn);
@@ -258,12 +258,9 @@ export abstract class Transactor<Change extends LoggedTransaction> {
       result = await work(transaction);
       const patches: Patch[] = [];
       writes = await this.addPatches(patches, await transaction.finish());
-      const record = {
-        counts: this.encoded(transaction.counts),
-        patches,
-        orphans: transaction.orphans,
-      };
-      if (writes.length === 0 && transaction.orphans.length === 0) {
+      const { counts, orphans } = transaction;
+      const record = { counts: this.encoded(counts), patches, orphans };
+      if (writes.length === 0 && orphans.length === 0) {
         lsn = this.journal.lastLsn;
       } else {
         if (!this.journal.hasRoomFor(record)) await this.emptyLog();

@@ -243,7 +243,7 @@ describe('writing UDF', () => {
       return image.bytes;
     };
     const CASES = {
-      'a pressed disc': [() => buildUdf([]).bytes, /like a pressed disc; .*discfs mkfs/],
+      'a pressed disc': [() => buildUdf([]).bytes, /like a pressed disc; .*format\(NEW/],
       'a write-once disc': [() => buildUdf([], { layout: 'virtual' }).bytes, /write-once disc/],
       'a protected volume': [() => edited(6, (block) => (block[242] = 2)), /write-protect/],
       'a volume left open': [
