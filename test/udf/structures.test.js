@@ -108,7 +108,7 @@ describe('a mount and a repair', () => {
   it('do not send the user from one to the other over a missing mirror', async () => {
     const editor = await editorOf(MIRRORED);
     editLogicalVolume(editor, (descriptor) => descriptor.writeUInt32LE(2 ** 32 - 1, 446 + 44));
-    await assert.rejects(mountWritable(new CrashDisk(editor.bytes)), /no mirror; .*discfs mkfs/);
+    await assert.rejects(mountWritable(new CrashDisk(editor.bytes)), /no mirror; .*format\(NEW/);
   });
 
   it('name the same part of an image in the advice to repair', async function () {
