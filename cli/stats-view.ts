@@ -121,7 +121,7 @@ export function renderStatistics(
 
 function describeDecoding(counters: Record<string, number>): string {
   const { units, damagedUnits, bytesIn, bytesOut, milliseconds, threads } = counters;
-  const work = `${formatSize(bytesIn)} to ${formatSize(bytesOut)} in ${(milliseconds / 1000).toFixed(1)} s`;
+  const work = `${formatSize(bytesIn)} to ${formatSize(bytesOut)} in ${count(milliseconds)} ms`;
   return `${count(units)} units, ${count(damagedUnits)} damaged, ${work}, ${threads} threads now`;
 }
 

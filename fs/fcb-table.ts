@@ -11,7 +11,7 @@ import type { Attributes, NodeId, Volume, VolumeNode } from './volume.js';
 /** How many FCBs are looked at for each one that should go, before the table is left as it is. */
 const MAX_EVICTION_STEPS = 16;
 /** About what an FCB takes, with its driver's node and its stream. */
-const FCB_BYTES = 1536;
+const FCB_BYTES = 2048;
 /** However small the budget, this many may stay. */
 export const MIN_FCBS = 1024;
 

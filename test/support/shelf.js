@@ -62,6 +62,7 @@ export function useShelves() {
     const shelf = Object.assign(new Browser(mountable.volume, mountable.cache), {
       clock,
       warnings,
+      image: mountable.image,
       counters: () => mountable.image.statistics().folder,
       sorted: async (path) => (await shelf.names(path)).sort(),
       open: async (path) => shelf.fs.open((await shelf.stat(path)).id, false),
