@@ -9,6 +9,7 @@ import { changedBy, FAT_TOOLS, formatted } from '../support/fat.js';
 import { genisoimage } from '../support/iso-images.js';
 import { attempt, discfs, run, SHARED, shell, tryDiscfs, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { kernelManifestOf, manifestOf, useWorkspace } from '../support/workspace.js';
 
 const KINDS = {
@@ -60,7 +61,7 @@ describe('a mount of FAT', () => {
       );
     });
 
-    it(`${type}: is clean after SIGKILL under load and check --repair, with all that was synced`, async () => {
+    it(`${type}: is clean after SIGKILL under load and check --repair, with all that was synced${slowUnless(type === 'fat')}`, async () => {
       const image = await made(type);
       const mount = await workspace.mount(image, '--rw');
       const load = `cd "$1"; for ((n = 0; ; n++)); do

@@ -4,22 +4,20 @@ import { FAT_TOOLS } from '../support/fat.js';
 import { requires } from '../support/requirements.js';
 import { fuzz, TARGETS } from './fuzz.js';
 
-/** A few mutations may all be harmless. */
 const RUNS = [
-  { from: 0, cases: 20, leastRefused: 0, tier: '' },
-  { from: 0, cases: 300, leastRefused: 1, tier: ' @slow' },
-  { from: 300, cases: 1500, leastRefused: 1, tier: ' @full' },
+  { from: 0, cases: 300, tier: ' @slow' },
+  { from: 300, cases: 1500, tier: ' @full' },
 ];
 
 describe('mutated images', function () {
   this.timeout(600_000);
-  for (const { from, cases, leastRefused, tier } of RUNS) {
+  for (const { from, cases, tier } of RUNS) {
     for (const target of TARGETS) {
       it(`${target}: ${cases} of them open or fail in good order${tier}`, async function () {
         requires(this, 'genisoimage', 'xorriso', 'xz', 'zstd', 'lz4', NEW_CHDMAN, ...FAT_TOOLS);
         const { failures, opened } = await fuzz(target, { from, cases });
         assert.deepEqual(failures, []);
-        assert.ok(opened > cases / 10 && opened <= cases - leastRefused, `${opened} opened`);
+        assert.ok(opened > cases / 10 && opened < cases, `${opened} opened`);
       });
     }
   }

@@ -95,7 +95,7 @@ describe('a CHD', () => {
     it(`has the parity of ${kind} rebuilt where chdman left it out, and kept where it was wrong`, async () => {
       const files = mixedDisc(kind);
       const wrong = { ...files, in: Buffer.from(files.in) };
-      for (let at = 2351; at < rawSectors(iso).length; at += 2352) wrong.in[at] ^= 1;
+      for (let at = 2351; at < (iso.length / 2048) * 2352; at += 2352) wrong.in[at] ^= 1;
       const [rebuilt, kept] = await Promise.all(
         [files, wrong].map((disc) => chdman('createcd -i in.cue -c cdzl', disc)),
       );

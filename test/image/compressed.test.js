@@ -22,6 +22,7 @@ import { expectRange, KIB, MIB, useUnpacked } from '../support/opened-images.js'
 import { attempt, CLI, discfs, shell, tryDiscfs, unshared, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { openBelow } from '../support/shelf.js';
+import { slowUnless } from '../support/tiers.js';
 import { useWorkspace } from '../support/workspace.js';
 
 const TREE = { TEXT: prose(2_500_000), NOISE: noise(300_000), D: { ZEROS: Buffer.alloc(400_000) } };
@@ -85,7 +86,7 @@ describe('a compressed image', () => {
     });
   }
 
-  it('mounts, from a URL too, without leaving a file behind', async function () {
+  it('mounts, from a URL too, without leaving a file behind @slow', async function () {
     requires(this, 'fuse');
     const folder = workspace.directory();
     for (const name of ['ZSO', 'xz of large blocks', 'gzip']) {
@@ -150,7 +151,7 @@ describe('a compressed image', () => {
     );
   });
 
-  async function assertSeesDamage(rounds) {
+  it('never gives wrong bytes where it has checksums, whichever byte is damaged @slow', async () => {
     const bytes = Buffer.concat([
       prose(100_000),
       noise(20_000),
@@ -167,7 +168,7 @@ describe('a compressed image', () => {
     ];
     for (const [kind, packed] of all.entries()) {
       let failures = 0;
-      for (let round = 0; round < rounds; round++) {
+      for (let round = 0; round < 16; round++) {
         const damaged = Buffer.from(packed);
         const at = [108 + random(packed.length - 108), packed.length - 1 - random(130)][round % 2];
         damaged[at] ^= 1 << random(8);
@@ -180,17 +181,15 @@ describe('a compressed image', () => {
           );
         if (!image) failures++;
       }
-      assert.ok(failures >= rounds / 2, `${failures}`);
+      assert.ok(failures >= 8, `${failures}`);
     }
-  }
-  it('gives no wrong bytes where it has checksums', () => assertSeesDamage(2));
-  it('gives none whichever byte is damaged @slow', () => assertSeesDamage(16));
+  });
 
   for (const [where, cacheSize] of [
     ['memory', 64 * MIB],
     ['a spill', 4 * MIB],
   ]) {
-    it(`with large blocks in ${where} decodes each once, ahead of a stream, and loses only a damaged one`, async () => {
+    it(`with large blocks in ${where} decodes each once, ahead of a stream, and loses only a damaged one${slowUnless(where === 'a spill')}`, async () => {
       const bytes = prose(14 * MIB);
       const packed = await filtered('xz -0 -T2 --block-size=2M', bytes);
       packed[packed.length - 100_000] ^= 1;

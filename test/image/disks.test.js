@@ -9,6 +9,7 @@ import { genisoimage, readImage } from '../support/iso-images.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { discfs, run } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { buildUdf, MAIN_SEQUENCE, RESERVE_SEQUENCE } from '../support/udf-builder.js';
 import { useWorkspace } from '../support/workspace.js';
 
@@ -40,7 +41,7 @@ describe('finding the volume', () => {
   describe('on a whole disk', () => {
     for (const sectorBytes of [512, 4096]) {
       for (const [name, build] of Object.entries({ MBR: mbrDisk, GPT: gptDisk })) {
-        it(`looks into the partitions of ${name} with sectors of ${sectorBytes}`, async () => {
+        it(`looks into the partitions of ${name} with sectors of ${sectorBytes}${slowUnless(sectorBytes === 512 || name === 'GPT')}`, async () => {
           const volume = udfDisc({ blockSize: sectorBytes }).bytes;
           const disk = build([NTFS, volume], { sectorBytes });
           await assertReads(disk);

@@ -15,7 +15,7 @@ import {
 import { MemoryImage } from '../support/memory-image.js';
 import { run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
-import { expectedLines, linesOf, samplesOf } from '../support/samples.js';
+import { expectedLines, linesOf, samplesOf, tierOf } from '../support/samples.js';
 import { useWorkspace } from '../support/workspace.js';
 
 const SECTOR = 2048;
@@ -342,7 +342,7 @@ describe('ISO 9660', () => {
   });
 
   for (const name of samplesOf('iso9660')) {
-    it(`${name} matches its manifest`, async function () {
+    it(`${name} matches its manifest${tierOf(name)}`, async function () {
       requires(this, 'fuse', 'xz');
       const mount = await workspace.mount(await workspace.sample(name));
       assert.deepEqual(linesOf(mount), expectedLines(name));

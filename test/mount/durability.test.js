@@ -38,7 +38,7 @@ describe('durability', () => {
   }
 
   for (const engine of ['libaio', 'io_uring']) {
-    it(`keeps synchronous direct writes through ${engine}`, async function () {
+    it(`keeps synchronous direct writes through ${engine}${slowUnless(engine === 'libaio')}`, async function () {
       requires(this, 'fio');
       const image = await mkfs();
       const mount = await workspace.mount(image, '--rw');
@@ -132,7 +132,7 @@ describe('durability', () => {
       shell('rm /run/user/*/discfs/*-$1.sock /tmp/discfs-*/*-$1.sock -f', await pidOf(mount));
 
     for (const transport of ['native', 'fuse-native']) {
-      it(`is complete on ${transport}, though the control socket was removed`, async () => {
+      it(`is complete on ${transport}, though the control socket was removed${slowUnless(transport === 'native')}`, async () => {
         const image = await mkfs();
         const mount = await workspace.mount(image, '--rw', '--transport', transport);
         await removeSocket(mount);
@@ -214,7 +214,7 @@ describe('durability', () => {
     };
     for (const revision of ['2.01', '2.50']) {
       for (const [what, fill] of Object.entries(FILLERS)) {
-        it(`deleting ${what} from ${revision} makes room, and lets it be unmounted${slowUnless(what === 'one large file')}`, async function () {
+        it(`deleting ${what} from ${revision} makes room, and lets it be unmounted${slowUnless(what === 'one large file' && revision === '2.50')}`, async function () {
           requires(this, 'root');
           const image = await mkfs(join(await smallHost(), 'disk.img'), '--revision', revision);
           const mount = await workspace.mount(image, '--rw', '--cache-size=4M');
@@ -267,7 +267,7 @@ describe('durability', () => {
       ['console.log()', 'SIGINT'],
       ['console.log()', 'SIGKILL'],
     ]) {
-      it(`is written out and unmounted after ${signal ?? ending}, with a write in flight`, async () => {
+      it(`is written out and unmounted after ${signal ?? ending}, with a write in flight${slowUnless(signal !== 'SIGINT')}`, async () => {
         const [image, directory] = [await mkfs(), workspace.directory()];
         const args = ['--input-type=module', '-e', program(ending), image, directory];
         const { child, output, done } = workspace.start(process.execPath, args, { detached: true });

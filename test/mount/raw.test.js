@@ -129,7 +129,7 @@ except OSError as error: assert error.errno == errno.ENOSPC`;
   });
 
   for (const signal of ['SIGINT', 'SIGTERM']) {
-    it(`flushes and unmounts on ${signal}, even what a running program has only mapped`, async () => {
+    it(`flushes and unmounts on ${signal}, even what a running program has only mapped${slowUnless(signal === 'SIGTERM')}`, async () => {
       const [image, mount] = [makeImage('', 8 * MIB), workspace.directory()];
       const server = workspace.start(process.execPath, [
         CLI,

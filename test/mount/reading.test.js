@@ -7,6 +7,7 @@ import { statistics } from '../../dist/server/stats.js';
 import { assertBetween, assertBytes, noise } from '../support/data.js';
 import { attempt, discfs, python, run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { buildUdf } from '../support/udf-builder.js';
 import { useWorkspace } from '../support/workspace.js';
 import { ODD_FILES } from '../udf/odd-files.js';
@@ -25,7 +26,7 @@ describe('reading through a mount', () => {
     ['--cache-size', '64K'],
     ['--cache-size', '2M', '--cache-policy', 'lru'],
   ]) {
-    it(`serves find, cp, tar, diff, mmap and fio with ${options.join(' ') || 'the defaults'}, and the trace is clean`, async function () {
+    it(`serves find, cp, tar, diff, mmap and fio with ${options.join(' ') || 'the defaults'}, and the trace is clean${slowUnless(options.length === 0)}`, async function () {
       requires(this, 'genisoimage', 'fio');
       const [tree, image, trace] = [
         workspace.directory('tree'),

@@ -197,7 +197,7 @@ print(libc.pread(os.open(sys.argv[1], os.O_RDONLY), buffer, 4096, ctypes.c_long(
       assert.doesNotMatch(stderr, /s3cret/);
     });
 
-    it('reads everything within a limit of two connections', async () => {
+    it('reads everything within a limit of two connections @slow', async () => {
       const host = await startNginx({ locations: 'limit_conn all 2; limit_rate 20m;' });
       await run('diff', ['-r', source(), await workspace.mount(`http://${host}/disc.img`)]);
     });
@@ -266,7 +266,7 @@ print(libc.pread(os.open(sys.argv[1], os.O_RDONLY), buffer, 4096, ctypes.c_long(
     await run('diff', ['-r', expected, directory]);
   });
 
-  it('shares one cache directory between two mounts', async function () {
+  it('shares one cache directory between two mounts @slow', async function () {
     requires(this, 'fuse');
     const server = await serve(bytes);
     const expected = source();

@@ -3,12 +3,16 @@
 const SYNC = Buffer.from('00ffffffffffffffffffff00', 'hex');
 const bcd = (number) => parseInt(`${number}`, 16);
 
-const EDC_OF_BYTE = Array.from({ length: 256 }, (_, crc) => {
+const EDC_OF_BYTE = Int32Array.from({ length: 256 }, (_, crc) => {
   for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xd8018001 : 0);
   return crc;
 });
-const edc = (bytes) =>
-  bytes.reduce((crc, byte) => (crc >>> 8) ^ EDC_OF_BYTE[(crc ^ byte) & 255], 0) >>> 0;
+function edc(bytes) {
+  let crc = 0;
+  for (let at = 0; at < bytes.length; at++)
+    crc = (crc >>> 8) ^ EDC_OF_BYTE[(crc ^ bytes[at]) & 255];
+  return crc >>> 0;
+}
 
 const clock = (frames) => [Math.floor(frames / 4500), Math.floor(frames / 75) % 60, frames % 75];
 
@@ -90,8 +94,10 @@ export function withParity(sectors) {
   const solve = (data, places) => {
     const [first, second] = places.slice(-2);
     let [sum, weighted] = [0, 0];
-    for (const at of places.slice(0, -2))
-      [sum, weighted] = [sum ^ data[at], times(weighted ^ data[at], 2)];
+    for (let step = 0; step < places.length - 2; step++) {
+      sum ^= data[places[step]];
+      weighted = times(weighted ^ data[places[step]], 2);
+    }
     // 0xf4 is the inverse of 3.
     data[first] = times(times(weighted, 2) ^ sum, 0xf4);
     data[second] = data[first] ^ sum;

@@ -5,6 +5,7 @@ import { existsSync, lstatSync, readdirSync, readFileSync, readlinkSync } from '
 import { basename, join } from 'node:path';
 import { ROOT, SHARED } from './process.js';
 import { requires } from './requirements.js';
+import { slowUnless } from './tiers.js';
 
 const OWN = join(ROOT, 'test/samples');
 
@@ -20,6 +21,9 @@ export function samplePath(name, extension) {
     ? own
     : join(SHARED, 'images', name + extension);
 }
+
+/** `npm test` mounts only the project's own samples. */
+export const tierOf = (name) => slowUnless(samplePath(name, '.manifest').startsWith(OWN));
 
 /** Returns the names of a format's samples. Call it in a suite: it adds a test that shows a skip. */
 export function samplesOf(format) {

@@ -8,6 +8,7 @@ import { assertBytes } from '../support/data.js';
 import { attempt, CLI, discfs, shell, tryDiscfs, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { samplesOf } from '../support/samples.js';
+import { slowUnless } from '../support/tiers.js';
 import { VolumeEditor, writeTree } from '../support/udf-damage.js';
 import { openUdf } from '../support/volume.js';
 import { mountsUnder, useWorkspace } from '../support/workspace.js';
@@ -150,7 +151,7 @@ describe('discfs check', () => {
 
   describe('on images by other writers', () => {
     const names = samplesOf('udf');
-    it('finds no fault in any', async function () {
+    it('finds no fault in any @slow', async function () {
       requires(this, 'xz');
       assert.ok(names.length >= 7);
       for (const name of names)
@@ -158,7 +159,7 @@ describe('discfs check', () => {
     });
 
     for (const name of ['linux-1.02-2048', 'linux-2.01-4096-table', 'linux-2.01-sparable']) {
-      it(`gets back every file of ${name} after it loses a directory and its free space`, async function () {
+      it(`gets back every file of ${name} after it loses a directory and its free space${slowUnless(name === 'linux-2.01-sparable')}`, async function () {
         requires(this, 'xz');
         const image = await workspace.sample(`udf/${name}`);
         const editor = await VolumeEditor.of(readFileSync(image));

@@ -3,6 +3,7 @@ import { warnThrough } from '../../dist/base/warnings.js';
 import { checkVolume } from '../../dist/udf/check/check.js';
 import { assertBytes, noise, seededRandom } from '../support/data.js';
 import { MemoryImage } from '../support/memory-image.js';
+import { slowUnless } from '../support/tiers.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';
 import { buildUdf } from '../support/udf-builder.js';
 import { VolumeEditor, writeTree } from '../support/udf-damage.js';
@@ -78,7 +79,7 @@ describe('check', () => {
 
       const cases = { ...CASES, ...(options === MIRRORED && METADATA_CASES) };
       for (const [name, { spoil, finds, after, cutOff }] of Object.entries(cases)) {
-        it(`finds and repairs ${name}${cutOff ? ', wherever the repair is cut off' : ''}`, async () => {
+        it(`finds and repairs ${name}${cutOff ? ', wherever the repair is cut off' : ''}${slowUnless(!cutOff || options === PLAIN)}`, async () => {
           const editor = await editorOf(options);
           await spoil(editor);
           const expected = contentsOf(FILES);
@@ -116,7 +117,7 @@ describe('check', () => {
     });
   }
 
-  it('grows a metadata partition that has no room for lost+found', async () => {
+  it('grows a metadata partition that has no room for lost+found @slow', async () => {
     const files = Array.from({ length: 28 }, (_, index) => ({
       name: `f${index}`,
       data: noise(9, index),

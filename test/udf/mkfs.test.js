@@ -20,6 +20,7 @@ import { formatImage } from '../support/format.js';
 import { MemoryImage } from '../support/memory-image.js';
 import { attempt, CLI, discfs, ROOT, run, SHARED, shell, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { awkwardTree, contentsOf } from '../support/trees.js';
 import { VolumeEditor, writeTree } from '../support/udf-damage.js';
 import { openUdf } from '../support/volume.js';
@@ -35,7 +36,7 @@ describe('mkfs', () => {
   const treeOf = (files) => writeTree(workspace.directory(), files);
 
   for (const revision of REVISIONS) {
-    it(`makes ${revision} volumes of every block size, over whatever was there`, async () => {
+    it(`makes ${revision} volumes of every block size, over whatever was there${slowUnless(['1.02', '2.60'].includes(revision))}`, async () => {
       const files = [
         ...awkwardTree(),
         { name: 'zeros', data: Buffer.alloc(200_000) },

@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict';
 import { discfs, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
-import { expectedLines, linesOf, samplesOf } from '../support/samples.js';
+import { expectedLines, linesOf, samplesOf, tierOf } from '../support/samples.js';
 import { useWorkspace } from '../support/workspace.js';
 
 describe('UDF images by other writers', () => {
   const workspace = useWorkspace();
 
   for (const name of samplesOf('udf')) {
-    it(`${name} mounts without a warning and matches its manifest`, async function () {
+    it(`${name} mounts without a warning and matches its manifest${tierOf(name)}`, async function () {
       requires(this, 'fuse', 'xz');
       const directory = workspace.directory();
       const { status, stderr } = await tryDiscfs('mount', await workspace.sample(name), directory);
