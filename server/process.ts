@@ -8,6 +8,8 @@ import { wasmFlags } from './address-space.js';
 
 /** Reads that stall hold a thread each, and must not take them all. */
 const THREADS = '16';
+/** Node would let its young objects take 32 MiB and more, which dwarfs a small cache. */
+const YOUNG_FLAG = '--max-semi-space-size=2';
 const MIN_TITLE_LENGTH = 256;
 
 /** The server has yet to be told what to mount, and ends if it is disconnected first. */
@@ -15,7 +17,7 @@ export function spawnServer(): ChildProcess {
   const root = dirname(createRequire(import.meta.url).resolve('discfs/package.json'));
   // A process can give itself a title only as long as its arguments were.
   const roomForTitle = ' '.repeat(MIN_TITLE_LENGTH + process.argv.join(' ').length);
-  const args = [...wasmFlags(), join(root, 'dist/bin/server.cjs'), roomForTitle];
+  const args = [YOUNG_FLAG, ...wasmFlags(), join(root, 'dist/bin/server.cjs'), roomForTitle];
   const server = spawn(process.execPath, args, {
     env: { UV_THREADPOOL_SIZE: THREADS, ...process.env, ELECTRON_RUN_AS_NODE: '1' },
     detached: !isAutomounter(),

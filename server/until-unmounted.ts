@@ -5,7 +5,6 @@ import type { Warn } from '../base/warnings.js';
 import { findAddon } from '../native/addon.js';
 import { serveMount, type ServeOptions } from './serve-mount.js';
 import type { ServedMount } from './served-mount.js';
-import { tuneV8 } from './v8-flags.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** npm and sudo pass on a Ctrl-C that the terminal has sent already. */
@@ -39,7 +38,6 @@ export async function serveUntilUnmounted(
   isMounted = true;
   onReady(mounted);
   findAddon()?.keepFreedMemory(!mounted.savesMemory);
-  await tuneV8(mounted.savesMemory);
   await mounted.closed;
 }
 
