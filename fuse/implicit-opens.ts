@@ -12,7 +12,7 @@ const MAX_OPENS = 256;
 export class ImplicitOpens {
   /** The open files, oldest first from the index `next`. */
   private readonly ring: Ccb[] = [];
-  private readonly places = new Map<NodeId, number>();
+  private readonly slots = new Map<NodeId, number>();
   private next = 0;
   private readonly order = new ListingOrder();
 
@@ -20,8 +20,8 @@ export class ImplicitOpens {
 
   /** The open if that needs no waiting. It is good only until the next await. */
   find(id: NodeId): Ccb | undefined {
-    const place = this.places.get(id);
-    return place === undefined ? this.keep(this.fs.tryOpen(id, false)) : this.ring[place];
+    const slot = this.slots.get(id);
+    return slot === undefined ? this.keep(this.fs.tryOpen(id, false)) : this.ring[slot];
   }
 
   /** The open, retained. */
@@ -29,7 +29,7 @@ export class ImplicitOpens {
     const known = this.find(id);
     if (known) return known.retain();
     const opened = await this.fs.open(id, false);
-    if (!this.places.has(id)) this.keep(opened.retain());
+    if (!this.slots.has(id)) this.keep(opened.retain());
     return opened;
   }
 
@@ -46,18 +46,18 @@ export class ImplicitOpens {
 
   close(): void {
     for (const ccb of this.ring.splice(0)) ccb[Symbol.dispose]();
-    this.places.clear();
+    this.slots.clear();
   }
 
   private keep(ccb: Ccb | undefined): Ccb | undefined {
     if (!ccb) return undefined;
     const oldest = this.ring.at(this.next);
     if (oldest) {
-      this.places.delete(oldest.fcb.id);
+      this.slots.delete(oldest.fcb.id);
       oldest[Symbol.dispose]();
     }
     this.ring[this.next] = ccb;
-    this.places.set(ccb.fcb.id, this.next);
+    this.slots.set(ccb.fcb.id, this.next);
     this.next = (this.next + 1) % MAX_OPENS;
     return ccb;
   }

@@ -21,7 +21,7 @@ const RANGES = (FIRST_SHARED_INODE - FIRST_INNER_ID) / RANGE_IDS;
 const [MAX_PER_OWNER, MAX_TAKEN] = [2 ** 16, RANGES / 4];
 const MAX_GONE = 4096;
 /** What each takes of the heap. */
-const [ENTRY_BYTES, RANGE_BYTES] = [900, 120];
+const [ENTRY_BYTES, RANGE_BYTES] = [1000, 120];
 
 export interface Identity {
   /** It has 48 bits. */

@@ -25,6 +25,8 @@ import type { Sources } from './sources.js';
 const THREADS_PER_FILE = 8;
 /** The open images take memory too, so a folder affords half as many decoders as one image does. */
 const BUDGET_BYTES_PER_DECODER = 64 * 2 ** 20;
+/** About what an open image takes of the heap, besides what its driver charges. */
+const OPEN_IMAGE_BYTES = 12 * 1024;
 
 export interface OpenImage {
   volume: Volume;
@@ -124,7 +126,10 @@ export class ImageOpener {
     const { volume, image, info } = disc;
     this.counts.opens++;
     images.add(image);
+    const account = cache.budget.account('shelf');
+    account.charge(OPEN_IMAGE_BYTES);
     cleanup.add(() => {
+      account.close();
       images.delete(image);
       addStatistics(this.ofClosed, image.statistics?.(), true);
     });

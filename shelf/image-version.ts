@@ -13,7 +13,7 @@ import { Reopenable, type Closable } from './reopenable.js';
 import { arePartsUnchanged, Sources } from './sources.js';
 
 /** What a version takes of the heap, besides its key. */
-const VERSION_BYTES = 700;
+const VERSION_BYTES = 1000;
 
 /** A node that outlives the driver's own. */
 export interface StandIn<Type extends NodeType> {

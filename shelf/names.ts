@@ -2,22 +2,41 @@
 
 import { LIST_KINDS } from '../image/cd/lists/detect.js';
 import { laterParts } from '../image/parts/numbering.js';
+import { CONTAINERS, layerOf, type ContainerRow } from '../probe/containers.js';
+import { DRIVERS } from '../probe/drivers.js';
 
-const PLAIN = 'iso|img|ima|vfd|udf|raw|bin|mdf|nrg';
-const IMAGE = new RegExp(`.\\.((${PLAIN})(\\.(gz|xz|zst|zstd))?|chd|cso|zso)$`, 'is');
-const LIST = new RegExp(`.\\.(${LIST_KINDS.join('|')})$`, 'is');
 /** The number that ends the name of a first part, with what leads up to it. */
 const FIRST_NUMBER = /([._-]part[._-]?|\.i|\.666|[._-])?(\d+|a{2,3})$/is;
 
 /** macOS keeps a file's attributes in another, whose name starts with this. */
 const isSidecar = (name: string): boolean => name.startsWith('._');
 
+function suffixOf(name: string): string {
+  const dot = name.lastIndexOf('.');
+  return dot > 0 && !isSidecar(name) ? name.slice(dot + 1).toLowerCase() : '';
+}
+
+const containerFor = (suffix: string): ContainerRow | undefined =>
+  CONTAINERS.find(({ suffixes }) => suffixes.includes(suffix));
+
+/** Whether such a file has an image's sectors as they are. */
+function isPlain(suffix: string): boolean {
+  const row = containerFor(suffix);
+  if (row) return layerOf(row) === 'tracks' && !row.isOutermost;
+  return DRIVERS.some(({ suffixes }) => suffixes.includes(suffix));
+}
+
 export function isListName(name: string): boolean {
-  return LIST.test(name) && !isSidecar(name);
+  return (LIST_KINDS as readonly string[]).includes(suffixOf(name));
 }
 
 export function isImageName(name: string): boolean {
-  return (IMAGE.test(name) || LIST.test(name)) && !isSidecar(name);
+  const suffix = suffixOf(name);
+  const row = containerFor(suffix);
+  // A compressor such as gzip takes any file, so the name before its suffix decides.
+  if (row?.isOutermost && layerOf(row) === 'packing')
+    return isPlain(suffixOf(name.slice(0, name.lastIndexOf('.'))));
+  return row !== undefined || isPlain(suffix);
 }
 
 /** Returns the other parts, if `name` begins a split image. One such as `photos.zip.001` does not. */

@@ -44,8 +44,7 @@ export function pathOperations(
     return found;
   }
 
-  /** The directory and the name. */
-  async function placeOf(path: string): Promise<[NodeId, string]> {
+  async function parentAndName(path: string): Promise<[NodeId, string]> {
     return [(await find(posix.dirname(path))).id, posix.basename(path)];
   }
 
@@ -73,7 +72,7 @@ export function pathOperations(
     if (`${path}${more?.target ?? ''}`.includes('\ufffd'))
       throw new DiscfsError('EILSEQ', 'a name must be UTF-8');
     return (
-      await changes.create(...(await placeOf(path)), {
+      await changes.create(...(await parentAndName(path)), {
         ...newNodeOf(mode, device, caller),
         ...more,
       })
@@ -180,11 +179,17 @@ export function pathOperations(
     symlink: (target: string, path: string) =>
       done(create(path, constants.S_IFLNK | 0o777, 0, { target })),
     link: async (path: string, newPath: string) =>
-      done(changes.link((await find(path)).id, ...(await placeOf(newPath)))),
-    unlink: async (path: string) => done(changes.remove(...(await placeOf(path)), false)),
-    rmdir: async (path: string) => done(changes.remove(...(await placeOf(path)), true)),
+      done(changes.link((await find(path)).id, ...(await parentAndName(newPath)))),
+    unlink: async (path: string) => done(changes.remove(...(await parentAndName(path)), false)),
+    rmdir: async (path: string) => done(changes.remove(...(await parentAndName(path)), true)),
     rename: async (path: string, newPath: string) =>
-      done(changes.rename(...(await placeOf(path)), ...(await placeOf(newPath)), 'replace')),
+      done(
+        changes.rename(
+          ...(await parentAndName(path)),
+          ...(await parentAndName(newPath)),
+          'replace',
+        ),
+      ),
     truncate: (path: string, size: number) => set(path, { size }),
     chmod: (path: string, mode: number) => set(path, { mode: mode & 0o7777 }),
     chown: (path: string, uid: number, gid: number) =>
