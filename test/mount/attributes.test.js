@@ -1,8 +1,8 @@
 // Times, modes and file handles, where the kernel leaves them to the server.
 
 import assert from 'node:assert/strict';
-import { chmodSync } from 'node:fs';
-import { discfs, python, run, shell } from '../support/process.js';
+import { chmodSync, writeFileSync } from 'node:fs';
+import { attempt, CLI, discfs, python, run, shell } from '../support/process.js';
 import { requires } from '../support/requirements.js';
 import { useWorkspace } from '../support/workspace.js';
 
@@ -42,6 +42,19 @@ describe('attributes', () => {
       );
     });
   }
+
+  it('leaves a libfuse of another version as it is, and says what that costs', async () => {
+    const [image, directory] = [workspace.path('disk.img'), workspace.directory()];
+    await discfs('mkfs', image, '--size', '8M');
+    const [preload, library] = [workspace.path('other.cjs'), workspace.path('libfuse.so.2.8.7')];
+    writeFileSync(library, '');
+    writeFileSync(preload, `process.report.getReport = () => ({ sharedObjects: ['${library}'] });`);
+    const args = [CLI, 'mount', '--rw', '--transport=fuse-native', image, directory];
+    const env = { ...process.env, NODE_OPTIONS: `--require ${preload}` };
+    assert.match((await attempt(process.execPath, args, { env })).stderr, /only one of the times/);
+    const script = `cd "$1"; touch -d @1000 f; touch -m -d @2000 f; stat -c '%X %Y' f`;
+    assert.equal(await shell(script, directory), '1000 1000\n');
+  });
 
   it('lets a futimens outrank the stores to a mapping until the next msync or close', async () => {
     const script = `

@@ -5,6 +5,8 @@ import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
+import { CONTAINERS } from '../../dist/probe/containers.js';
+import { DRIVERS } from '../../dist/probe/drivers.js';
 import { ccd, mds, rawSectors } from '../support/cd-builder.js';
 import { oldChd, piecesOf } from '../support/compressors.js';
 import { writeTree } from '../support/iso-images.js';
@@ -33,6 +35,16 @@ describe('the names in a folder of images', () => {
     assert.equal(shelf.counters().opens, 0);
     const discs = { 'a.ISO': treeOf(1), 'b.iso.gz': treeOf(1), 'c.chd': treeOf(1) };
     assert.deepEqual(await shelf.snapshot(), { Films: { ...discs, ...others } });
+  });
+
+  it('takes its suffixes from the tables', async () => {
+    const names = ['a.toy', 'b.toy.gz', 'c.box', 'd.box.gz', '.toy'];
+    const shelf = await openShelf(folderOf(Object.fromEntries(names.map((name) => [name, note]))));
+    DRIVERS.push({ suffixes: ['toy'] });
+    CONTAINERS.push({ suffixes: ['box'] });
+    const entries = await shelf.list('').finally(() => (DRIVERS.pop(), CONTAINERS.pop()));
+    const images = entries.filter(({ attributes }) => attributes.type === 'directory');
+    assert.deepEqual(images.map(({ name }) => name).sort(), names.slice(0, 3));
   });
 
   it('does not list the files of a track list again', async () => {
