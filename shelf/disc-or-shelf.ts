@@ -33,10 +33,8 @@ export async function openDiscOrShelf(
   if (typeof source === 'string' && (!writable || mountPoint !== undefined)) {
     // Whatever cannot be examined is left for the opening of an image to explain.
     const examining = stat(source).catch(() => undefined);
-    if ((await unlessAborted(examining, signal))?.isDirectory()) {
-      const opening = (await import('./shelf.js')).openShelf(source, options, warn, maxPageBytes);
-      return unlessAborted(opening, signal, (late) => late.close());
-    }
+    if ((await unlessAborted(examining, signal))?.isDirectory())
+      return (await import('./shelf.js')).openShelf(source, options, warn, maxPageBytes);
   }
   return openDisc(source, options, warn, { maxPageBytes });
 }

@@ -3,6 +3,7 @@
 import { setMaxListeners } from 'node:events';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative } from 'node:path';
+import { unlessAborted } from '../base/abort.js';
 import { Cleanup } from '../base/cleanup.js';
 import { DiscfsError, invalid } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
@@ -83,13 +84,15 @@ export class ImageOpener {
   async open(path: string, sources: Sources): Promise<OpenImage> {
     const cleanup = new Cleanup();
     cleanup.add(() => this.cache.forgetEmptyStreams());
+    const opening = cleanup.unlessDone(() => this.probe(path, sources, cleanup));
     try {
-      return await cleanup.unlessDone(() => this.probe(path, sources, cleanup));
+      // A file of the host that hangs must not hold up the end.
+      return await unlessAborted(opening, this.ending.signal);
     } catch (error) {
       this.counts.failedOpens++;
-      throw this.ending.signal.aborted
-        ? new DiscfsError('ECANCELED', 'the mount is ending')
-        : error;
+      if (!this.ending.signal.aborted) throw error;
+      opening.then((late) => late.close()).catch(() => undefined);
+      throw new DiscfsError('ECANCELED', 'the mount is ending');
     }
   }
 
