@@ -9,7 +9,7 @@ import { peek } from '../signatures.js';
 import { addressOf, hasSync, matchesChecksum, shapeOf } from './sector.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, MODE2_BYTES, RAW_BYTES, type Track } from './track.js';
 import { startByVolume, startOfLoneTrack, withoutStoredPregap } from './track-start.js';
-import { NO_CHECKS, TrackView, widthOf, type TrackChecks } from './track-view.js';
+import { NO_CHECKS, viewOf, widthOf, type TrackChecks } from './track-view.js';
 import { wavOf } from './wav.js';
 
 interface PlacedTrack extends Track {
@@ -124,7 +124,7 @@ function pieceOf(track: PlacedTrack, payload: Payload | 'blocks'): Piece {
   const width = widthOf(payload);
   const isAsStored = width === track.sectorBytes && payload !== 'mode2' && !track.isBigEndian;
   if (isAsStored) return storedPiece(track);
-  const source = new TrackView(track, payload, track.checks);
+  const source = viewOf(track, payload, track.checks);
   return { start: track.start * width, length: track.sectorCount * width, source, sourceOffset: 0 };
 }
 

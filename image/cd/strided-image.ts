@@ -1,10 +1,13 @@
-// The same part of each of a row of records, end to end: sectors without their subchannels or frames.
+// A part of each of a row of records, end to end: sectors without their frames, or their payloads.
 
-import { scatter, totalLength } from '../../base/buffers.js';
+import { scatter, sliceBuffers, totalLength } from '../../base/buffers.js';
 import { readScratch } from '../../base/scratch.js';
 import { checkWithin, ReadOnlyImage, type Image, type ReadHint } from '../image.js';
 
-export interface Stride {
+/** It fits in a scratch buffer. */
+const STAGED_BYTES = 1200 * 1024;
+
+interface Stride {
   /** Where the first record starts, and how far apart the records are. */
   offset: number;
   stride: number;
@@ -13,6 +16,8 @@ export interface Stride {
   count: number;
   /** The two bytes of each 16-bit word change places. */
   isSwapped?: boolean | undefined;
+  /** Returns where in a record those bytes start, if that may not be at 0, or throws. */
+  locate?: ((record: Buffer, index: number) => number) | undefined;
 }
 
 export class StridedImage extends ReadOnlyImage {
@@ -27,26 +32,33 @@ export class StridedImage extends ReadOnlyImage {
   }
 
   async read(buffers: readonly Uint8Array[], offset: number, hint?: ReadHint): Promise<void> {
-    const { stride, width, isSwapped } = this.layout;
+    const { stride, width, isSwapped, locate } = this.layout;
     const end = offset + totalLength(buffers);
     checkWithin(this, end);
     // Records that are taken whole need no staging, unless the read would cut a word that is swapped.
     const isAligned = offset % 2 === 0 && buffers.every(({ length }) => length % 2 === 0);
-    if (stride === width && (isAligned || !isSwapped)) {
+    if (stride === width && !locate && (isAligned || !isSwapped)) {
       await this.source.read(buffers, this.layout.offset + offset, hint);
       for (const { buffer, byteOffset, length } of isSwapped ? buffers : [])
         Buffer.from(buffer, byteOffset, length).swap16();
       return;
     }
-    const first = Math.floor(offset / width);
-    const count = Math.ceil(end / width) - first;
-    using scratch = readScratch.take(count * stride);
-    const stored = scratch.bytes;
-    await this.source.read([stored], this.layout.offset + first * stride, hint);
-    for (let index = 1; index < count && stride > width; index++)
-      stored.copyWithin(index * width, index * stride, index * stride + width);
-    if (isSwapped) stored.subarray(0, count * width).swap16();
-    scatter(stored, offset - first * width, buffers);
+    for (let at = offset; at < end;) {
+      const first = Math.floor(at / width);
+      const count = Math.min(Math.floor(STAGED_BYTES / stride), Math.ceil(end / width) - first);
+      using scratch = readScratch.take(count * stride);
+      const stored = scratch.bytes;
+      await this.source.read([stored], this.layout.offset + first * stride, hint);
+      // Each part moves down over bytes that have been dealt with.
+      for (let index = 0, from = 0; index < count; index++, from += stride) {
+        const start = from + (locate?.(stored.subarray(from, from + stride), first + index) ?? 0);
+        if (start > index * width) stored.copyWithin(index * width, start, start + width);
+      }
+      if (isSwapped) stored.subarray(0, count * width).swap16();
+      const next = (first + count) * width;
+      scatter(stored, at - first * width, sliceBuffers(buffers, at - offset, next - at));
+      at = next;
+    }
   }
 
   close(): Promise<void> {

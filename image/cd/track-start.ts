@@ -2,7 +2,7 @@
 
 import { hasMagic, isVolumeDescriptor, peek } from '../signatures.js';
 import { DATA_BYTES, DESCRIPTOR_SECTOR, PREGAP_SECTORS, type Track } from './track.js';
-import { NO_CHECKS, TrackView } from './track-view.js';
+import { NO_CHECKS, viewOf } from './track-view.js';
 
 const ROOT_BLOCK_OFFSET = 158;
 /** How far into its track a volume's root directory is looked for, and how much is read at once. */
@@ -13,9 +13,7 @@ const WINDOW_SECTORS = 320;
 function peekSectors(track: Track, first: number, count: number): Promise<Buffer> {
   const { file, offset, sectorBytes, sectorCount } = track;
   const held = Math.min(sectorCount, Math.floor((file.size - offset) / sectorBytes));
-  const view = Object.assign(new TrackView(track, 'blocks', NO_CHECKS), {
-    size: held * DATA_BYTES,
-  });
+  const view = viewOf({ ...track, sectorCount: held }, 'blocks', NO_CHECKS);
   return peek(view, first * DATA_BYTES, count * DATA_BYTES);
 }
 

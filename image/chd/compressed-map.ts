@@ -13,8 +13,9 @@ import { BitReader } from '../codecs/bits.js';
 import { CHD_CRC_SEED } from '../codecs/checksums.js';
 import { readMapCode } from '../codecs/huffman.js';
 import { checkLimit, MAX_MAP_BYTES } from '../unpack/limits.js';
+import { unitIn } from '../unpack/units.js';
 import type { ChdHeader } from './header.js';
-import type { HunkMap, MapEntry } from './map.js';
+import { UNKNOWN, type HunkMap, type MapEntry } from './map.js';
 
 const MAP_HEADER_BYTES = 16;
 const ENTRY_BYTES = 12;
@@ -106,13 +107,14 @@ class Cursor {
     view.setUint16(at + 10, this.crc);
   }
 
-  entry(): MapEntry {
+  entry(file: Image): MapEntry {
     const { kind, offset, length, header } = this;
     if (kind === SELF) return { kind: 'self', hunk: offset };
     if (kind === PARENT) return { kind: 'parent', offset: offset * header.unitBytes };
     const codec = kind === STORED ? 'none' : header.codecs.at(kind);
-    if (!codec) return { kind: 'unknown' };
-    return { kind: 'stored', codec, offset, length, checksum: { kind: 'crc16', value: this.crc } };
+    if (!codec) return UNKNOWN;
+    const checksum = { kind: 'crc16', value: this.crc } as const;
+    return unitIn(file, offset, { codec, length, size: header.hunkBytes, checksum });
   }
 }
 
@@ -134,7 +136,7 @@ export async function compressedMap(file: Image, header: ChdHeader): Promise<Hun
       cursor.restore(states, state * STATE_FIELDS);
       for (let hunk = state * HUNKS_PER_STATE; hunk < first + count; hunk++) {
         cursor.next(hunk);
-        if (hunk >= first) entries.push(cursor.entry());
+        if (hunk >= first) entries.push(cursor.entry(file));
       }
       return Promise.resolve(entries);
     };

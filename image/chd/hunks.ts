@@ -3,7 +3,6 @@
 import type { Image } from '../image.js';
 import { Chunking } from '../cache/origin.js';
 import type { Unit, UnitTable } from '../mapped-image.js';
-import { unitIn } from '../unpack/units.js';
 import { compressedMap } from './compressed-map.js';
 import type { ChdHeader } from './header.js';
 import { oldMap, uncompressedMap, type HunkMap, type MapEntry } from './map.js';
@@ -23,34 +22,23 @@ export async function readHunks(
   else map = codecs.length > 0 ? await compressedMap(file, header) : uncompressedMap(file, header);
 
   const unitOf = (entry: MapEntry): Unit => {
-    if (entry.kind === 'stored') {
-      const { codec, offset, length, checksum } = entry;
-      return unitIn(file, offset, { codec, length, size, checksum });
-    }
-    if (entry.kind === 'zero') return entry;
-    if (entry.kind === 'parent' && parent && entry.offset < parent.size)
-      return { ...entry, source: parent };
-    const fault = entry.kind === 'unknown' ? 'it is of no known kind' : 'it refers to nothing';
-    return { kind: 'missing', fault };
-  };
-  const follow = async (entry: MapEntry): Promise<MapEntry> => {
-    for (
-      let steps = 0;
-      entry.kind === 'self' && entry.hunk < hunkCount && steps < MAX_REFERENCES;
-      steps++
-    )
-      [entry] = await map(entry.hunk, 1);
-    return entry;
+    if (entry.kind !== 'self' && entry.kind !== 'parent') return entry;
+    return entry.kind === 'parent' && parent && entry.offset < parent.size
+      ? { ...entry, source: parent }
+      : { kind: 'missing', fault: 'it refers to nothing' };
   };
   const describe = async (first: number, count: number): Promise<Unit[]> => {
-    const followed = new Map<number, MapEntry>();
-    const entries = await map(first, count);
-    for (const entry of entries)
-      if (entry.kind === 'self' && !followed.has(entry.hunk))
-        followed.set(entry.hunk, await follow(entry));
-    return entries.map((entry) =>
-      unitOf(entry.kind === 'self' ? (followed.get(entry.hunk) ?? entry) : entry),
-    );
+    const referred = new Map<number, MapEntry>();
+    const units: Unit[] = [];
+    for (let entry of await map(first, count)) {
+      for (let steps = 0; entry.kind === 'self' && steps < MAX_REFERENCES; steps++) {
+        const hunk: number = entry.hunk;
+        if (hunk >= hunkCount) break;
+        referred.set(hunk, (entry = referred.get(hunk) ?? (await map(hunk, 1))[0]));
+      }
+      units.push(unitOf(entry));
+    }
+    return units;
   };
   const layout = new Chunking({ size: hunkCount * size, chunkBytes: size });
   const isDense = version < 5 || codecs.length > 0;

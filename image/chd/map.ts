@@ -2,17 +2,18 @@
 
 import { damaged } from '../../base/errors.js';
 import { readBytes, type Image } from '../image.js';
-import type { Checksum, Codec } from '../unpack/units.js';
+import type { Unit } from '../mapped-image.js';
+import { unitIn, type Checksum, type Codec } from '../unpack/units.js';
 import { readU64, type ChdHeader } from './header.js';
 
 export type MapEntry =
-  | { kind: 'stored'; codec: Codec; offset: number; length: number; checksum?: Checksum }
+  | Exclude<Unit, { kind: 'parent' }>
   /** The same bytes as another hunk of this file. */
   | { kind: 'self'; hunk: number }
   /** The bytes from `offset` on in the unpacked parent. */
-  | { kind: 'parent'; offset: number }
-  | { kind: 'zero' }
-  | { kind: 'unknown' };
+  | { kind: 'parent'; offset: number };
+
+export const UNKNOWN: MapEntry = { kind: 'missing', fault: 'it is of no known kind' };
 
 export interface HunkMap {
   (first: number, count: number): Promise<MapEntry[]>;
@@ -47,28 +48,22 @@ export function oldMap(file: Image, header: ChdHeader): HunkMap {
     const [offset, flags] = [readU64(entry, 0), entry[15]];
     const checksum: Checksum | undefined =
       flags & NO_CRC ? undefined : { kind: 'crc32', value: entry.readUInt32BE(8) };
+    const unitAt = (at: number, codec: Codec, length: number): Unit =>
+      unitIn(file, at, { codec, length, size: hunkBytes, checksum });
     switch (flags & 15) {
       case OldKind.compressed:
-        return {
-          kind: 'stored',
-          codec: 'deflate',
-          offset,
-          length: entry.readUInt16BE(12) + (entry[14] << 16),
-          checksum,
-        };
+        return unitAt(offset, 'deflate', entry.readUInt16BE(12) + (entry[14] << 16));
       case OldKind.stored:
-        return { kind: 'stored', codec: 'none', offset, length: hunkBytes, checksum };
-      case OldKind.repeated: {
+        return unitAt(offset, 'none', hunkBytes);
+      case OldKind.repeated:
         // The offset's own bytes are the pattern.
-        const at = mapOffset + hunk * OLD_ENTRY_BYTES;
-        return { kind: 'stored', codec: 'repeat', offset: at, length: REPEATED_BYTES, checksum };
-      }
+        return unitAt(mapOffset + hunk * OLD_ENTRY_BYTES, 'repeat', REPEATED_BYTES);
       case OldKind.self:
         return { kind: 'self', hunk: offset };
       case OldKind.parent:
         return { kind: 'parent', offset: offset * hunkBytes };
       default:
-        return { kind: 'unknown' };
+        return UNKNOWN;
     }
   });
 }
@@ -78,7 +73,8 @@ export function uncompressedMap(file: Image, header: ChdHeader): HunkMap {
   const { hunkBytes, parentHash } = header;
   return fixedMap(file, header, 4, (entry, hunk) => {
     const offset = entry.readUInt32BE() * hunkBytes;
-    if (offset > 0) return { kind: 'stored', codec: 'none', offset, length: hunkBytes };
+    if (offset > 0)
+      return unitIn(file, offset, { codec: 'none', length: hunkBytes, size: hunkBytes });
     return parentHash === undefined
       ? { kind: 'zero' }
       : { kind: 'parent', offset: hunk * hunkBytes };

@@ -1,7 +1,7 @@
 // Bits from the highest of each byte down, as CHD and FLAC store them.
 
 /** One look at the bytes yields this many bits, wherever it starts. */
-export const MAX_PEEK_BITS = 25;
+const MAX_PEEK_BITS = 25;
 
 /** Past the end it reads zeros, so whoever uses it must call `checkWithin`. */
 export class BitReader {

@@ -9,7 +9,7 @@ import { decodeHuffman } from './huffman.js';
 import { decodeLz4 } from './lz4.js';
 import { streamDecoderOf } from './streams.js';
 
-export type DecodeUnit = (input: Buffer, target: Buffer, packing: Packing) => void | Promise<void>;
+type DecodeUnit = (input: Buffer, target: Buffer, packing: Packing) => void | Promise<void>;
 
 const WRONG_SIZE = 'it unpacks to the wrong size';
 /** The last block of a CSO may have been filled up before it was packed. */

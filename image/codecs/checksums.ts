@@ -7,7 +7,7 @@ import type { Checksum } from '../unpack/units.js';
 
 export const CHD_CRC_SEED = 0xffff;
 
-export interface Verifier {
+interface Verifier {
   update(bytes: Uint8Array): void;
   /** Throws unless the bytes so far have the checksum. */
   finish(): void;

@@ -7,7 +7,7 @@ import { free } from './free.js';
 
 /** A decoder's piece is good only until the next is asked for. */
 export type ByteStream = AsyncIterable<Uint8Array>;
-export type DecodeStream = (input: ByteStream, packing: Packing<string>) => ByteStream;
+type DecodeStream = (input: ByteStream, packing: Packing<string>) => ByteStream;
 
 async function* gunzip(input: ByteStream): ByteStream {
   const source = Readable.from(input, { highWaterMark: 1 });

@@ -4,7 +4,7 @@ import type { ByteSource, Image } from '../image.js';
 import type { Unit } from '../mapped-image.js';
 
 export type StreamCodec = 'gzip' | 'xz' | 'zstd';
-export type BaseCodec = 'deflate' | 'lzma' | 'zstd' | 'flac';
+type BaseCodec = 'deflate' | 'lzma' | 'zstd' | 'flac';
 /** "none" is padded with zeros, and "repeat" is its input over and over. */
 export type Codec = BaseCodec | `cd ${BaseCodec}` | 'xz' | 'huffman' | 'lz4' | 'none' | 'repeat';
 

@@ -122,11 +122,8 @@ export class Unpacker {
       return this.inMemory(file, table);
     const spill = await SpillFile.create(file.name, await this.cacheDirectory());
     const reader = new UnitReader(table, this.decoder);
-    return this.serve(
-      file,
-      new OnDemandSpill(reader, spill, this.decoder.maxThreads),
-      table.heldBytes,
-    );
+    const origin = new OnDemandSpill(reader, spill, this.decoder.maxThreads);
+    return this.serve(file, origin, table.heldBytes);
   }
 
   private inMemory(file: Image, table: UnitTable): Image {

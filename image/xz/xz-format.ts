@@ -15,7 +15,7 @@ const XZ_MAGIC = '\xfd7zXZ\0';
 const LZMA2 = 0x21;
 const FOOTER = { crc: u32(0), indexWords: u32(4) };
 
-export interface XzRecord {
+interface XzRecord {
   /** The block's stored bytes, without the padding before its check. */
   length: number;
   size: number;

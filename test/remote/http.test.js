@@ -94,7 +94,7 @@ describe('an image over HTTP', () => {
       [{ retries: 0.5 }, /whole number/],
       [{ cacheDirSize: 8 * MIB }, /needs \{ cacheDir \}/],
     ]) {
-      await assert.rejects(open(url, options), message);
+      await assert.rejects(library.open(url, options), message);
     }
   });
 

@@ -2,6 +2,7 @@
 // same name has raw sectors, from each session's first track to its lead-out. The SUB is not needed.
 
 import { invalid, UnsupportedError } from '../../../base/errors.js';
+import { stemOf } from '../../folder.js';
 import { MAX_SECTOR, MAX_TRACKS, RAW_BYTES, type Track } from '../track.js';
 import type { ListedFiles } from './listed-files.js';
 
@@ -47,7 +48,7 @@ export async function ccdTracks(text: string, files: ListedFiles): Promise<Track
   if (!entries.at(0)?.isTrack || entries.at(-1)?.isTrack)
     throw invalid(`${listName} lists no tracks, or no lead-out after them`);
 
-  const file = await files.open(`${files.stem}.img`, ['bin']);
+  const file = await files.open(`${stemOf(files.folder)}.img`, ['bin']);
   const tracks: Track[] = [];
   // A first track that starts late has the sectors before it in the file.
   let sector = entries[0].start;

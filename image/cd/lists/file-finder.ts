@@ -32,14 +32,14 @@ const skeleton = (name: string): string => folded(name).replace(/[^ ->@-~]+/g, '
 
 export class FileFinder {
   constructor(
-    private readonly folder: Folder,
-    private readonly sheetName: string,
+    readonly folder: Folder,
+    readonly listName: string,
     private readonly isLegacy: boolean,
-    private readonly warn: Warn,
+    protected readonly warn: Warn,
   ) {}
 
   /** A sheet and its only file are often renamed together, so that may have its name with one of `extensions`. */
-  async open(recorded: string, extensions: string[]): Promise<Image> {
+  protected async find(recorded: string, extensions: string[]): Promise<Image> {
     const readings = this.readingsOf(recorded);
     const paths = readings.map((name) => name.split(/[\\/]+/).filter((part) => part !== '.'));
     const isAbsolute = /^([\\/]|[a-z]:)/i.test(readings[0]);
@@ -53,7 +53,7 @@ export class FileFinder {
     const file = await this.openAny('', bare);
     if (file) return file;
 
-    const named = `${this.sheetName} names "${readings[0]}"`;
+    const named = `${this.listName} names "${readings[0]}"`;
     const namesakes = extensions.map((extension) => `${stemOf(this.folder)}.${extension}`);
     const namesake =
       namesakes.length > 0 && !climbs ? await this.openAny('', namesakes) : undefined;
@@ -122,7 +122,7 @@ export class FileFinder {
       if (found.length === 1) return found[0];
       if (found.length === 0) continue;
       const choice = `"${found[0]}" or "${found[1]}"`;
-      throw invalid(`${this.sheetName} names "${names[0]}", which could be ${choice}; correct it`);
+      throw invalid(`${this.listName} names "${names[0]}", which could be ${choice}; correct it`);
     }
     return undefined;
   }

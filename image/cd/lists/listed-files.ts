@@ -1,8 +1,6 @@
 // The files that one track list names, each opened once.
 
-import type { Warn } from '../../../base/warnings.js';
 import type { Image } from '../../image.js';
-import { stemOf, type Folder } from '../../folder.js';
 import type { Track } from '../track.js';
 import { FileFinder } from './file-finder.js';
 
@@ -13,22 +11,9 @@ export interface ListedDisc {
   files: Image[];
 }
 
-export class ListedFiles {
-  /** The list's own name without its extension. */
-  readonly stem: string;
+export class ListedFiles extends FileFinder {
   private readonly opened = new Map<string, Image>();
-  private readonly finder: FileFinder;
   private hasLoss = false;
-
-  constructor(
-    folder: Folder,
-    readonly listName: string,
-    isLegacy: boolean,
-    private readonly warn: Warn,
-  ) {
-    this.stem = stemOf(folder);
-    this.finder = new FileFinder(folder, listName, isLegacy, warn);
-  }
 
   get all(): Image[] {
     return [...this.opened.values()];
@@ -36,7 +21,7 @@ export class ListedFiles {
 
   /** If it is not there, a file with the list's name and one of `extensions` stands in. */
   async open(name: string, extensions: string[] = []): Promise<Image> {
-    const file = this.opened.get(name) ?? (await this.finder.open(name, extensions));
+    const file = this.opened.get(name) ?? (await this.find(name, extensions));
     this.opened.set(name, file);
     return file;
   }

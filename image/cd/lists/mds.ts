@@ -3,6 +3,7 @@
 
 import { damaged, UnsupportedError } from '../../../base/errors.js';
 import { readFields, u16, u32, u64, u8, type Layout, type ValuesOf } from '../../../base/layout.js';
+import { stemOf } from '../../folder.js';
 import type { Image } from '../../image.js';
 import { concatenate } from '../../joined-image.js';
 import {
@@ -66,7 +67,7 @@ class Descriptor {
       if (nameAt === 0 || name === '') throw this.fault('a file has no name');
       parts.push(
         await files.open(
-          name.replace(/^\*/, () => files.stem),
+          name.replace(/^\*/, () => stemOf(files.folder)),
           fileCount === 1 ? ['mdf'] : [],
         ),
       );

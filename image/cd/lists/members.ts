@@ -19,7 +19,7 @@ export interface Members {
 }
 
 /** Returns the names in a subfolder of the list's folder, or in itself for ''. */
-export type NamesIn = (path: string) => Promise<ReadonlySet<string>>;
+type NamesIn = (path: string) => Promise<ReadonlySet<string>>;
 
 /** A faulty list has the members that it names before the fault. */
 export async function membersOf(
