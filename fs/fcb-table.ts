@@ -5,6 +5,7 @@
 
 import type { Account } from '../base/budget.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
+import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { Fcb } from './fcb.js';
 import type { Attributes, NodeId, Volume, VolumeNode } from './volume.js';
 
@@ -12,8 +13,8 @@ import type { Attributes, NodeId, Volume, VolumeNode } from './volume.js';
 const MAX_EVICTION_STEPS = 16;
 /** About what an FCB takes, with its driver's node and its stream. */
 const FCB_BYTES = 2048;
-/** However small the budget, this many may stay. */
-export const MIN_FCBS = 1024;
+/** However small or large the budget, the number that may stay is within these. */
+const [MIN_FCBS, MAX_FCBS] = [1024, 65536];
 
 export class FcbTable {
   /** A Map's outgrown copies would keep short-lived FCBs from being collected young, so it holds indexes. */
@@ -21,14 +22,16 @@ export class FcbTable {
   private readonly slots: (Fcb | undefined)[] = [];
   private readonly freeSlots: number[] = [];
   private readonly loading = new Map<NodeId, Promise<Fcb>>();
+  private readonly limit: number;
   private hand = 0;
   readonly account: Account;
 
   constructor(
     private readonly volume: Volume,
     private readonly cache: CacheManager,
-    private readonly limit: number,
   ) {
+    const wanted = cache.size / PAGE_SIZE / (volume.pagesPerFcb ?? 1);
+    this.limit = Math.min(MAX_FCBS, Math.max(MIN_FCBS, wanted));
     this.account = cache.budget.account('files', (bytes) =>
       this.shrinkTo(Math.max(MIN_FCBS, this.size - bytes / FCB_BYTES)),
     );

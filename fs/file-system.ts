@@ -10,14 +10,13 @@ import type { CacheManager, CacheStatistics } from '../ccm/cache-manager.js';
 import { systemClock, type Clock } from '../ccm/clock.js';
 import type { FastMdl } from '../ccm/interfaces/fast-mdl.js';
 import type { ReadMdl } from '../ccm/interfaces/mdl.js';
-import { PAGE_SIZE } from '../ccm/memory/geometry.js';
 import { newOwner } from '../ccm/resource.js';
 import { Ccb } from './ccb.js';
 import { Changes } from './changes.js';
 import { commitFile, Committer } from './committer.js';
 import { CursorCache, type CursorStatistics } from './cursor-cache.js';
 import { fastRead, fastWrite } from './fast-io.js';
-import { FcbTable, MIN_FCBS } from './fcb-table.js';
+import { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
 import { Lifetimes } from './lifetimes.js';
 import { Lister, type ListedEntry, type Listing } from './listing.js';
@@ -27,9 +26,6 @@ import { cachedRead, tryUncachedRead, uncachedRead } from './read.js';
 import { seek, type SeekKind } from './seek.js';
 import type { Attributes, NodeId, Volume, VolumeUsage } from './volume.js';
 import { cachedWrite, uncachedWrite } from './write.js';
-
-/** Idle FCBs: one per page of the cache, since each cached small file needs one, up to this. */
-const MAX_FCBS = 65536;
 
 export interface FileSystemOptions extends OwnershipOptions {
   /** Every write is durable before it returns. */
@@ -73,9 +69,8 @@ export class FileSystem {
     private readonly cache: CacheManager,
     private readonly options: FileSystemOptions = {},
   ) {
-    const fcbLimit = Math.min(MAX_FCBS, Math.max(MIN_FCBS, cache.size / PAGE_SIZE));
     this.presentation = new Presentation(options, !volume.writable);
-    this.fcbs = new FcbTable(volume, cache, fcbLimit);
+    this.fcbs = new FcbTable(volume, cache);
     const { clock = systemClock, writeThrough = false, dirSync = false } = options;
     this.cursors = new CursorCache(clock);
     this.lister = new Lister(this.fcbs, this.cursors, !volume.writable);

@@ -191,6 +191,8 @@ export interface Volume {
   readonly writer?: VolumeWriter;
   /** A file is found by more names than the one that is listed, such as those in another case. */
   readonly hasAliases?: boolean;
+  /** One idle FCB is kept for this many pages of the cache. By default 1, as a small file needs. */
+  readonly pagesPerFcb?: number;
   /** Absent where no file can have any. */
   readonly xattrs?: XattrReader;
   /**

@@ -29,6 +29,8 @@ const BLOCK_BYTES = 2048;
 export class ShelfVolume implements Volume {
   readonly writable = false;
   readonly rootId: NodeId;
+  /** Its nodes stand for a driver's, and those that live long make the heap grow far beyond them. */
+  readonly pagesPerFcb = 8;
   /** Listing a folder asks for each name's, so an image's own directory has none. */
   readonly xattrs: XattrReader = {
     list: async (id) =>

@@ -83,10 +83,12 @@ export class LentViews {
       this.widen(view, start, end, isReadAhead);
     }
     mapping.release();
-    this.giveBack(this.bytes - this.account.bytes - this.budget.freeBytes);
+    // Making room before the charge saves a stream a round of the budget's holders for each read.
+    const uncharged = this.bytes - this.account.bytes;
+    this.giveBack(uncharged - this.budget.freeBytes);
   }
 
-  /** Describes the range in `pages`, if all of it is lent and usable. That is good until the caller yields. */
+  /** Describes the range in `pages`, if it is all lent and usable, until the caller yields. */
   tryDescribe(stream: SharedCacheMap, offset: number, length: number, pages: LockedPages): boolean {
     const found: [view: LentView, bytes: number][] = [];
     pages.beginSpans(offset, length);

@@ -6,8 +6,9 @@
 //  2. A frame in a view is valid or locked. A page that failed to arrive goes with its last lock.
 //  3. Whatever must keep a frame holds a lock: a transfer, an MDL, a BCB, or its being unclean.
 //     Only frames without locks are evicted, so eviction never waits and never writes.
-//  4. The budget is charged for every frame that is not retired. It decides only whether a new page
-//     replaces an old one, so whatever may be locked gets its frames, however little is left.
+//
+// The budget is charged for every frame that is not retired. It decides only whether a new page
+// replaces an old one, so whatever may be locked gets its frames, however little is left.
 
 import type { Account, Budget } from '../../base/budget.js';
 import { Signal } from '../../base/signal.js';

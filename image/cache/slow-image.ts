@@ -46,7 +46,6 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   private readonly salvages = new Set<(error: Error) => void>();
   /** The chunk in which the last read of a large file ended. */
   private lastBulkChunk = NaN;
-  private readonly counters = { hits: 0, misses: 0, neighbourBytes: 0 };
 
   constructor(
     private readonly origin: Origin,
@@ -98,7 +97,6 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
       if (!bytes) return false;
       copyPart(this.chunking.startOf(index), bytes, [target], offset, end);
     }
-    this.counters.hits += indexes.length;
     this.fetchNeighbours(indexes.filter((index) => this.neighbourhood.predicted(index)));
     return true;
   }
@@ -126,7 +124,7 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
         latencyMicroseconds: Math.round((meter.latencyMs ?? 0) * 1000),
         windowBytes: meter.windowBytes,
       },
-      staging: { ...this.counters, heldBytes: this.heldBytes },
+      staging: { heldBytes: this.heldBytes },
       ...(this.disk && { disk: { ...this.disk.counters } }),
     };
   }
@@ -151,8 +149,6 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
       if (bytes) take(index, bytes);
       return !bytes;
     });
-    this.counters.hits += indexes.length - absent.length;
-    this.counters.misses += absent.length;
     if (absent.length === 0) return Promise.resolve();
 
     return new Promise((resolve, reject) => {
@@ -204,7 +200,6 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
         index,
         Math.floor(maxReachBytes / origin.chunkBytes),
       );
-      this.counters.neighbourBytes += neighbours.length * origin.chunkBytes;
       if (neighbours.length > 0) scheduler.want(neighbours, FOR_NEIGHBOURS);
     }
   }

@@ -22,7 +22,6 @@ interface Segment {
 
 export class CacheDirectory {
   readonly path: string;
-  bytesEvicted = 0;
   /** What may be written before the next look. */
   private grantBytes = 0;
 
@@ -69,7 +68,6 @@ export class CacheDirectory {
       // Somebody else may have been first.
       await unlink(path).catch(() => undefined);
       excess -= bytes;
-      this.bytesEvicted += bytes;
     }
   }
 

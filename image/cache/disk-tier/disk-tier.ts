@@ -33,21 +33,14 @@ interface DiskTierOptions {
 }
 
 export class DiskTier {
-  /** Hits, misses and damage count chunks. */
-  readonly counters = {
-    hits: 0,
-    misses: 0,
-    damagedSlots: 0,
-    bytesRead: 0,
-    bytesWritten: 0,
-    bytesEvicted: 0,
-    failedWrites: 0,
-  };
+  /** They count chunks. */
+  readonly counters = { hits: 0, misses: 0, damagedSlots: 0 };
   /** Called as the backlog shrinks. */
   onProgress: (() => void) | undefined = undefined;
   /** Chunks stay here until they are written, so a load never misses one in between. */
   private readonly backlog = new Map<number, Uint8Array>();
   private writer: Promise<void> | undefined = undefined;
+  /** It is 0 until a write has failed. */
   private restsUntilMs = 0;
   private readonly chunking: Chunking;
 
@@ -129,7 +122,6 @@ export class DiskTier {
         if (verdict === 'damaged') this.counters.damagedSlots++;
         if (verdict !== 'sound') continue;
         found.set(index, bytes);
-        this.counters.bytesRead += bytes.length;
         isUsed = true;
       }
       if (isUsed) file.utimes(new Date(), new Date()).catch(() => undefined);
@@ -145,7 +137,7 @@ export class DiskTier {
       try {
         for (const run of runsOf(indexes, this.maxRunSlots)) await this.writeRun(run);
       } catch (error) {
-        if (this.counters.failedWrites++ === 0) {
+        if (this.restsUntilMs === 0) {
           this.warn({
             kind: 'host',
             problem: `cannot write to the cache directory: ${reasonOf(error)}`,
@@ -173,7 +165,6 @@ export class DiskTier {
     });
     const length = totalLength(buffers);
     await this.directory.reserve(length + BLOCK_SLACK_BYTES);
-    this.counters.bytesEvicted = this.directory.bytesEvicted;
     const file = await this.openSegment(run[0], O_WRONLY | O_CREAT);
     try {
       const { bytesWritten } = await file.writev(buffers, slotOffset(run[0]));
@@ -181,7 +172,6 @@ export class DiskTier {
     } finally {
       await file.close();
     }
-    this.counters.bytesWritten += length;
     this.dropFromBacklog(run);
   }
 

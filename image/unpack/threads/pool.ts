@@ -10,7 +10,7 @@ const CAPACITY = 2;
 const WEIGHTS = { batch: 1, stream: CAPACITY };
 const IDLE_MS = 10_000;
 /** A thread that has been idle for this long ends as soon as the budget needs its memory. */
-const SHORT_IDLE_MS = 1000;
+const SHORT_IDLE_MS = 3000;
 /** Another image's stream may take minutes, so this many threads that are busy with one do not count. */
 const MAX_UNCOUNTED_THREADS = 4;
 
