@@ -49,7 +49,7 @@ describe('the memory budget', () => {
       const pages = () => stream.budget.heldBytes().pages / PAGE;
       await readAll(stream);
       assertBetween(pages(), 250, 256);
-      for (const _ of [1, 2]) await readAll(stream, 0, 32 * PAGE);
+      for (let pass = 0; pass < 2; pass++) await readAll(stream, 0, 32 * PAGE);
       stream.other.set(64 * PAGE);
       await settle();
       assertBetween(pages(), 186, 192);
