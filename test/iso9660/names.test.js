@@ -42,7 +42,7 @@ describe('names on old discs', () => {
       await assertReads(rock, { ...expected, L: `./${name}/${name}.TXT` }, undefined, { charset });
       for (const image of [plain, rock]) {
         const { tree, warnings } = await read(image);
-        assert.match(warnings.join('\n'), /^some names look .*--charset.*$/);
+        assert.match(warnings.join('\n'), /^some names look .*{ charset }.*$/);
         assert.ok(Object.keys(tree).some((key) => key.startsWith(bytes.replaceAll('/', '_'))));
       }
     });

@@ -102,7 +102,9 @@ except OSError as error: assert error.errno == errno.ENOSPC`;
     const mount = await workspace.mount(image, '--raw', '--rw');
     await shell('printf start | dd of="$1" status=none; touch "$1"', `${mount}/image.raw`);
     assert.notEqual((await attempt('truncate', ['-s', '5', `${mount}/image.raw`])).status, 0);
-    assert.match((await attempt('mkdir', [`${mount}/new`])).stderr, /not permitted/);
+    // The folder's mode stops anybody but root before the server is asked.
+    const refusal = process.getuid() === 0 ? /not permitted/ : /Permission denied/;
+    assert.match((await attempt('mkdir', [`${mount}/new`])).stderr, refusal);
     await discfs('unmount', mount);
     assertBytes(readFileSync(image), Buffer.concat([Buffer.from('start'), noise(MIB).subarray(5)]));
   });

@@ -1,5 +1,6 @@
 import { Cleanup } from '../../dist/base/cleanup.js';
 import { beginSearch } from '../../dist/probe/disc.js';
+import { checkDiscOptions } from '../../dist/probe/options.js';
 import { openImage } from '../../dist/probe/source.js';
 import { warnThrough } from '../../dist/base/warnings.js';
 import { ChunkCache } from '../../dist/image/cache/chunk-cache.js';
@@ -13,6 +14,7 @@ export function useImages() {
   const images = [];
   afterEach(() => Promise.all(images.splice(0).map((image) => image.close())));
   return async (location, options = {}) => {
+    checkDiscOptions(options);
     const warnings = [];
     const image = await openImage(
       location,
