@@ -3,13 +3,14 @@
 import { codeOf, DiscfsError, failedTo, UnchangeableError } from '../base/errors.js';
 import type { OptionsOf } from '../base/options.js';
 import type { Warn } from '../base/warnings.js';
+import { COPY_ADVICE } from '../fs/maker.js';
 import type { DiscOptions } from '../probe/options.js';
 import type { REMOVE } from '../tree/options.js';
 import { put, scanSources } from '../tree/put.js';
 import { Reader } from '../tree/reader.js';
 import { remove } from '../tree/remove.js';
+import { SINK_CACHE_BYTES } from '../tree/sinks/volume-sink.js';
 import { Writer } from '../tree/writer.js';
-import { COPY_ADVICE } from '../udf/write/refusals.js';
 import { runLongTask } from './long-task.js';
 import { reportFailure, warn } from './messages.js';
 
@@ -17,11 +18,11 @@ import { reportFailure, warn } from './messages.js';
 async function withVolume(
   image: string,
   flags: DiscOptions,
-  { signal, onWarning }: { signal: AbortSignal; onWarning: Warn },
+  { signal, onWarning, pageBytes }: { signal: AbortSignal; onWarning: Warn; pageBytes?: number },
   work: (reader: Reader) => Promise<void>,
 ): Promise<void> {
   const options = { ...flags, writable: true, signal };
-  const reader = await Reader.open(image, options, onWarning).catch((error: unknown) => {
+  const reader = await Reader.open(image, options, onWarning, pageBytes).catch((error: unknown) => {
     if (!(error instanceof UnchangeableError)) throw error;
     throw new DiscfsError('EROFS', { ...DiscfsError.partsOf(error), advice: COPY_ADVICE });
   });
@@ -47,7 +48,7 @@ export async function putCommand(
     const sources = await scanSources(named, image, controls);
     if (sources.length === 0) return;
     const target = { image, path, mustExist: named.length > 1 };
-    await withVolume(image, flags, { signal, onWarning }, (reader) =>
+    await withVolume(image, flags, { signal, onWarning, pageBytes: SINK_CACHE_BYTES }, (reader) =>
       put(new Writer(reader), sources, target, controls),
     );
   });

@@ -70,6 +70,12 @@ export class Committer {
     if (this.isFull) await (this.round ?? this.commitAll());
   }
 
+  /** Waits for the round under way, and starts one whose files then leave the cache. */
+  async hasten(): Promise<void> {
+    await this.round;
+    this.startRound(true);
+  }
+
   commitAll(): Promise<void> {
     return this.commitEach([...this.changed]);
   }
@@ -117,13 +123,13 @@ export class Committer {
   }
 
   /** What fails stays changed, and fails again for the fsync or unmount that will report it. */
-  private startRound(): void {
+  private startRound(evicts = this.changed.size >= MANY_FILES): void {
     this.cancelTimer?.();
     this.cancelTimer = undefined;
     if (this.round || this.isStopped) return;
     const fcbs = [...this.changed];
     // Whoever writes many files does not come back to them, so the next ones get their memory.
-    const written = fcbs.length >= MANY_FILES ? fcbs : [];
+    const written = evicts ? fcbs : [];
     this.round = this.commitEach(fcbs)
       .catch(() => undefined)
       .finally(() => {

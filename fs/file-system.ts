@@ -260,6 +260,11 @@ export class FileSystem {
     }
   }
 
+  /** For a writer that will not come back to the files it has closed. It makes nothing durable. */
+  letGoOfWritten(): Promise<void> {
+    return this.committer.hasten();
+  }
+
   /** Counts the space of deleted files as free. */
   async usage(): Promise<VolumeUsage> {
     await this.lifetimes.idle();

@@ -1,8 +1,22 @@
 // What a driver provides if it can make volumes. tree/ finds the files and prepares the image.
 
+import { call } from '../base/mentions.js';
 import type { Warning } from '../base/warnings.js';
 import type { Image } from '../image/image.js';
 import type { ScannedTree } from './tree-source.js';
+
+export const COPY_ADVICE = `make a writable copy with: ${call('format', ['NEW'], { size: 'SIZE', from: 'IMAGE' })}`;
+
+export interface MakerControls {
+  /**
+   * Makes the output reproducible: the volume is dated so, and no file later. In seconds since
+   * 1970, as SOURCE_DATE_EPOCH is.
+   */
+  sourceDateEpoch?: number;
+  signal?: AbortSignal;
+  /** Told how much of the files' data has been copied. */
+  onProgress?: (doneBytes: number, totalBytes: number) => void;
+}
 
 export interface Maker<Options> {
   /** Throws if no volume can be made with these options. */

@@ -7,8 +7,10 @@ import type { Volume } from '../fs/volume.js';
 import type { Image } from '../image/image.js';
 import type { SessionInfo } from '../image/sessions.js';
 import { readSignatures } from '../image/signatures.js';
-import type { VolumeOptions } from '../udf/mkfs/settings.js';
+import { VOLUME_OPTIONS, type VolumeOptions } from '../udf/mkfs/options.js';
 
+/** Those of all the drivers' makers. */
+export const MAKER_OPTIONS = VOLUME_OPTIONS;
 export type MakerOptions = VolumeOptions;
 
 export interface Opened<Info = { type: string }> {

@@ -4,27 +4,21 @@ import { lstat, readFile, rm, truncate, writeFile } from 'node:fs/promises';
 import { Cleanup } from '../base/cleanup.js';
 import { DiscfsError, failedTo, invalid, noneIf } from '../base/errors.js';
 import { option } from '../base/mentions.js';
+import type { OptionsOf } from '../base/options.js';
 import type { Warn } from '../base/warnings.js';
-import type { Maker, PlannedVolume } from '../fs/maker.js';
+import type { Maker, MakerControls, PlannedVolume } from '../fs/maker.js';
 import type { TreeEntry } from '../fs/tree-source.js';
 import type { FileImage } from '../image/local/file-image.js';
 import { usedRanges } from '../image/used-ranges.js';
 import { defaultJournalOf } from '../probe/journal-path.js';
 import { openFile } from '../probe/busy-file.js';
 import { DRIVERS, type MakerOptions } from '../probe/drivers.js';
-import { bytesOf, MEDIA, overshootOf, type MediumName } from './media.js';
+import { bytesOf, MEDIA, overshootOf } from './media.js';
+import type { FORMAT } from './options.js';
 import { openOriginal } from './original.js';
 import { followOnHost } from './sources/host-source.js';
 
-export interface MakeOptions extends MakerOptions {
-  /**
-   * In bytes, rounded down to whole blocks, or a disc's name. By default that of the device or the
-   * existing file; but a file made with `from` is then as small as fits, and read-only like a
-   * pressed disc.
-   */
-  size?: number | MediumName;
-  /** Overwrite a device, or a file that holds anything but zeros. */
-  force?: boolean;
+export interface MakeOptions extends OptionsOf<typeof FORMAT>, MakerControls {
   /** @internal */
   onUnpacking?: (doneBytes: number, totalBytes: number) => void;
 }

@@ -1,7 +1,7 @@
 // The options of making a volume, and of removing from one.
 
 import type { Declarations } from '../base/options.js';
-import { REVISIONS } from '../udf/mkfs/settings.js';
+import { MAKER_OPTIONS } from '../probe/drivers.js';
 import { MEDIA } from './media.js';
 
 export const FORMAT = {
@@ -11,22 +11,7 @@ export const FORMAT = {
     choices: MEDIA,
     help: "such as 1G, where K, M, G and T (or KB, MB, GB and TB) are powers of 1024, or a disc's name (default: IMAGE's; for a copy, as small as fits, and read-only)",
   },
-  revision: { choices: REVISIONS, help: 'of UDF (default: 2.01)' },
-  blockSize: {
-    kind: 'size',
-    value: 'BYTES',
-    help: `"512", "1024", "2048" or "4096" (default: 2048, or a drive's sector size)`,
-  },
-  label: { kind: 'text', help: "the volume's name" },
-  from: {
-    kind: 'text',
-    value: 'SOURCE',
-    help: 'fill the volume with the files of a folder, or of an image, whose boot records are not carried over',
-  },
-  drive: {
-    kind: 'switch',
-    help: 'add the partition table that Windows and macOS expect on a drive',
-  },
+  ...MAKER_OPTIONS,
   force: { kind: 'switch', help: 'overwrite a device, or a file that holds anything but zeros' },
 } as const satisfies Declarations;
 

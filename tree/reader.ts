@@ -36,8 +36,9 @@ export class Reader implements AsyncDisposable {
     image: string | Uint8Array,
     options: ShelfOptions,
     warn: Warn,
+    defaultPageBytes = CACHE_BYTES,
   ): Promise<Reader> {
-    const maxPageBytes = options.cacheSize ?? CACHE_BYTES;
+    const maxPageBytes = options.cacheSize ?? defaultPageBytes;
     const all = { ...options, discard: true };
     return new Reader(await openDiscOrShelf(image, all, withoutRepeats(warn), maxPageBytes));
   }

@@ -127,6 +127,21 @@ describe('put and rm', () => {
     await assertHolds({ f: OLD });
   });
 
+  it('lets go of the files that it has copied', async () => {
+    await make({}, 16 * MiB);
+    const tree = Object.fromEntries(
+      Array.from({ length: 64 }, (_, at) => [at, noise(MiB / 8, at)]),
+    );
+    const controls = { onProgress() {}, onFailure: assert.ifError };
+    const sources = await scanSources([`${source(tree)}/.`], image, controls);
+    const reader = await Reader.open(image, { writable: true }, assert.fail);
+    await put(new Writer(reader), sources, { image, path: '/' }, controls);
+    const { fcbs } = reader.fs.statistics();
+    await reader[Symbol.asyncDispose]();
+    assert.ok(fcbs < 16, `${fcbs} files are still in memory`);
+    await assertHolds(tree);
+  });
+
   it('closes the volume at Ctrl-C', async () => {
     await make({ f: OLD }, 2 ** 32);
     const big = join(source({ f: NEW }), 'f');

@@ -138,6 +138,14 @@ describe('mkfs', () => {
     assert.equal((await (await openUdf(images[0])).stat('size-1')).modifyTime, 1.5e15);
   });
 
+  it('makes the same bytes from a folder and from an image of it', async () => {
+    const [first, second] = ['first', 'second'].map((name) => workspace.path(name));
+    const options = { sourceDateEpoch: 1.5e9, onWarning() {} };
+    await format(first, { ...options, from: treeOf(awkwardTree()) });
+    await format(second, { ...options, from: first });
+    assertBytes(readFileSync(second), readFileSync(first));
+  });
+
   it('names the size that a tree needs, to the byte', async () => {
     const [image, from] = [workspace.path('disc.img'), treeOf(awkwardTree())];
     const refusal = await format(image, { from, size: MiB }).catch((error) => error);

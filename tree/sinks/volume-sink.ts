@@ -3,7 +3,9 @@
 // A file that is large, or that replaces another, is written under a temporary name and then renamed.
 
 import { DiscfsError, reasonOf, type ErrorCode } from '../../base/errors.js';
+import { roundUp } from '../../base/rounding.js';
 import { currentUmask } from '../../base/umask.js';
+import { PAGE_SIZE } from '../../ccm/memory/geometry.js';
 import type { TreeEntry } from '../../fs/tree-source.js';
 import type { Attributes, NodeId } from '../../fs/volume.js';
 import { isFatal, temporaryName, type Fill, type Sink } from '../copy.js';
@@ -11,6 +13,11 @@ import { occupantOf, type NameInDirectory } from '../paths.js';
 import { CHUNK_BYTES } from '../reader.js';
 import type { Writer } from '../writer.js';
 import { Room } from './room.js';
+
+/** Files leave the cache once they are copied, so it need hold little more than metadata. */
+export const SINK_CACHE_BYTES = 8 * 2 ** 20;
+/** If the lazy writer had to make room, it would write metadata too, and flush the journal each time. */
+const BATCH_BYTES = SINK_CACHE_BYTES / 16;
 
 interface TargetDirectory {
   id: NodeId;
@@ -24,6 +31,7 @@ export class VolumeSink implements Sink<TargetDirectory> {
   private readonly umask = currentUmask();
   private readonly made = new Set<NodeId>();
   private readonly room: Room;
+  private cachedBytes = 0;
 
   constructor(
     private readonly writer: Writer,
@@ -68,6 +76,10 @@ export class VolumeSink implements Sink<TargetDirectory> {
       const { code } = error as { code: ErrorCode };
       throw new DiscfsError(code, { problem: reasonOf(error), advice }, { cause: error });
     }
+    this.cachedBytes += roundUp(entry.size, PAGE_SIZE);
+    if (this.cachedBytes < BATCH_BYTES) return;
+    this.cachedBytes = 0;
+    await this.writer.fs.letGoOfWritten();
   }
 
   private async create(entry: TreeEntry, at: NameInDirectory): Promise<Attributes> {

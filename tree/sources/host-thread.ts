@@ -10,6 +10,13 @@ import { DiscfsError } from '../../base/errors.js';
 import { plainErrorOf, type PlainError } from './host-calls.js';
 import type { HostAnswer, HostCall } from './host-worker.js';
 
+const WORKER_OPTIONS = {
+  // The options that Node was started with may be only for the main script, as --eval is.
+  execArgv: [],
+  // Nothing outlives a call, so a larger young generation would only hold garbage.
+  resourceLimits: { maxYoungGenerationSizeMb: 6 },
+};
+
 export class HostThread implements AsyncDisposable {
   private worker: Worker | undefined = undefined;
   private readonly waiting: ((answer: HostAnswer) => void)[] = [];
@@ -31,8 +38,7 @@ export class HostThread implements AsyncDisposable {
   private start(): Worker {
     // The path starts at the package's root, since the commands bundle this module elsewhere.
     const manifest = createRequire(import.meta.url).resolve('discfs/package.json');
-    // The options that Node was started with may be only for the main script, as --eval is.
-    return new Worker(join(manifest, '../dist/tree/sources/host-worker.js'), { execArgv: [] })
+    return new Worker(join(manifest, '../dist/tree/sources/host-worker.js'), WORKER_OPTIONS)
       .on('message', (answer: HostAnswer) => this.waiting.shift()?.(answer))
       .on('error', (error) => {
         this.failure = plainErrorOf(error);

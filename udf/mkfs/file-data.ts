@@ -2,11 +2,11 @@
 
 import { roundUp } from '../../base/rounding.js';
 import { allFinished } from '../../base/settle.js';
+import type { MakerControls } from '../../fs/maker.js';
 import type { FileSlice } from '../../fs/tree-source.js';
 import { PARTITION_START } from './geometry.js';
 import { CHUNK_BYTES, type Output } from './output.js';
 import type { Plan } from './plan.js';
-import type { VolumeOptions } from './settings.js';
 
 interface Chunk {
   /** Blocks into the data area. */
@@ -20,7 +20,7 @@ interface Chunk {
 export async function copyFileData(
   output: Output,
   plan: Plan,
-  onProgress: VolumeOptions['onProgress'],
+  onProgress: MakerControls['onProgress'],
 ): Promise<void> {
   const start = PARTITION_START + plan.geometry.dataStart;
   const totalBytes = plan.placement.files.reduce((sum, { source }) => sum + source.size, 0);

@@ -2,6 +2,7 @@
 // half-way is never taken for a volume.
 
 import { allFinished } from '../../base/settle.js';
+import type { MakerControls } from '../../fs/maker.js';
 import type { Image } from '../../image/image.js';
 import { encodeRecognition } from '../format/encode-volume.js';
 import { FileType } from '../format/file-layouts.js';
@@ -13,7 +14,6 @@ import { entryArea, metadataEntry } from './file-structures.js';
 import { freeRangesOf, PARTITION_START } from './geometry.js';
 import { Output } from './output.js';
 import type { Plan } from './plan.js';
-import type { VolumeOptions } from './settings.js';
 import { anchor, integritySequence, volumeSequence } from './volume-structures.js';
 
 /** At either end of an image, this covers every place for an anchor or a partition table. */
@@ -22,7 +22,7 @@ const EDGE_BYTES = (2 * ANCHOR_BLOCK + 1) * Math.max(...BLOCK_SIZES);
 export async function writeVolume(
   image: Image,
   plan: Plan,
-  { signal, onProgress }: VolumeOptions,
+  { signal, onProgress }: MakerControls,
 ): Promise<void> {
   const { settings, geometry } = plan;
   const { blockSize } = settings;

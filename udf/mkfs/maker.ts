@@ -5,8 +5,9 @@ import type { Warning } from '../../base/warnings.js';
 import type { Maker } from '../../fs/maker.js';
 import { revisionName } from '../format/common.js';
 import { writeVolume } from './format.js';
+import type { VolumeOptions } from './options.js';
 import { planVolume, type Plan } from './plan.js';
-import { settingsOf, type VolumeOptions } from './settings.js';
+import { settingsOf } from './settings.js';
 
 const PLAYER_BLOCK_BYTES = 2048;
 const PLAYERS = [

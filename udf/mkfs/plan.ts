@@ -4,8 +4,9 @@ import { createHash, randomBytes } from 'node:crypto';
 import type { ScannedTree, TreeSource } from '../../fs/tree-source.js';
 import { geometryOf, type Geometry } from './geometry.js';
 import { emptyRoot, numberFiles, type NumberedFile } from './numbering.js';
+import type { VolumeOptions } from './options.js';
 import { placeFiles, type Placement } from './placement.js';
-import { settingsOf, type Settings, type VolumeOptions } from './settings.js';
+import { settingsOf, type Settings } from './settings.js';
 
 export interface Plan {
   readonly settings: Settings;

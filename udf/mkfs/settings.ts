@@ -4,30 +4,7 @@ import { invalid } from '../../base/errors.js';
 import { encodeCs0 } from '../format/cs0.js';
 import type { Dialect } from '../format/encode.js';
 import { BLOCK_SIZES } from '../format/volume-layouts.js';
-
-export const REVISIONS = ['1.02', '1.50', '2.00', '2.01', '2.50', '2.60'] as const;
-type Revision = (typeof REVISIONS)[number];
-
-export interface VolumeOptions {
-  /** '2.01' by default. */
-  revision?: Revision;
-  /** 512, 1024, 2048 or 4096. By default 2048, or 512 with `drive`. */
-  blockSize?: number;
-  /** Up to 126 Latin-1 characters, or 63 of any other kind. */
-  label?: string;
-  /** A directory, or an image, whose files the volume is to hold. Boot records are not carried over. */
-  from?: string;
-  /** Add the partition table that Windows and macOS expect on a hard disk or USB stick. */
-  drive?: boolean;
-  /**
-   * Makes the output reproducible: the volume is dated so, and no file later. In seconds since
-   * 1970, as SOURCE_DATE_EPOCH is.
-   */
-  sourceDateEpoch?: number;
-  signal?: AbortSignal;
-  /** Told how much of the files' data has been copied. */
-  onProgress?: (doneBytes: number, totalBytes: number) => void;
-}
+import { REVISIONS, type VolumeOptions } from './options.js';
 
 export interface Settings extends Dialect {
   readonly label: string;

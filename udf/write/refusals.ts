@@ -1,8 +1,9 @@
 // Which volumes may be written, and what to tell the user of the others.
 
 import { DiscfsError } from '../../base/errors.js';
-import { call, option } from '../../base/mentions.js';
+import { option } from '../../base/mentions.js';
 import type { Warning } from '../../base/warnings.js';
+import { COPY_ADVICE } from '../../fs/maker.js';
 import type { Occupant } from '../../image/occupant.js';
 import type { Structure } from '../discovery.js';
 import { UNSET } from '../format/common.js';
@@ -11,8 +12,6 @@ import { MetadataPartition } from '../partitions/metadata.js';
 import { readFileEntry } from '../structures/icb.js';
 import type { Integrity, UdfCounts } from '../structures/integrity.js';
 import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
-
-export const COPY_ADVICE = `make a writable copy with: ${call('format', ['NEW'], { size: 'SIZE', from: 'IMAGE' })}`;
 
 /** How to speak of a volume. */
 interface VolumeName {
