@@ -1,15 +1,14 @@
 // What the driver is told, beside its image.
 
 import type { JournalOptions } from '../fs/journal/session.js';
+import type { Site } from '../fs/site.js';
 import type { Geometry } from './format/geometry.js';
 
-export interface FatOptions extends JournalOptions {
+export interface FatOptions extends JournalOptions, Pick<Site, 'howToRun'> {
   /** Of short names and FAT's label. Code page 437 by default. */
   charset?: string;
   /** Shown for all that is not read-only. 0o755 by default. */
   mode?: number;
-  /** Says how to run another program's command on the volume, which may be only part of a file. */
-  howToRun(command: string, writes: boolean): string;
 }
 
 export function fsckAdvice({ type }: Geometry, options: FatOptions, repairs = true): string {

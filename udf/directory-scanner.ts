@@ -92,10 +92,9 @@ export function tryReadIdentifier(
   if (embedded) return parseIdentifier(embedded, position, position);
   const block = Math.floor(position / volume.blockSize);
   const start = block * volume.blockSize;
-  const run = runs.at(block);
+  const run = runs.restAt(block);
   if (run?.type !== ExtentType.recorded) return undefined;
-  const address = { partition: run.partition, block: run.block + block - run.start };
-  return volume.tryRead(address, (bytes) =>
+  return volume.tryRead(run, (bytes) =>
     parseIdentifier(bytes.subarray(0, size - start), position - start, position),
   );
 }

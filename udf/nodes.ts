@@ -99,14 +99,12 @@ export async function deviceOf(
 /** The extent of a file's content that holds byte `offset`. Embedded bytes are the caller's job. */
 export function extentOf(volume: LogicalVolume, content: Content, offset: number): Extent {
   const { blockSize } = volume;
-  const block = Math.floor(offset / blockSize);
-  const run = content.runAt(block);
-  const remaining = run.start + run.count - block;
-  offset = block * blockSize;
+  const run = content.runAt(Math.floor(offset / blockSize));
+  offset = run.start * blockSize;
   if (run.type !== ExtentType.recorded)
-    return { offset, length: remaining * blockSize, source: undefined, sourceOffset: 0 };
-  const found = volume.locate({ partition: run.partition, block: run.block + block - run.start });
-  const length = Math.min(remaining, found.count) * blockSize;
+    return { offset, length: run.count * blockSize, source: undefined, sourceOffset: 0 };
+  const found = volume.locate(run);
+  const length = Math.min(run.count, found.count) * blockSize;
   return { offset, length, source: volume.medium.image, sourceOffset: found.block * blockSize };
 }
 

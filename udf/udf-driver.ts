@@ -46,7 +46,7 @@ export async function openUdf(
   if (!isDamaged && !first?.isLeftOpen) return first;
   const journal = await seekJournal(image, options, warn);
   if (journal !== options.journal) {
-    if (!isDamaged) await first?.volume.close();
+    if (!isDamaged) await first.volume.close();
     return openForReading(image, cache, { ...options, journal }, warn);
   }
   if (isDamaged) throw first;

@@ -1,6 +1,6 @@
 // Decides whether a journal belongs to an image as it is now, and reads what it holds.
 
-import { readFields } from '../../base/layout.js';
+import { readFields, type Field } from '../../base/layout.js';
 import { isPowerOfTwo } from '../../base/rounding.js';
 import { readBytes, type Image } from '../../image/image.js';
 import {
@@ -41,11 +41,13 @@ export interface Recovery {
   orphans: Set<number>;
 }
 
-/** How a driver's journals are bound to its volumes. */
-export interface Binding {
+/** What a driver tells of its journals. */
+export interface JournalKind<Counts = unknown> {
   readonly version: Version;
   /** Returns whether a state block's bytes say that the volume was closed. */
   readonly isClosed: (bytes: Buffer, block: number) => boolean;
+  /** What it keeps of the whole volume, in the 16 bytes that each record has for that. */
+  readonly counts: Field<Counts>;
 }
 
 /**
@@ -65,16 +67,16 @@ export const FOREIGN: Inspection = {
 export async function inspectJournal(
   image: Image,
   store: JournalStore | undefined,
-  binding: Binding,
+  kind: JournalKind,
 ): Promise<Inspection> {
   const file = await store?.open(false);
-  return file ? inspect(image, file, binding).finally(() => file.close()) : { state: 'none' };
+  return file ? inspect(image, file, kind).finally(() => file.close()) : { state: 'none' };
 }
 
 async function inspect(
   image: Image,
   file: Image,
-  { isClosed, version: wanted }: Binding,
+  { isClosed, version: wanted }: JournalKind,
 ): Promise<Inspection> {
   const start = await readBytes(file, 0, Math.min(file.size, 2 * SECTOR_BYTES));
   if (isUnwritten(file, start)) return { state: 'stale' };

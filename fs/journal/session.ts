@@ -6,11 +6,11 @@
 // bytes that mark its volume as open and closed, and what a transaction does to its structures.
 
 import { DiscfsError, invalid, reasonOf } from '../../base/errors.js';
-import type { Field } from '../../base/layout.js';
 import { option } from '../../base/mentions.js';
 import type { Warn } from '../../base/warnings.js';
 import type { Image } from '../../image/image.js';
 import type { Fault } from '../fault.js';
+import type { Site } from '../site.js';
 import type { JournaledSpace } from '../space/journaled-space.js';
 import {
   encodeCounts,
@@ -23,8 +23,8 @@ import {
 import {
   FOREIGN,
   inspectJournal,
-  type Binding,
   type Inspection,
+  type JournalKind,
   type Recovery,
 } from './inspect.js';
 import { Journal } from './journal.js';
@@ -32,18 +32,9 @@ import type { LoggedMedium } from './logged-medium.js';
 import { RecoveredImage, replay } from './recovery.js';
 import type { JournalStore } from './store.js';
 
-export interface JournalOptions {
-  /** Where the journal is, or would be. Undefined where the image cannot have one. */
-  journal: JournalStore | undefined;
-  /** If it is not there, look beside it. */
-  seeksJournal?: boolean;
+export interface JournalOptions extends Partial<Pick<Site, 'journal' | 'seeksJournal'>> {
   /** Each of a new journal's two regions; a power of two. */
   regionBytes?: number;
-}
-
-export interface JournalKind<Counts> extends Binding {
-  /** What the driver keeps of the whole volume, in the 16 bytes that each record has for it. */
-  readonly counts: Field<Counts>;
 }
 
 /** What a driver has loaded. */
@@ -64,7 +55,7 @@ export interface OpenJournal<Counts> extends Opening<Counts> {
   readonly orphans: Set<number>;
 }
 
-/** This may list a folder, so a reader waits for a sign of a crash. */
+/** Finds the journal of a renamed image. That lists a folder, so a reader waits for a sign of a crash. */
 export async function seekJournal(
   image: Image,
   { journal, seeksJournal }: JournalOptions,
@@ -155,6 +146,7 @@ export class JournalSession<Counts> {
   ): Promise<Volume> {
     const { image, kind, recovery } = this;
     const { medium, opened, regionBytes = REGION_BYTES } = volume;
+    if (recovery?.patches.size) throw new Error('a new epoch would drop what was not replayed');
     const [store, hash] = [this.requireStore(), await loadHash()];
     const counts = this.recoveredCounts ?? volume.counts;
     const orphans = recovery?.orphans ?? new Set();

@@ -79,7 +79,7 @@ export class FreeSpace {
     if (unit) return this.takeAligned(count, unit.alignment, goal ?? 0, isFromEnd);
     const taken: Run[] = [];
     for (let wanted = count; wanted > 0; goal = undefined) {
-      const atGoal = goal === undefined ? undefined : this.freeFrom(goal);
+      const atGoal = goal === undefined ? undefined : this.runs.restAt(goal);
       const { start, count: length } = atGoal ?? this.search(wanted + (needsSlack ? slack : 0));
       const run = { start, count: Math.min(wanted, length) };
       this.remove(run);
@@ -102,7 +102,7 @@ export class FreeSpace {
     fromEnd: boolean,
   ): Run[] | undefined {
     let start =
-      goal % alignment === 0 && (this.freeFrom(goal)?.count ?? 0) >= count ? goal : undefined;
+      goal % alignment === 0 && (this.runs.restAt(goal)?.count ?? 0) >= count ? goal : undefined;
     for (const run of start === undefined ? this.runs : []) {
       const last = Math.floor((run.start + run.count - count) / alignment) * alignment;
       if (last < run.start) continue;
@@ -128,12 +128,7 @@ export class FreeSpace {
 
   /** Whether nothing that was handed out lies between the rotor and a block beyond it. */
   private freeUpTo(block: number, rotor: number): boolean {
-    return rotor >= block || (this.freeFrom(rotor)?.count ?? 0) >= block - rotor;
-  }
-
-  private freeFrom(block: number): Run | undefined {
-    const run = this.runs.at(block);
-    return run && { start: block, count: run.start + run.count - block };
+    return rotor >= block || (this.runs.restAt(rotor)?.count ?? 0) >= block - rotor;
   }
 
   /** The first run after the rotor that is long enough, or else the longest seen. */

@@ -57,6 +57,12 @@ export class RunList<T extends Run> {
     return run && position < run.start + run.count ? run : undefined;
   }
 
+  /** The part of that run from `position` on. */
+  restAt(position: number): T | undefined {
+    const run = this.at(position);
+    return run && this.rules.slice(run, position, run.start + run.count - position);
+  }
+
   /** The runs that end after `position`, whole. The list must not change meanwhile. */
   *from(position: number): Generator<T> {
     for (let run = this.firstAfter(position); run; run = this.firstAfter(run.start + run.count))

@@ -54,12 +54,9 @@ async function stretchAt(
     isDamaged: true,
   });
   const index = Math.floor(position / volume.blockSize);
-  const run = content.runs.at(index);
-  if (run) {
-    const address = { partition: run.partition, block: run.block + index - run.start };
-    if (run.type !== ExtentType.recorded || !isWithin(volume, address, 1))
-      return lostUpTo(run.start + run.count);
-  }
+  const run = content.runs.restAt(index);
+  if (run && (run.type !== ExtentType.recorded || !isWithin(volume, run, 1)))
+    return lostUpTo(index + run.count);
   const stretch = await orDamage(scanDirectory(volume, content, size, position));
   return stretch instanceof DamageError ? lostUpTo(index + 1) : stretch;
 }

@@ -52,13 +52,10 @@ export class MetadataPartition implements Partition {
   }
 
   locate(block: number, copy: number): PhysicalRun {
-    const run = this.files[copy].runs.at(block);
+    const run = this.files[copy].runs.restAt(block);
     if (run?.type !== ExtentType.recorded) throw damaged(`metadata block ${block} is not recorded`);
-    const physical = this.base.locate(run.block + block - run.start, 0);
-    return {
-      block: physical.block,
-      count: Math.min(physical.count, run.start + run.count - block),
-    };
+    const physical = this.base.locate(run.block, 0);
+    return { block: physical.block, count: Math.min(physical.count, run.count) };
   }
 }
 

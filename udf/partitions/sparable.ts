@@ -66,15 +66,9 @@ export class SparablePartition extends PhysicalPartition {
 
   override locate(block: number): PhysicalRun {
     const inPlace = super.locate(block);
-    const next = this.moved.from(block).next();
-    if (next.done) return inPlace;
-    const { start, count, movedTo } = next.value;
-    if (start > block)
-      return { block: inPlace.block, count: Math.min(inPlace.count, start - block) };
-    return {
-      block: movedTo + block - start,
-      count: Math.min(inPlace.count, start + count - block),
-    };
+    const moved = this.moved.restAt(block);
+    const count = moved?.count ?? (this.moved.firstAfter(block)?.start ?? Infinity) - block;
+    return { block: moved?.movedTo ?? inPlace.block, count: Math.min(inPlace.count, count) };
   }
 }
 

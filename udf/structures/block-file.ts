@@ -104,10 +104,9 @@ export class BlockFile<C extends Blocks = Blocks> {
   private addressAt({ dialect }: BlockStore, offset: number): Address {
     const { embedded, address, runs } = this.content;
     if (embedded) return address;
-    const block = Math.floor(offset / dialect.blockSize);
-    const run = runs.at(block);
+    const run = runs.restAt(Math.floor(offset / dialect.blockSize));
     if (run?.type !== ExtentType.recorded) throw damaged('a directory or table has a hole in it');
-    return { partition: run.partition, block: run.block + block - run.start };
+    return run;
   }
 
   private async storeExtents(store: BlockStore): Promise<void> {

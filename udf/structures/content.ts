@@ -71,9 +71,9 @@ export class Content {
     return this.unread === undefined;
   }
 
-  /** The run that holds a block of the file. */
+  /** The file's blocks from this one on, as far as they are one run. */
   runAt(fileBlock: number): FileRun {
-    const run = this.runs.at(fileBlock);
+    const run = this.runs.restAt(fileBlock);
     if (run) return run;
     throw this.damage ?? damaged(`${this.describe()} is longer than its extents`);
   }
@@ -87,15 +87,10 @@ export class Content {
     const bytes = Buffer.allocUnsafe((end - first) * blockSize);
     for (let block = first; block < end;) {
       const run = this.runAt(block);
-      const runEnd = Math.min(end, run.start + run.count);
+      const runEnd = Math.min(end, block + run.count);
       const part = bytes.subarray((block - first) * blockSize, (runEnd - first) * blockSize);
-      if (run.type !== ExtentType.recorded) part.fill(0);
-      else
-        await this.volume.read(
-          { partition: run.partition, block: run.block + block - run.start },
-          part,
-          copy,
-        );
+      if (run.type === ExtentType.recorded) await this.volume.read(run, part, copy);
+      else part.fill(0);
       block = runEnd;
     }
     return bytes.subarray(offset % blockSize, (offset % blockSize) + length);

@@ -12,7 +12,7 @@ import {
   type ValuesOf,
 } from '../../base/layout.js';
 import { Version } from '../../fs/journal/format.js';
-import type { JournalKind } from '../../fs/journal/session.js';
+import type { JournalKind } from '../../fs/journal/inspect.js';
 import { VOLUME_EXTENT, type VolumeExtent } from '../format/common.js';
 import { ENTITY_ID_SIZE, putImplementationId, sealTag, type Dialect } from '../format/encode.js';
 import { tagFault, TagId } from '../format/tag.js';

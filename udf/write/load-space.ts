@@ -16,14 +16,8 @@ import { MetadataResizer } from './metadata-resizer.js';
 import { Space } from './space.js';
 import type { WriteContext } from './transaction.js';
 
-export interface Spaces {
-  context: WriteContext;
-  /** Where there is a metadata partition. */
-  resizer: MetadataResizer | undefined;
-}
-
 /** The volume has passed `checkWritable`. */
-export async function loadSpaces(structure: Structure): Promise<Spaces> {
+export async function loadSpaces(structure: Structure): Promise<WriteContext> {
   const { descriptors, volume: logical, fileSet } = structure;
   const index = descriptors.maps.findIndex((map) => map.kind !== 'metadata');
   const [set] = spaceSetsOf(structure, index);
@@ -51,7 +45,7 @@ export async function loadSpaces(structure: Structure): Promise<Spaces> {
   }
   for (const { partition, block } of [fileSet.root, descriptors.logical.fileSet])
     checkTaken(partition === index ? data : metadata, block);
-  return { context: { logical, dialect: await dialectOf(structure), data, metadata }, resizer };
+  return { logical, dialect: await dialectOf(structure), data, metadata, resizer };
 }
 
 function checkTaken(space: Space, block: number): void {

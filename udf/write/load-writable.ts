@@ -57,17 +57,17 @@ export async function loadWritable(
     session.isRecovering,
   );
   session.requireStore();
-  const spaces = await loadSpaces(structure).catch((error: unknown) => {
+  const context = await loadSpaces(structure).catch((error: unknown) => {
     throw error instanceof DamageError ? refuseDamaged(named, error.message) : error;
   });
   onWarning = warn;
 
-  const { logical, dialect, data } = spaces.context;
+  const { logical, dialect, data } = context;
   const opened = { block: integrity.block, bytes: withState(dialect, integrity, false) };
   const { regionBytes } = options;
   const opening = { medium: logical.medium, space: data, counts, opened, regionBytes };
   return session.begin(opening, warn, async (open) => {
-    const volume = new WritableVolume(structure, integrity, spaces, open);
+    const volume = new WritableVolume(structure, integrity, context, open);
     await volume.freeOrphans();
     return volume;
   });

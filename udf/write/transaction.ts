@@ -22,6 +22,7 @@ import type { FileRun } from '../structures/extents.js';
 import { readEntryBlock } from '../structures/icb.js';
 import type { UdfCounts } from '../structures/integrity.js';
 import type { SpaceChange } from '../structures/space-bitmap.js';
+import type { MetadataResizer } from './metadata-resizer.js';
 import type { NewFiles } from './new-files.js';
 import type { Space } from './space.js';
 
@@ -32,6 +33,8 @@ export interface WriteContext {
   /** Where file data goes, and where entries and directories go. They may be one. */
   readonly data: Space;
   readonly metadata: Space;
+  /** Where there is a metadata partition. */
+  readonly resizer: MetadataResizer | undefined;
 }
 
 interface Change extends SpaceChange {

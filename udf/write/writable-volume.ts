@@ -12,11 +12,9 @@ import { UdfFile } from '../nodes.js';
 import { Content } from '../structures/content.js';
 import { closedIntegrity, type Integrity, type UdfCounts } from '../structures/integrity.js';
 import { UdfVolume } from '../udf-volume.js';
-import type { Spaces } from './load-space.js';
-import type { MetadataResizer } from './metadata-resizer.js';
 import { Namespace } from './namespace.js';
 import { NewFiles } from './new-files.js';
-import { UdfTransactor, type UdfTransaction } from './transaction.js';
+import { UdfTransactor, type UdfTransaction, type WriteContext } from './transaction.js';
 import { WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 
@@ -28,43 +26,41 @@ export class WritableVolume extends UdfVolume {
   readonly writer: Namespace = new Namespace(this);
   readonly newFiles: NewFiles = new NewFiles(this, async (id) => prepare(await super.indexOf(id)));
   readonly transactor: UdfTransactor;
-  private readonly resizer: MetadataResizer | undefined;
   private hasFreedFiles = false;
 
   constructor(
     structure: Structure,
     private readonly integrity: Integrity,
-    { context, resizer }: Spaces,
+    private readonly context: WriteContext,
     open: OpenJournal<UdfCounts>,
   ) {
     super(structure);
     this.transactor = new UdfTransactor(open, context, this.newFiles);
-    this.resizer = resizer;
   }
 
   /** Runs a transaction, with room for the few descriptors that most need. */
   async transact<T>(work: (transaction: UdfTransaction) => Promise<T>): Promise<T> {
-    if (this.transactor.context.metadata.free.available < DESCRIPTOR_HEADROOM)
+    if (this.context.metadata.free.available < DESCRIPTOR_HEADROOM)
       await this.growMetadata(DESCRIPTOR_HEADROOM);
     return this.transactor.run(work);
   }
 
   /** Tries to have `blocks` available for descriptors. False if it made no room. */
   async growMetadata(blocks: number): Promise<boolean> {
-    return (await this.resizer?.grow(this.transactor, blocks)) ?? false;
+    return (await this.context.resizer?.grow(this.transactor, blocks)) ?? false;
   }
 
   /** Follows the freeing of a file. It grows by half, so the next few files could undo a smaller cut. */
   async trimMetadata(): Promise<void> {
     this.hasFreedFiles = true;
-    await this.resizer?.trim(this.transactor, 1 / 2);
+    await this.context.resizer?.trim(this.transactor, 1 / 2);
   }
 
   async reclaim(): Promise<void> {
     const { transactor } = this;
     // The first may yield the block that recording a hole needs.
     await transactor.admitFreed();
-    await this.resizer?.shrink(transactor);
+    await this.context.resizer?.shrink(transactor);
     await transactor.admitFreed();
   }
 
@@ -94,7 +90,8 @@ export class WritableVolume extends UdfVolume {
   override usage(): VolumeUsage {
     const { context, counts } = this.transactor;
     const { free, waitingBlocks } = context.data;
-    const freeBlocks = free.available + waitingBlocks + (this.resizer?.surplusBlocks(context) ?? 0);
+    const freeBlocks =
+      free.available + waitingBlocks + (context.resizer?.surplusBlocks(context) ?? 0);
     return {
       ...super.usage(),
       freeBlocks,
@@ -114,7 +111,7 @@ export class WritableVolume extends UdfVolume {
   override close(): Promise<void> {
     const tidy = async (): Promise<void> => {
       await this.freeOrphans();
-      if (this.hasFreedFiles) await this.resizer?.trim(this.transactor, 0);
+      if (this.hasFreedFiles) await this.context.resizer?.trim(this.transactor, 0);
     };
     return this.transactor.close(() => this.markClosed(), tidy);
   }
@@ -163,7 +160,7 @@ export class WritableVolume extends UdfVolume {
   /** After a checkpoint, no block waits to be free. */
   private markClosed(): Promise<void> {
     const { transactor, integrity, logical } = this;
-    const { dialect, data, metadata } = transactor.context;
+    const { dialect, data, metadata } = this.context;
     const partitions = logical.partitions.map((_, index) => ({
       freeBlocks: (index === data.partition ? data : metadata).free.count,
       blockCount: logical.partition(index).blockCount,
@@ -175,7 +172,7 @@ export class WritableVolume extends UdfVolume {
 
   /** A file whose extents are damaged can be read as far as they go, and deleted, but not written. */
   private fileOf(entry: FileEntry, content: Content, attributes: Attributes): FileNode {
-    const { partition } = this.transactor.context.data;
+    const { partition } = this.context.data;
     const reachesItsEnd =
       content.embedded !== undefined || content.runs.end * this.logical.blockSize >= entry.size;
     const isInPlace = content.runs
