@@ -99,16 +99,17 @@ describe('reading through a mount', () => {
     const hash = createHash('sha256')
       .update(noise(24 * MIB))
       .digest('hex');
-    const readAll = async (flag) => {
-      const script = `dd if="$1/f" bs=384k iflag=${flag} status=none | sha256sum`;
+    // The size of a buffered read's requests would be up to the kernel's read-ahead.
+    const readAll = async () => {
+      const script = `dd if="$1/f" bs=384k iflag=direct status=none | sha256sum`;
       assert.equal(await shell(script, mount), `${hash}  -\n`);
       return (await statistics(mount)).cache;
     };
-    const first = await readAll('fullblock');
+    const first = await readAll();
     assertBetween(first.pagesMapped, 6000, 7000);
     assertBetween(first.cachedBytes, 24 * MIB, 28 * MIB);
     assertBetween((await statistics(mount)).heldBytes.pages, 1, 4 * MIB);
-    const second = await readAll('direct');
+    const second = await readAll();
     assert.ok(second.hits - first.hits > 50 && second.pagesMapped - first.pagesMapped < 1000);
   });
 
@@ -118,7 +119,8 @@ describe('reading through a mount', () => {
     await shell('sync "$1"; dd if="$1" iflag=nocache count=0 status=none', image);
     if (Number(await run('fincore', ['-bno', 'RES', image])) > 0) this.skip();
     const mount = await workspace.mount(image);
-    assertBytes(await readFile(`${mount}/f`), noise(64 * MIB));
+    await run('dd', [`if=${mount}/f`, 'iflag=direct', 'bs=256k', `of=${workspace.path('copy')}`]);
+    assertBytes(readFileSync(workspace.path('copy')), noise(64 * MIB));
     const { cache, requests } = await statistics(mount);
     assert.ok(
       cache.readAheadPagesUsed > 3000 && requests.fastReads > 0,
