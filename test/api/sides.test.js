@@ -67,7 +67,7 @@ describe('a disc with two file systems', () => {
       const image = await genisoimage(tree, '-udf', '-R');
       const { info, warnings } = await read(image);
       assert.equal(info.type, 'udf');
-      assert.match(warnings.at(-1), RegExp(`^the UDF side ${loss.source}.*\{ type: "iso9660" \}`));
+      assert.match(warnings.at(-1), RegExp(`^the UDF side ${loss.source}.*{ type: "iso9660" }`));
       await assertReads(image, tree, undefined, { type: 'iso9660' });
       assert.doesNotMatch((await read(image, { type: 'udf' })).warnings.join(), /\{ type/);
     });

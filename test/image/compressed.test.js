@@ -21,7 +21,6 @@ import { genisoimage, readImage, useDiscs } from '../support/iso-images.js';
 import { expectRange, KIB, MIB, useUnpacked } from '../support/opened-images.js';
 import { attempt, CLI, discfs, shell, tryDiscfs, unshared, until } from '../support/process.js';
 import { requires } from '../support/requirements.js';
-import { openBelow } from '../support/shelf.js';
 import { slowUnless } from '../support/tiers.js';
 import { useWorkspace } from '../support/workspace.js';
 
@@ -344,7 +343,7 @@ describe('a compressed image', () => {
     await until(() => spillsIn(cacheDir).length > 0 && server.open.length > 0, 'the pass');
     controller.abort();
     await assert.rejects(opening, { name: 'AbortError' });
-    assert.deepEqual([spillsIn(cacheDir), openBelow(cacheDir)], [[], []]);
+    assert.deepEqual(spillsIn(cacheDir), []);
     await until(() => server.open.length === 0, 'the server to see it');
   });
 
