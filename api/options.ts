@@ -4,7 +4,7 @@ import { constants } from 'node:fs';
 import { inspect } from 'node:util';
 import { invalid } from '../base/errors.js';
 import { currentUmask } from '../base/umask.js';
-import type { Opening } from '../tree/writer.js';
+import type { FileOpening } from '../tree/writer.js';
 
 export type Options = Record<string, unknown> & { signal?: AbortSignal };
 
@@ -75,7 +75,7 @@ export function modeOf({ mode }: Options, byDefault: number): number {
 }
 
 /** How `writeFile` or a stream treats its file. */
-export interface WriteSettings extends Opening {
+export interface WriteSettings extends FileOpening {
   appends: boolean;
   flushes: boolean;
 }

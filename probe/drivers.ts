@@ -45,7 +45,7 @@ export interface Driver {
   /** It repairs if the image is writable. */
   check?(site: Site, controls: CheckControls): Promise<Fault[]>;
   /** Loads what makes its volumes. */
-  make?(): Promise<Maker<MakerOptions>>;
+  make?: () => Promise<Maker<MakerOptions>>;
 }
 
 const TABLE = [

@@ -23,7 +23,7 @@ export interface MakeOptions extends OptionsOf<typeof FORMAT>, MakerControls {
   onUnpacking?: (doneBytes: number, totalBytes: number) => void;
 }
 
-interface Job extends Omit<MakeOptions, 'size'> {
+interface MakeJob extends Omit<MakeOptions, 'size'> {
   size: number | undefined;
   /** Scans the files, and says what is amiss with a volume of them. */
   plan: (size: number | undefined, blockSize?: number) => Promise<PlannedVolume>;
@@ -47,7 +47,7 @@ export async function makeVolume(path: string, options: MakeOptions, warn: Warn)
     from === undefined ? undefined : await openOriginal(from, old, options, warn);
   const label = options.label ?? labelIfUsable(maker, original?.label);
   const isDevice = old?.type === 'block';
-  const plan: Job['plan'] = async (bytes, blockSize = options.blockSize) => {
+  const plan: MakeJob['plan'] = async (bytes, blockSize = options.blockSize) => {
     const tree = await original?.scan(bytes !== undefined);
     options.signal?.throwIfAborted();
     const volume = maker.plan({ ...options, label, blockSize }, bytes, tree);
@@ -71,7 +71,7 @@ function labelIfUsable(maker: Maker<MakerOptions>, label: string | undefined): s
   }
 }
 
-async function makeNewFile(path: string, job: Job): Promise<void> {
+async function makeNewFile(path: string, job: MakeJob): Promise<void> {
   if (job.size === undefined && job.from === undefined) throw needsSize(path);
   const volume = await job.plan(job.size);
   const undo = new Cleanup();
@@ -84,7 +84,7 @@ async function makeNewFile(path: string, job: Job): Promise<void> {
   });
 }
 
-async function makeInOldFile(path: string, job: Job): Promise<void> {
+async function makeInOldFile(path: string, job: MakeJob): Promise<void> {
   const volume = await withImage(path, job, async (image) => {
     if (!job.force && !(await usedRanges(image, 0, image.size, job.signal).next()).done)
       throw needsForce(path);
@@ -101,7 +101,7 @@ async function makeInOldFile(path: string, job: Job): Promise<void> {
   await withImage(path, job, (image) => volume.write(image));
 }
 
-function makeOnDevice(path: string, device: TreeEntry, job: Job): Promise<void> {
+function makeOnDevice(path: string, device: TreeEntry, job: MakeJob): Promise<void> {
   return withImage(path, job, async (image) => {
     if (!job.force) throw needsForce(path);
     const sectorSize = await sectorSizeOf(device);
@@ -116,7 +116,7 @@ function makeOnDevice(path: string, device: TreeEntry, job: Job): Promise<void> 
 /** Holds the image's lock, so a mounted one is refused. */
 async function withImage<T>(
   path: string,
-  { signal }: Job,
+  { signal }: MakeJob,
   work: (image: FileImage) => Promise<T>,
 ): Promise<T> {
   const image = await openFile(path, { writable: true, signal });
@@ -139,7 +139,7 @@ async function sectorSizeOf({ device }: TreeEntry): Promise<number | undefined> 
 }
 
 /** A journal of the volume that was here would keep the new one from being mounted. */
-async function removeJournal(path: string, { force }: Job): Promise<void> {
+async function removeJournal(path: string, { force }: MakeJob): Promise<void> {
   const journal = await defaultJournalOf(path);
   if (journal === undefined || !(await lstat(journal).catch(() => undefined))) return;
   if (!force)

@@ -21,7 +21,7 @@ import {
 import { CHUNK_BYTES, type Reader } from './reader.js';
 
 /** As O_CREAT, O_EXCL and O_TRUNC, with the mode of a new file. */
-export interface Opening {
+export interface FileOpening {
   creation: 'never' | 'if absent' | 'exclusive';
   truncates: boolean;
   mode: number;
@@ -53,7 +53,7 @@ export class Writer {
   }
 
   /** Opens a file for writing. A link is followed, even to a file that has yet to be made. */
-  async openFile(path: string, opening: Opening): Promise<Ccb> {
+  async openFile(path: string, opening: FileOpening): Promise<Ccb> {
     using _paths = await this.reader.holdPaths();
     const { id, type } = await this.findOrCreate(path, opening);
     if (type === 'directory') throw isADirectory();
@@ -73,7 +73,8 @@ export class Writer {
   ): Promise<void> {
     if (position === 'end') {
       using _turn = await this.appending.acquireExclusive(newOwner());
-      return await this.write(file, file.fcb.size, bytes, signal);
+      await this.write(file, file.fcb.size, bytes, signal);
+      return;
     }
     for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
       if (signal) await yieldOrAbort(signal);
@@ -120,7 +121,7 @@ export class Writer {
     await fs.changes.rename(from.directory, from.name, to.directory, to.name, 'replace');
   }
 
-  private async findOrCreate(path: string, { creation, mode }: Opening): Promise<Attributes> {
+  private async findOrCreate(path: string, { creation, mode }: FileOpening): Promise<Attributes> {
     const { fs } = this;
     const end = await locateName(
       fs,

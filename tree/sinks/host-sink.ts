@@ -50,7 +50,8 @@ export class HostSink implements Sink<string> {
       await replace(path, (fresh) => makeFifo(fresh, entry.mode & 0o777 & ~this.umask));
     } else {
       const what = type === 'socket' ? type : `${type} device`;
-      return this.warn({ kind: 'choice', problem: `${entry.path} is a ${what}, and is left out` });
+      this.warn({ kind: 'choice', problem: `${entry.path} is a ${what}, and is left out` });
+      return;
     }
     host.lutimesSync(path, ...timesOf(entry));
   }
@@ -59,7 +60,10 @@ export class HostSink implements Sink<string> {
     const first = this.linked.get(entry.identity);
     if (first === path) return;
     try {
-      if (first !== undefined) return await replace(path, (fresh) => host.linkSync(first, fresh));
+      if (first !== undefined) {
+        await replace(path, (fresh) => host.linkSync(first, fresh));
+        return;
+      }
     } catch {
       // The target's file system has no hard links, or no more of them: a copy will do.
     }
@@ -105,7 +109,8 @@ function makeFifo(path: string, mode: number): void {
 /** `make` fails if its path exists. What is there already stays until its successor is whole. */
 async function replace(path: string, make: (path: string) => Promise<void> | void): Promise<void> {
   try {
-    return await make(path);
+    await make(path);
+    return;
   } catch (error) {
     // Not every `make` tells EEXIST from other failures.
     if (!host.lstatSync(path, { throwIfNoEntry: false })) throw error;

@@ -20,7 +20,7 @@ export interface PlainError {
   message: string;
 }
 
-export type Examined = TreeEntry | (PlainError & Pick<TreeEntry, 'name' | 'path'>);
+export type HostFinding = TreeEntry | (PlainError & Pick<TreeEntry, 'name' | 'path'>);
 
 export function plainErrorOf(error: unknown): PlainError {
   return { code: (codeOf(error) ?? 'EIO') as ErrorCode, message: reasonOf(error) };
@@ -48,13 +48,13 @@ export function hostEntryOf(stats: host.BigIntStats, path: string, name = ''): T
 }
 
 /** Examines the first names of a directory, and returns the others as Latin-1. */
-function list(directory: string): { first: Examined[]; others: string[] } {
+function list(directory: string): { first: HostFinding[]; others: string[] } {
   // As Latin-1, each byte is a character, so the default order is that of the bytes.
   const names = host.readdirSync(directory, 'latin1').sort();
   return { first: examine(directory, names.splice(0, BATCH_FILES)), others: names };
 }
 
-function examine(directory: string, latin1Names: string[]): Examined[] {
+function examine(directory: string, latin1Names: string[]): HostFinding[] {
   // Joining would fold "link/..", which only the kernel can follow.
   const prefix = `${directory.replace(/\/+$/, '')}/`;
   return latin1Names.map((latin1) => {

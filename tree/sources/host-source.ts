@@ -13,7 +13,13 @@ import type {
   Unreadable,
 } from '../../fs/tree-source.js';
 import { CHUNK_BYTES } from '../reader.js';
-import { BATCH_FILES, HOST_CALLS, hostEntryOf, OPEN_FLAGS, type Examined } from './host-calls.js';
+import {
+  BATCH_FILES,
+  HOST_CALLS,
+  hostEntryOf,
+  OPEN_FLAGS,
+  type HostFinding,
+} from './host-calls.js';
 import type { HostThread } from './host-thread.js';
 
 type HostCalls = typeof HOST_CALLS;
@@ -85,6 +91,6 @@ export class HostSource implements TreeSource {
   }
 }
 
-function withError(found: Examined): TreeEntry | Unreadable {
+function withError(found: HostFinding): TreeEntry | Unreadable {
   return 'code' in found ? { ...found, error: new DiscfsError(found.code, found.message) } : found;
 }

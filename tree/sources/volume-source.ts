@@ -16,13 +16,13 @@ export interface VolumeEntry extends TreeEntry {
   readonly id: NodeId;
 }
 
-type Batch = (VolumeEntry | Unreadable)[];
+type VolumeEntries = (VolumeEntry | Unreadable)[];
 
 export class VolumeSource implements TreeSource<VolumeEntry> {
   /** With `arrange`, each directory is listed whole, and passed through that. */
   constructor(
     readonly reader: Reader,
-    private readonly arrange?: (whole: Batch) => Batch,
+    private readonly arrange?: (whole: VolumeEntries) => VolumeEntries,
   ) {}
 
   /** Its mode is the one that a mount would show. */
@@ -50,10 +50,10 @@ export class VolumeSource implements TreeSource<VolumeEntry> {
     };
   }
 
-  async *list(directory: VolumeEntry): AsyncGenerator<Batch, void> {
+  async *list(directory: VolumeEntry): AsyncGenerator<VolumeEntries, void> {
     const { reader, arrange } = this;
     const prefix = directory.path === '' ? '' : `${directory.path}/`;
-    const batch: Batch = [];
+    const batch: VolumeEntries = [];
     for await (const listed of reader.list(directory.id)) {
       for (const { name, id, attributes } of listed) {
         const path = prefix + name;
