@@ -66,7 +66,9 @@ export class MappedImage implements Image {
   readonly writable: boolean;
   readonly pace: Image['pace'];
   readonly discard: Image['discard'];
-  private isDecoding: boolean;
+  private readonly isSlow: boolean;
+  /** The latest read went by way of `decoded`. */
+  private isDecoding = false;
 
   /**
    * `sources` are all that the units name. A table with compressed units needs `decoded`, which an
@@ -78,11 +80,11 @@ export class MappedImage implements Image {
     private readonly decoded?: Image,
   ) {
     [this.name, this.size] = [table.name, table.layout.size];
-    this.isDecoding = decoded !== undefined;
     this.writable = !decoded && sources.length > 0 && sources.every(({ writable }) => writable);
     const slow = sources.filter((source) => source.pace !== undefined);
+    this.isSlow = slow.length > 0;
     // Only the way that the latest read took has measured anything lately.
-    if (decoded ?? slow.length > 0)
+    if (decoded ?? this.isSlow)
       this.pace = () =>
         this.isDecoding ? decoded?.pace?.() : slow.map((source) => source.pace?.()).find(Boolean);
     if (sources.some((source) => source.discard))
@@ -93,9 +95,12 @@ export class MappedImage implements Image {
     const length = totalLength(buffers);
     const unit = this.holderOf(offset, length);
     if (unit?.kind === 'stored') return unit.source.read(buffers, this.within(unit, offset), hint);
+    // Over a slow link, read-ahead keeps its pace only if all reads go one way.
+    if (this.decoded && this.isSlow && this.isDecoding)
+      return this.decoded.read(buffers, offset, hint);
     const stretches = await this.stretchesOf(offset, offset + length);
     this.isDecoding = stretches.some(({ unit: { kind } }) => kind === 'compressed');
-    if (this.isDecoding && this.decoded) return this.decoded.read(buffers, offset, hint);
+    if (this.decoded && this.isDecoding) return this.decoded.read(buffers, offset, hint);
     await allFinished(
       stretches.map(async (stretch) => {
         const { start, end, source, shift } = stretch;
