@@ -9,6 +9,11 @@ import type { ServedMount } from './served-mount.js';
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** npm and sudo pass on a Ctrl-C that the terminal has sent already. */
 const REPEAT_MS = 500;
+/**
+ * Where memory is plentiful, V8 lets its heap grow to four times what is in use. Only memory depends
+ * on this, so it is set while running, where a V8 that lacked it would not refuse to start.
+ */
+const HEAP_FLAG = '--heap-growing-percent=30';
 
 /** A signal before the mount is ready cancels it, with an AbortError. */
 export async function serveUntilUnmounted(
@@ -38,6 +43,7 @@ export async function serveUntilUnmounted(
   isMounted = true;
   onReady(mounted);
   findAddon()?.keepFreedMemory(!mounted.savesMemory);
+  (await import('node:v8')).setFlagsFromString(HEAP_FLAG);
   await mounted.closed;
 }
 
