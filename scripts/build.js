@@ -1,5 +1,8 @@
-// Compiles the source into dist/, without checking types, and writes the man page. It takes about a
-// second, and less if nothing has changed, so every run of the tests begins with it.
+// Compiles the source into dist/, without checking types, and writes the man page. Only files that
+// have changed are compiled, so every run of the tests begins with it.
+//
+// esbuild only joins the results. Its own translation of `using` keeps an error from one turn of a
+// loop to the next.
 
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
@@ -7,7 +10,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-const [DIST, STAMP] = [join(ROOT, 'dist'), join(ROOT, 'dist/.stamp')];
+const [DIST, HASHES] = [join(ROOT, 'dist'), join(ROOT, 'dist/.hashes')];
 const MAN_TEMPLATE = 'scripts/discfs.1.in';
 const NOT_SOURCE = /^(\.|(dist|build|node_modules|test)$)/;
 
@@ -20,10 +23,10 @@ const COMMON_JS = {
 };
 /** Node takes longer to load the commands' modules one by one than discfs takes to mount. */
 const BUNDLES = {
-  main: ['cli/main.ts', COMMON_JS],
-  'mount-helper': ['cli/mount-helper.ts', {}],
-  program: ['cli/program.ts', COMMON_JS],
-  server: ['cli/server.ts', COMMON_JS],
+  main: ['cli/main', COMMON_JS],
+  'mount-helper': ['cli/mount-helper', { format: 'esm' }],
+  program: ['cli/program', COMMON_JS],
+  server: ['cli/server', COMMON_JS],
 };
 
 function filesIn(folder, suffix) {
@@ -31,25 +34,45 @@ function filesIn(folder, suffix) {
   return names.filter((name) => suffix.test(name)).map((name) => join(folder, name));
 }
 
+function outputOf(source) {
+  return join(DIST, source.slice(ROOT.length).replace(/ts$/, 'js'));
+}
+
 function contentsOf(path) {
   return fs.existsSync(path) ? fs.readFileSync(path, 'utf8') : undefined;
 }
 
 async function compile(sources) {
+  const { default: ts } = await import('typescript');
+  const { compilerOptions: given } = JSON.parse(contentsOf(join(ROOT, 'tsconfig.json')));
+  const compilerOptions = { ...given, module: 'ESNext', declaration: false, incremental: false };
+  for (const fileName of sources) {
+    const { outputText, diagnostics } = ts.transpileModule(contentsOf(fileName), {
+      fileName,
+      compilerOptions,
+      reportDiagnostics: true,
+    });
+    const flaw = diagnostics.find(({ file }) => file);
+    if (flaw) throw new Error(`${fileName}: ${ts.flattenDiagnosticMessageText(flaw.messageText)}`);
+    store(outputOf(fileName), outputText);
+  }
+}
+
+async function bundle() {
   const { build } = await import('esbuild');
-  const common = { absWorkingDir: ROOT, platform: 'node', target: 'node20', format: 'esm' };
-  const bundles = Object.entries(BUNDLES).map(([name, [entry, options]]) => ({
-    entryPoints: { [name]: entry },
-    outdir: join(DIST, 'bin'),
-    bundle: true,
-    packages: 'external',
-    ...options,
-  }));
-  const builds = [{ entryPoints: sources, outbase: ROOT, outdir: DIST }, ...bundles];
-  const results = await Promise.all(
-    builds.map((one) => build({ ...common, write: false, ...one })),
-  );
-  return new Map(results.flatMap(({ outputFiles }) => outputFiles.map((f) => [f.path, f.text])));
+  for (const [name, [entry, options]] of Object.entries(BUNDLES)) {
+    const { outputFiles } = await build({
+      absWorkingDir: ROOT,
+      entryPoints: { [name]: `dist/${entry}.js` },
+      outdir: join(DIST, 'bin'),
+      bundle: true,
+      platform: 'node',
+      packages: 'external',
+      write: false,
+      ...options,
+    });
+    for (const { path, text } of outputFiles) store(path, text);
+  }
 }
 
 /** A file is replaced whole, and only if it has changed, since a running command may be loading it. */
@@ -72,17 +95,21 @@ const settings = [
   'tsconfig.json',
   'package-lock.json',
 ];
-const hash = createHash('sha1');
-for (const path of [...sources, ...settings.map((name) => join(ROOT, name))])
-  hash.update(path).update(fs.readFileSync(path));
-const stamp = hash.digest('hex');
+const hashOf = (text) => createHash('sha1').update(text).digest('hex');
+const salt = hashOf(settings.map((name) => contentsOf(join(ROOT, name))).join());
+const hashes = sources.map((path) => hashOf(salt + path + contentsOf(path)));
+const compiled = contentsOf(HASHES) ?? '';
 
-if (contentsOf(STAMP) !== stamp) {
-  const files = await compile(sources);
-  for (const [path, text] of files) store(path, text);
-  for (const path of filesIn(DIST, /\.(c?js|d\.ts)$/))
-    if (!files.has(path.replace(/\.d\.ts$/, '.js'))) fs.rmSync(path, { force: true });
+if (compiled !== hashes.join('\n')) {
+  const known = new Set(compiled.split('\n'));
+  // A build that fails or is stopped leaves files that the hashes do not describe.
+  store(HASHES, hashes.filter((hash) => known.has(hash)).join('\n') + '\n');
+  await compile(sources.filter((_, index) => !known.has(hashes[index])));
+  const outputs = new Set(sources.map(outputOf));
+  for (const path of filesIn(DIST, /^(?!bin\/).*\.(js|d\.ts)$/))
+    if (!outputs.has(path.replace(/d\.ts$/, 'js'))) fs.rmSync(path, { force: true });
+  await bundle();
   const { manPage } = await import('./man-page.js');
   store(join(ROOT, 'share/discfs.1'), manPage(contentsOf(join(ROOT, MAN_TEMPLATE))));
-  store(STAMP, stamp);
+  store(HASHES, hashes.join('\n'));
 }
