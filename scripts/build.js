@@ -97,7 +97,7 @@ const settings = [
 ];
 const hashOf = (text) => createHash('sha1').update(text).digest('hex');
 const salt = hashOf(settings.map((name) => contentsOf(join(ROOT, name))).join());
-const hashes = sources.map((path) => hashOf(salt + path + contentsOf(path)));
+const hashes = sources.map((path) => hashOf(salt + path.slice(ROOT.length) + contentsOf(path)));
 const compiled = contentsOf(HASHES) ?? '';
 
 if (compiled !== hashes.join('\n')) {
