@@ -17,7 +17,7 @@ import { FIRST_ENTRY_ID, identityOf, type Identity } from './ids.js';
 import { ImageDirectory } from './image-directory.js';
 import { isImageName, isListName } from './names.js';
 import { HeldDirectory, type Examined } from './held-directory.js';
-import { PlainFile } from './reopening-file.js';
+import { plainFile } from './reopening-file.js';
 import { attributesOf, ShownDirectory } from './shown-directory.js';
 
 /** How many names a listing examines at a time. */
@@ -162,7 +162,7 @@ export class HostDirectory extends ShownDirectory implements DirectoryNode {
       const stamp = stampOf(stats);
       return [
         `file ${stamp} ${path}`,
-        (identity) => new PlainFile(context, path, stamp, attributesOf(identity, 'file', stats)),
+        (identity) => plainFile(context, path, stamp, attributesOf(identity, 'file', stats)),
       ];
     }
     if (linkTo === undefined)

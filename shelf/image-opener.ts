@@ -52,7 +52,7 @@ export class ImageOpener {
   private readonly images = new Set<Image>();
   private readonly ofClosed: ImageStatistics = {};
   private readonly ending = new AbortController();
-  private readonly options: DiscOptions & { signal: AbortSignal };
+  private readonly options: DiscOptions;
 
   constructor(
     private readonly folder: ConfinedFolder,

@@ -9,7 +9,7 @@ import type {
   VolumeNode,
 } from '../fs/volume.js';
 import type { Driver, ImageVersion, StandIn } from './image-version.js';
-import { ReopeningFile } from './reopening-file.js';
+import { ReopeningFile, type SourceAccess } from './reopening-file.js';
 
 /** Returns a node that stands for one of the driver's. */
 export function innerNode(version: ImageVersion, driver: Driver, node: VolumeNode): VolumeNode {
@@ -22,27 +22,27 @@ export function innerNode(version: ImageVersion, driver: Driver, node: VolumeNod
   if (type !== 'file' && type !== 'directory') return { type, attributes };
   const standIn = new (type === 'file' ? InnerFile : InnerDirectory)(version, innerId, attributes);
   driver.counterparts.set(standIn, node);
-  return standIn;
+  return standIn.type === 'file' ? new ReopeningFile(attributes, standIn) : standIn;
 }
 
-class InnerFile extends ReopeningFile implements StandIn<'file'> {
+class InnerFile implements SourceAccess, StandIn<'file'> {
+  readonly type = 'file';
+
   constructor(
     private readonly version: ImageVersion,
     readonly innerId: NodeId,
-    attributes: Attributes,
-  ) {
-    super(attributes);
-  }
+    readonly attributes: Attributes,
+  ) {}
 
   hold(): Promise<Disposable> {
     return this.version.driver.hold();
   }
 
-  protected use<Result>(work: (file: FileNode) => Promise<Result>): Promise<Result> {
+  use<Result>(work: (file: FileNode) => Promise<Result>): Promise<Result> {
     return this.version.withNode(this, work);
   }
 
-  protected tryUse(): FileNode | undefined {
+  tryUse(): FileNode | undefined {
     return this.version.driver.tryUse()?.tryNode(this);
   }
 }

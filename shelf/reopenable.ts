@@ -109,10 +109,6 @@ export class OpenSet {
     private readonly warn: Warn,
   ) {}
 
-  get size(): number {
-    return this.members.size;
-  }
-
   add(member: Reopenable<Closable>): void {
     this.members.add(member);
     this.cancelSweep ??= this.clock.after(SWEEP_MS, () => this.sweep());

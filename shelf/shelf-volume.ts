@@ -97,7 +97,7 @@ export class ShelfVolume implements Volume {
   }
 
   hold(file: ReopeningFile): Promise<Disposable> {
-    return file.hold();
+    return file.access.hold();
   }
 
   onUnload(listener: (id: NodeId) => void): void {

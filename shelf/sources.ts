@@ -12,7 +12,8 @@ export class Sources {
   private readonly stamps = new Map<string, string>();
   /** The paths of the files that make up the image. */
   private readonly parts = new Set<string>();
-  private isTorn = false;
+  /** A file was replaced between two looks at it, so no key is true of what was read. */
+  hasMixedVersions = false;
 
   constructor(private readonly folder: ConfinedFolder) {}
 
@@ -30,13 +31,8 @@ export class Sources {
     const stamp = found ? stampOf(found.stats) : ABSENT;
     const earlier = this.stamps.get(path) ?? stamp;
     this.stamps.set(path, earlier);
-    if (!isDirectory && earlier !== stamp) this.isTorn = true;
+    if (!isDirectory && earlier !== stamp) this.hasMixedVersions = true;
     return found;
-  }
-
-  /** Whether a file was replaced between two looks at it, so that no key is true of what was read. */
-  get hasMixedVersions(): boolean {
-    return this.isTorn;
   }
 
   addPart(path: string): void {
