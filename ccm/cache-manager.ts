@@ -128,7 +128,7 @@ export class CacheManager {
     await writeBehind.stop();
     await readAhead.idle();
     this.core.lentViews.drop();
-    this.core.pool.account.close();
+    this.core.pool.close();
     instruments.tracer?.record({ call: 'close' });
     if (dirty.count > 0) {
       throw new DiscfsError('EIO', `${dirty.count * PAGE_SIZE} bytes were never written`);

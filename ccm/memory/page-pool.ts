@@ -48,11 +48,11 @@ export class PagePool implements FrameFacts {
   readonly memory: FrameMemory;
   readonly views = new ViewPool();
   readonly policy: ReplacementPolicy;
-  readonly account: Account;
   /** Notified when a frame loses its last lock. */
   readonly room = new Signal();
   lockedFrames = 0;
   unreadPages = 0;
+  private readonly account: Account;
   private readonly pages: Float64Array;
   /** Grows as frames are first used, so a large cache starts as quickly as a small one. */
   private readonly frameViews: (View | undefined)[] = [undefined];
@@ -164,6 +164,14 @@ export class PagePool implements FrameFacts {
     this.policy.remove(frame);
     this.detach(frame);
     if (this.locks[frame] === 0) this.free(frame);
+  }
+
+  /** Lent pages go, since a mapping keeps its file open and locked. */
+  close(): void {
+    for (let frame = 1; frame <= this.lastFrame; frame++) {
+      if (this.memory.isLent(frame) && this.frameViews[frame]) this.discard(frame);
+    }
+    this.account.close();
   }
 
   private get heldFrames(): number {

@@ -218,7 +218,7 @@ export class FileImage implements Image {
   }
 
   async close(): Promise<void> {
-    this.tier?.close();
+    await this.tier?.close();
     await this.hostWriter?.close();
     await this.file.close();
   }

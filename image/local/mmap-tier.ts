@@ -37,7 +37,7 @@ export class Mapping {
     private readonly fd: number,
     private readonly imageOffset: number,
     private readonly length: number,
-    private readonly onUnused: () => void,
+    private readonly onUnused: (unmapped: Promise<void>) => void,
   ) {
     this.address = addon.map(fd, imageOffset, length);
     const free = Mapping.live.indexOf(undefined, 1);
@@ -56,9 +56,8 @@ export class Mapping {
   release(): void {
     if (--this.users > 0) return;
     Mapping.live[this.id] = undefined;
-    this.onUnused();
     // Unmapping a range that we mapped cannot fail.
-    void this.addon.unmap(this.address, this.length);
+    this.onUnused(this.addon.unmap(this.address, this.length));
   }
 
   /**
@@ -82,6 +81,7 @@ export class MmapTier {
   private readonly windows = new Map<number, Mapping>();
   private readonly kept: Mapping[] = [];
   private supported = true;
+  private allUnmapped = Promise.resolve();
 
   constructor(
     private readonly addon: Addon,
@@ -130,8 +130,10 @@ export class MmapTier {
     }
   }
 
-  close(): void {
+  /** The file's lock lasts as long as any mapping of it, so this waits for those let go. */
+  close(): Promise<void> {
     for (const mapping of this.kept.splice(0)) mapping.release();
+    return this.allUnmapped;
   }
 
   /** Lends without faulting in, so the borrower must ask `isUsable` before it reads. */
@@ -148,7 +150,10 @@ export class MmapTier {
     if (known || this.windows.size >= MAX_WINDOWS) return known;
     const length = Math.min(WINDOW_BYTES + MAX_LOAN_BYTES, this.imageSize - imageOffset);
     try {
-      const forget = (): void => void this.windows.delete(imageOffset);
+      const forget = (unmapped: Promise<void>): void => {
+        this.windows.delete(imageOffset);
+        this.allUnmapped = this.allUnmapped.then(() => unmapped);
+      };
       const mapping = new Mapping(this.addon, this.fd, imageOffset, length, forget);
       this.windows.set(imageOffset, mapping);
       mapping.retain();

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { open } from '../../dist/api/index.js';
 import { noise } from '../support/data.js';
 import { buildUdf } from '../support/udf-builder.js';
@@ -96,5 +96,15 @@ describe('open()', () => {
     assert.deepEqual(await reading, BIG);
     await assert.rejects(disc.stat('big'), { code: 'EBADF' });
     await assert.rejects(stream.toArray(), { code: 'EBADF' });
+  });
+
+  it('leaves the image neither mapped nor locked once it is closed', async () => {
+    const [file, bytes] = [workspace.path('bytes'), noise(350_000)];
+    writeFileSync(file, bytes);
+    const raw = await open(file, { raw: true });
+    assert.deepEqual(await raw.readFile('image.raw'), bytes);
+    await raw.close();
+    assert.ok(!readFileSync('/proc/self/maps', 'utf8').includes(file));
+    await (await open(file, { raw: true, writable: true })).close();
   });
 });
