@@ -26,9 +26,9 @@ export function open(
 /** Opens an image for reading. */
 export function open(image: ImageSource, options?: OpenOptions): Promise<OpenDisc>;
 export async function open(image: ImageSource, options: OpenOptions = {}): Promise<OpenDisc> {
-  const { signal, onWarning, ...rest } = options;
+  const { signal, onWarning } = options;
   throwIfAborted(signal);
-  const reader = await Reader.open(sourceOf(image), { ...rest, signal }, warnThrough(onWarning));
+  const reader = await Reader.open(sourceOf(image), options, warnThrough(onWarning));
   if (signal?.aborted) await reader[Symbol.asyncDispose]();
   throwIfAborted(signal);
   // Which overload of a call applies depends on its options, and the calls read those themselves.

@@ -2,7 +2,6 @@
 
 import { codeOf, DiscfsError, failedTo, UnchangeableError } from '../base/errors.js';
 import type { OptionsOf } from '../base/options.js';
-import type { Warn } from '../base/warnings.js';
 import { COPY_ADVICE } from '../fs/maker.js';
 import type { DiscOptions } from '../probe/options.js';
 import type { REMOVE } from '../tree/options.js';
@@ -13,16 +12,17 @@ import { SINK_CACHE_BYTES } from '../tree/sinks/volume-sink.js';
 import { Writer } from '../tree/writer.js';
 import { runLongTask } from './long-task.js';
 import { reportFailure, warn } from './messages.js';
+import { progressOf } from './progress.js';
 
 /** The volume is closed however `work` ends, and a failure to close it is never hidden. */
 async function withVolume(
   image: string,
   flags: DiscOptions,
-  { signal, onWarning, pageBytes }: { signal: AbortSignal; onWarning: Warn; pageBytes?: number },
+  { signal, pageBytes }: { signal: AbortSignal; pageBytes?: number },
   work: (reader: Reader) => Promise<void>,
 ): Promise<void> {
   const options = { ...flags, writable: true, signal };
-  const reader = await Reader.open(image, options, onWarning, pageBytes).catch((error: unknown) => {
+  const reader = await Reader.open(image, options, warn, pageBytes).catch((error: unknown) => {
     if (!(error instanceof UnchangeableError)) throw error;
     throw new DiscfsError('EROFS', { ...DiscfsError.partsOf(error), advice: COPY_ADVICE });
   });
@@ -41,14 +41,12 @@ export async function putCommand(
   path: string,
   flags: DiscOptions,
 ): Promise<void> {
-  await runLongTask('Copying', async ({ signal, onProgress, aboveTheBar }) => {
-    const onFailure = (error: Error): void => aboveTheBar(() => reportFailure(error));
-    const onWarning: Warn = (warning) => aboveTheBar(() => warn(warning));
-    const controls = { signal, onProgress, onFailure };
+  await runLongTask(async (signal) => {
+    const controls = { signal, onProgress: progressOf('Copying'), onFailure: reportFailure };
     const sources = await scanSources(named, image, controls);
     if (sources.length === 0) return;
     const target = { image, path, mustExist: named.length > 1 };
-    await withVolume(image, flags, { signal, onWarning, pageBytes: SINK_CACHE_BYTES }, (reader) =>
+    await withVolume(image, flags, { signal, pageBytes: SINK_CACHE_BYTES }, (reader) =>
       put(new Writer(reader), sources, target, controls),
     );
   });
@@ -59,8 +57,8 @@ export async function removeCommand(
   paths: string[],
   flags: DiscOptions & OptionsOf<typeof REMOVE>,
 ): Promise<void> {
-  await runLongTask('Removing', ({ signal }) =>
-    withVolume(image, flags, { signal, onWarning: warn }, async (reader) => {
+  await runLongTask((signal) =>
+    withVolume(image, flags, { signal }, async (reader) => {
       for (const path of paths) {
         await remove(reader, path, { ...flags, signal }).catch((error: unknown) => {
           signal.throwIfAborted();

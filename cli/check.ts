@@ -4,6 +4,7 @@ import { plural } from '../udf/check/findings.js';
 import { jsonOf } from './json.js';
 import { runLongTask } from './long-task.js';
 import { printable, printWarning, reportFailure } from './messages.js';
+import { progressOf } from './progress.js';
 import { respell } from './respell.js';
 
 type CheckFlags = CheckOptions & { json?: boolean };
@@ -15,13 +16,10 @@ export async function checkCommand(image: string, flags: CheckFlags): Promise<vo
   const warnings: string[] = [];
   const onWarning = (message: string): unknown => warnings.push(respell(message));
   try {
+    const onProgress = progressOf('Checking', String);
     const result = await runLongTask(
-      'Checking',
-      (controls) => check(image, { ...flags, ...controls, onWarning }),
-      {
-        describe: String,
-        interruptedCode: EXIT_CODES.interrupted,
-      },
+      (signal) => check(image, { ...flags, signal, onProgress, onWarning }),
+      EXIT_CODES.interrupted,
     );
     const { status } = result;
     const faults = result.faults.map((fault) => ({ ...fault, message: respell(fault.message) }));

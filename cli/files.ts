@@ -5,9 +5,8 @@ import type { DiscOptions } from '../probe/options.js';
 import { extract, measure } from '../tree/extract.js';
 import { CHUNK_BYTES, Reader } from '../tree/reader.js';
 import { failedTo } from '../base/errors.js';
-import type { Warn } from '../base/warnings.js';
 import { reportFailure, warn } from './messages.js';
-import type { Progress } from './progress.js';
+import { clearProgress, progressOf } from './progress.js';
 import { unlessSwapped } from './swapped.js';
 
 export async function print(data: string | Buffer): Promise<void> {
@@ -37,33 +36,17 @@ export async function extractCommand(
   named: string[],
   flags: DiscOptions,
 ): Promise<void> {
-  let progress: Progress | undefined;
-  let start = (): Progress | undefined => undefined;
-  const aboveTheBar = (say: () => void): void => {
-    progress?.stop();
-    say();
-    progress = start();
-  };
-  const onWarning: Warn = (warning) => aboveTheBar(() => warn(warning));
   const options = { ...flags, extractsTo: directory };
-  await using reader = await Reader.open(image, options, onWarning).catch((error: unknown) => {
+  await using reader = await Reader.open(image, options, warn).catch((error: unknown) => {
     throw unlessSwapped(error, 'extract', image, directory);
   });
   const paths = named.length > 0 ? named : ['/'];
-  if (process.stderr.isTTY) {
-    const { startProgress } = await import('./progress.js');
-    const total = await measure(reader, paths);
-    start = () => startProgress('extracting', total);
-    progress = start();
-  }
-  try {
-    await extract(reader, directory, paths, {
-      onWarning,
-      onFailure: (error) => aboveTheBar(() => reportFailure(error)),
-      onProgress: (doneBytes) => progress?.update(doneBytes),
-    });
-  } finally {
-    progress?.stop();
-    start = () => undefined;
-  }
+  const total = process.stderr.isTTY ? await measure(reader, paths) : 0;
+  const show = progressOf('extracting');
+  const onProgress = (doneBytes: number): void => show(doneBytes, total);
+  await extract(reader, directory, paths, {
+    onWarning: warn,
+    onFailure: reportFailure,
+    onProgress,
+  }).finally(clearProgress);
 }

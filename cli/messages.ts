@@ -2,6 +2,7 @@
 
 import { asError, printable } from '../base/errors.js';
 import { warnThrough } from '../base/warnings.js';
+import { clearProgress } from './progress.js';
 import { respell } from './respell.js';
 
 export { printable };
@@ -9,11 +10,16 @@ export { printable };
 export const warn = warnThrough(printWarning);
 
 export function printWarning(message: string): void {
-  process.stderr.write(`discfs: warning: ${printable(respell(message))}\n`);
+  say(`warning: ${message}`);
 }
 
 /** The one place where an error becomes a line and an exit code. */
 export function reportFailure(error: unknown, exitCode = 1): void {
-  process.stderr.write(`discfs: ${printable(respell(asError(error).message))}\n`);
+  say(asError(error).message);
   process.exitCode = exitCode;
+}
+
+export function say(message: string): void {
+  clearProgress();
+  process.stderr.write(`discfs: ${printable(respell(message))}\n`);
 }

@@ -5,7 +5,7 @@ import type { MountOptions } from '../server/options.js';
 import { ServerLink } from '../server/link.js';
 import { letGo, spawnServer } from '../server/process.js';
 import { codeOf, invalid } from '../base/errors.js';
-import { reportFailure, warn } from './messages.js';
+import { reportFailure, say, warn } from './messages.js';
 import { checkFolderOrder, unlessSwapped } from './swapped.js';
 
 export interface MountFlags extends MountOptions {
@@ -58,7 +58,7 @@ async function serveHere(
   const { serveUntilUnmounted } = await import('../server/until-unmounted.js');
   await serveUntilUnmounted(image, directory, { ...options, onWarning: warn }, (mounted) => {
     onReady();
-    process.stderr.write(`discfs: mounted on ${mounted.directory}; Ctrl-C unmounts\n`);
+    say(`mounted on ${mounted.directory}; Ctrl-C unmounts`);
   }).catch((error: unknown) => {
     if (codeOf(error) !== 'ABORT_ERR') throw error;
     reportFailure('interrupted');

@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import type { CommandRow } from './commands.js';
 import { addFlags } from './flags.js';
 import { oOption } from './o-options.js';
-import { showUnpacking } from './unpacking.js';
+import { progressOf } from './progress.js';
 
 export function examplesText(lines: string[]): string {
   return ['\nExamples:', ...lines.map((line) => line.trim())].join('\n  discfs ');
@@ -25,7 +25,7 @@ export function addCommand(program: Command, row: CommandRow, run: CommandRow['r
   if (row.takesO) command.addOption(oOption());
   command.action(() => {
     const o: unknown = command.getOptionValue('o');
-    const all = { ...given(), ...(row.takesO && { o }), onUnpacking: showUnpacking };
+    const all = { ...given(), ...(row.takesO && { o }), onUnpacking: progressOf('unpacking') };
     return run(command.args, all as Parameters<typeof run>[1]);
   });
 }

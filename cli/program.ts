@@ -6,7 +6,7 @@ import { Command, CommanderError } from 'commander';
 import { letGo } from '../server/process.js';
 import { checkArguments } from './arguments.js';
 import { COMMANDS } from './commands.js';
-import { printable, reportFailure } from './messages.js';
+import { reportFailure, say } from './messages.js';
 import { addCommand, examplesText } from './parser.js';
 
 export { respell } from './respell.js';
@@ -33,14 +33,12 @@ export async function run(server: ChildProcess | undefined): Promise<void> {
         `${[command.name(), ...command.aliases()].join('|')} ${command.usage().replace('[options]', '').trim()}`,
     })
     .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `discfs: ${printable(
-            text
-              .trim()
-              .replace(/^error: /, '')
-              .replaceAll('\n', ' '),
-          )}\n`,
+      outputError: (text) =>
+        say(
+          text
+            .trim()
+            .replace(/^error: /, '')
+            .replaceAll('\n', ' '),
         ),
     });
 

@@ -1,28 +1,41 @@
-// A progress bar on standard error. Off a terminal it prints nothing.
+// The one progress bar, on standard error. Off a terminal it prints nothing, and loads nothing.
 
-import { SingleBar } from 'cli-progress';
-import { printable } from './messages.js';
+import { createRequire } from 'node:module';
+import type { SingleBar } from 'cli-progress';
 import { formatSize } from './sizes.js';
 
-export interface Progress {
-  update(done: number): void;
-  /** Clears the bar. Call it before printing anything else. */
-  stop(): void;
+let shown: { label: string; bar: SingleBar } | undefined;
+
+/** Returns what reports the work's progress. `describe` is for other units than bytes. */
+export function progressOf(
+  label: string,
+  describe: (amount: number) => string = formatSize,
+): (done: number, total: number) => void {
+  return (done, total) => {
+    if (!process.stderr.isTTY || process.env.TERM === 'dumb' || total === 0) return;
+    if (shown?.label !== label) {
+      clearProgress();
+      shown = { label, bar: newBar(label, describe(total)) };
+      shown.bar.start(total, done, { done: describe(done) });
+    }
+    shown.bar.update(done, { done: describe(done) });
+    if (done >= total) clearProgress();
+  };
 }
 
-/** `describe` is for progress in other units than bytes. */
-export function startProgress(
-  label: string,
-  total: number,
-  describe: (amount: number) => string = formatSize,
-): Progress {
-  if (!process.stderr.isTTY || process.env.TERM === 'dumb')
-    return { update: () => undefined, stop: () => undefined };
+/** Call it before printing anything else. The next progress draws the bar again. */
+export function clearProgress(): void {
+  shown?.bar.stop();
+  shown = undefined;
+}
+
+function newBar(label: string, total: string): SingleBar {
+  const bars = createRequire(import.meta.url)('cli-progress') as typeof import('cli-progress');
   const shape = process.env.NO_COLOR ? '{bar}' : '\x1b[36m{bar}\x1b[0m';
   // The cursor and line wrapping are left alone, so a killed process leaves the terminal as it was.
-  const bar = new SingleBar({
+  return new bars.SingleBar({
     stream: process.stderr,
-    format: `{label} ${shape} {percentage}% {done} of ${describe(total)}, {eta_formatted} left`,
+    format: `${label} ${shape} {percentage}% {done} of ${total}, {eta_formatted} left`,
     barsize: 20,
     barCompleteChar: '\u2588',
     barIncompleteChar: '\u2591',
@@ -30,9 +43,4 @@ export function startProgress(
     linewrap: true,
     gracefulExit: false,
   });
-  bar.start(total, 0, { label: printable(label), done: describe(0) });
-  return {
-    update: (done) => bar.update(done, { done: describe(done) }),
-    stop: () => bar.stop(),
-  };
 }

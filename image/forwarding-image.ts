@@ -1,4 +1,5 @@
-// The base of an Image that wraps another and changes a part of what it does.
+// The base of an Image that wraps another and changes a part of what it does. By itself, it is a
+// read-only view of a writable one.
 
 import { readOnly, type Image, type ReadHint } from './image.js';
 
@@ -7,7 +8,7 @@ import { readOnly, type Image, type ReadHint } from './image.js';
  * it. A subclass that changes the bytes must define each member that gives them or tells of them:
  * `read`, `tryRead`, `lend`, `tryLend`, `seek` and `identity`.
  */
-export abstract class ForwardingImage implements Image {
+export class ForwardingImage implements Image {
   readonly name: string;
   readonly size: number;
   readonly identity: string | undefined;

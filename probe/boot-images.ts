@@ -6,9 +6,10 @@ import type { Warn } from '../base/warnings.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { findBoot } from '../fat/boot.js';
 import type { Volume, VolumeNode } from '../fs/volume.js';
+import { ForwardingImage } from '../image/forwarding-image.js';
 import { readPartitionTable } from '../image/partition-table.js';
 import type { Image } from '../image/image.js';
-import { JoinedImage, sliceOf } from '../image/joined-image.js';
+import { sliceOf } from '../image/joined-image.js';
 import { readBootEntries, sizeInBootInfo, type BootEntry } from '../iso9660/el-torito.js';
 import type { Container } from './container.js';
 
@@ -66,10 +67,7 @@ async function fileSizesAt(
 ): Promise<Map<number, number>> {
   const sizes = new Map<number, number>();
   if (offsets.size === 0) return sizes;
-  const source = { read: stored.read.bind(stored) };
-  const image = new JoinedImage(stored.name, [
-    { start: 0, length: stored.size, source, sourceOffset: 0 },
-  ]);
+  const image = new ForwardingImage(stored, false);
   const { openIso9660 } = await import('../iso9660/iso-driver.js');
   const options = { seeksAreSlow: true };
   const iso = await openIso9660(image, cache, options, () => undefined).catch(noneIfUnusable);

@@ -8,7 +8,7 @@ import { pick, type OptionsOf } from '../base/options.js';
 import type { Warn } from '../base/warnings.js';
 import type { Fault } from '../fs/fault.js';
 import type { Site } from '../fs/site.js';
-import { ReadOnlyImage, type Image } from '../image/image.js';
+import { ForwardingImage } from '../image/forwarding-image.js';
 import type { Container } from './container.js';
 import { beginSearch } from './disc.js';
 import { DRIVERS, type CheckControls, type Driver } from './drivers.js';
@@ -95,7 +95,7 @@ async function checkVolumeIn(
 
 /** A volume that is too damaged to open is there all the same. */
 async function isThere(driver: Driver, site: Site): Promise<boolean> {
-  const image = site.image.writable ? new Unwritten(site.image) : site.image;
+  const image = new ForwardingImage(site.image, false);
   try {
     const opened = await driver.open({ ...site, image, journal: undefined, warn: () => undefined });
     await opened?.volume.close();
@@ -103,19 +103,5 @@ async function isThere(driver: Driver, site: Site): Promise<boolean> {
   } catch (error) {
     if (isUnusable(error)) return true;
     throw error;
-  }
-}
-
-class Unwritten extends ReadOnlyImage {
-  constructor(private readonly image: Image) {
-    super(image.name, image.size);
-  }
-
-  read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
-    return this.image.read(buffers, offset);
-  }
-
-  close(): Promise<void> {
-    return Promise.resolve();
   }
 }

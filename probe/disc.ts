@@ -74,7 +74,7 @@ export async function beginSearch(
   surroundings: Surroundings = {},
 ): Promise<{ container: Container; search: Search }> {
   checkDiscOptions(options);
-  const { cacheSize = automaticCacheSize(), signal, trace } = options;
+  const { cacheSize = automaticCacheSize(), signal } = options;
   // A cancelled read would be reported as damage.
   const warn: Warn = (warning) => signal?.aborted || onWarning(warning);
   const { memory = new ChunkCache(cacheSize), maxPageBytes = Infinity } = surroundings;
@@ -116,29 +116,38 @@ export async function beginSearch(
   const context = { folder: access.folder(open), selection: options, unpacking, warn };
   const container = await unwrap(await open(location), context);
 
-  let { cache } = surroundings;
-  if (!cache) {
-    const tracer =
-      trace === undefined ? undefined : await openTrace(trace, [...files.values()], warn);
-    cleanup.add(() => tracer?.close());
-    const size = Math.min(maxPageBytes, cacheSize);
-    const own = (cache = new CacheManager({
-      size,
-      budget: memory.budget,
-      policy: options.cachePolicy,
-      tracer,
-    }));
-    cleanup.add(() => own.close());
-  }
+  const cache =
+    surroundings.cache ??
+    (await openCache(options, memory, maxPageBytes, [...files.values()], cleanup, warn));
   return { container, search: { ...context, ...(await access.journals()), cache, location } };
 }
 
-export async function openTrace(path: string, locations: string[], warn: Warn): Promise<TraceFile> {
+/** Its trace may overwrite none of `images`. `cleanup` gets the closing of both. */
+export async function openCache(
+  { trace, cachePolicy: policy }: DiscOptions,
+  { budget }: ChunkCache,
+  maxPageBytes: number,
+  images: string[],
+  cleanup: Cleanup,
+  warn: Warn,
+): Promise<CacheManager> {
+  const tracer = trace === undefined ? undefined : await openTrace(trace, images, warn);
+  cleanup.add(() => tracer?.close());
+  const cache = new CacheManager({
+    size: Math.min(maxPageBytes, budget.size),
+    budget,
+    policy,
+    tracer,
+  });
+  cleanup.add(() => cache.close());
+  return cache;
+}
+
+async function openTrace(path: string, locations: string[], warn: Warn): Promise<TraceFile> {
   const [trace, ...images] = await Promise.all(
     [path, ...locations].map((file) => stat(file).catch(() => undefined)),
   );
-  if (trace && images.some((image) => image?.dev === trace.dev && image.ino === trace.ino)) {
+  if (trace && images.some((image) => image?.dev === trace.dev && image.ino === trace.ino))
     throw invalid('the trace would overwrite the image; give it another name');
-  }
   return new TraceFile(path, (problem) => warn({ kind: 'host', problem }));
 }

@@ -31,6 +31,13 @@ type PlacedSite = Site & Place;
 /** Returns undefined unless the driver's volume is there. */
 type Attempt<T> = (driver: Driver, site: Site) => Promise<T | undefined>;
 
+interface Trial<T> {
+  site: PlacedSite;
+  attempt: () => Promise<T | undefined>;
+  /** What to say if it is taken in place of something damaged. */
+  advice?: string;
+}
+
 interface Choice<T> {
   found: T;
   site: PlacedSite;
@@ -80,7 +87,15 @@ export async function chooseVolume<T>(
   const [{ type, boot }] = sites;
   const isWanted = ({ types }: Driver): boolean => type === undefined || type in types;
   const sides = drivers.filter(({ isForDiscs }) => isForDiscs);
-  const side = await firstUsable(sites, (site) => firstSide(sides.filter(isWanted), site, attempt));
+  const firstSideAt = async (site: PlacedSite): Promise<T | undefined> => {
+    const trials = sides.filter(isWanted).map((driver) => ({
+      site,
+      attempt: () => attempt(driver, site),
+      advice: `showing its ${driver.name} side, which may hold less`,
+    }));
+    return (await firstOf(trials))?.found;
+  };
+  const side = await firstOf(sites.map((site) => ({ site, attempt: () => firstSideAt(site) })));
   if (side) {
     const others = [];
     for (const { image, partition } of sitesAfter(side.site, sites)) {
@@ -94,7 +109,9 @@ export async function chooseVolume<T>(
   if (disc && boot === undefined) return undefined;
   for (const driver of drivers.filter((one) => !one.isForDiscs && isWanted(one))) {
     const held = await sitesHolding(driver, sites);
-    const first = await firstUsable(held, (site) => attempt(driver, site));
+    const first = await firstOf(
+      held.map((site) => ({ site, attempt: () => attempt(driver, site) })),
+    );
     if (first)
       return { ...first, others: sitesAfter(first.site, held).map(({ partition }) => partition) };
   }
@@ -110,48 +127,18 @@ function sitesAfter(
   );
 }
 
-async function firstUsable<T>(
-  sites: PlacedSite[],
-  attempt: (site: Site) => Promise<T | undefined>,
-): Promise<Omit<Choice<T>, 'others'> | undefined> {
-  return firstOf(
-    sites,
-    (site) => site,
-    async (site) => {
-      const found = await attempt(site);
-      return found === undefined ? undefined : { found, site };
-    },
-    ({ image }) => `showing the volume in ${image.name}`,
-  );
-}
-
-function firstSide<T>(drivers: Driver[], site: Site, attempt: Attempt<T>): Promise<T | undefined> {
-  return firstOf(
-    drivers,
-    () => site,
-    (driver) => attempt(driver, site),
-    ({ name }) => `showing its ${name} side, which may hold less`,
-  );
-}
-
 /** A reader passes over what is unusable, and warns of it if something else is found. A writer stops. */
-async function firstOf<Item, T>(
-  items: Item[],
-  siteOf: (item: Item) => Site,
-  attempt: (item: Item) => Promise<T | undefined>,
-  adviceFor: (item: Item) => string,
-): Promise<T | undefined> {
+async function firstOf<T>(trials: Trial<T>[]): Promise<Omit<Choice<T>, 'others'> | undefined> {
   let fault: Error | undefined;
-  for (const item of items) {
-    const { image, warn } = siteOf(item);
-    const found = await attempt(item).catch((error: unknown) => {
-      if (!isUnusable(error) || image.writable) throw error;
+  for (const { site, attempt, advice = `showing the volume in ${site.image.name}` } of trials) {
+    const found = await attempt().catch((error: unknown) => {
+      if (!isUnusable(error) || site.image.writable) throw error;
       fault ??= error;
       return undefined;
     });
     if (found === undefined) continue;
-    if (fault) warn({ kind: 'damage', problem: fault.message, advice: adviceFor(item) });
-    return found;
+    if (fault) site.warn({ kind: 'damage', problem: fault.message, advice });
+    return { found, site };
   }
   if (fault) throw fault;
   return undefined;

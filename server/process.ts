@@ -6,6 +6,10 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { wasmFlags } from './address-space.js';
 
+export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** npm and sudo pass on a Ctrl-C that the terminal has sent already. */
+export const REPEAT_MS = 500;
+
 /** Reads that stall hold a thread each, and must not take them all. */
 const THREADS = '16';
 /** Node would let its young objects take 32 MiB and more, which dwarfs a small cache. */

@@ -64,7 +64,8 @@ export function summarize(
     ...facts,
     tiers: {
       memory: tier(cache.hits, cache.misses),
-      mmap: tier(cache.pagesMapped, cache.pagesNotMapped),
+      // Metadata is never mapped, so it counts against the tier only where nothing else is.
+      mmap: tier(cache.pagesMapped, cache.pagesMapped > 0 ? cache.pagesNotMapped : cache.pagesRead),
       disk: disk ? tier(disk.hits, disk.misses) : null,
     },
     fastIoShare: share(

@@ -3,12 +3,10 @@
 import { reasonOf } from '../base/errors.js';
 import type { Warn } from '../base/warnings.js';
 import { findAddon } from '../native/addon.js';
+import { REPEAT_MS, STOP_SIGNALS } from './process.js';
 import { serveMount, type ServeOptions } from './serve-mount.js';
 import type { ServedMount } from './served-mount.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-/** npm and sudo pass on a Ctrl-C that the terminal has sent already. */
-const REPEAT_MS = 500;
 /**
  * Where memory is plentiful, V8 lets its heap grow to four times what is in use. Only memory depends
  * on this, so it is set while running, where a V8 that lacked it would not refuse to start.
@@ -38,7 +36,7 @@ export async function serveUntilUnmounted(
       .then((ready) => (isRepeated ? ready.forceUnmount() : stop(ready, options.onWarning)))
       .catch(() => undefined);
   };
-  for (const signal of SIGNALS) process.on(signal, onSignal);
+  for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
   const mounted = await mounting;
   isMounted = true;
   onReady(mounted);

@@ -6,7 +6,6 @@ import { DiscfsError, failedTo, invalid } from '../base/errors.js';
 import { option } from '../base/mentions.js';
 import { roundDown } from '../base/rounding.js';
 import type { Warn } from '../base/warnings.js';
-import { CacheManager } from '../ccm/cache-manager.js';
 import { automaticCacheSize } from '../ccm/memory/sizing.js';
 import { ConfinedFolder } from '../image/local/confined-folder.js';
 import { realPath } from '../image/local/host-paths.js';
@@ -14,7 +13,7 @@ import { ChunkCache } from '../image/cache/chunk-cache.js';
 import { CHUNK_BYTES } from '../image/cache/origin.js';
 import { isUrl } from '../image/remote/address.js';
 import { Cleanup } from '../base/cleanup.js';
-import { openTrace, type DiscOptions } from '../probe/disc.js';
+import { openCache, type DiscOptions } from '../probe/disc.js';
 import { checkDiscOptions } from '../probe/options.js';
 import type { ShelfClock } from './context.js';
 import type { DiscOrShelf, ShelfOptions } from './disc-or-shelf.js';
@@ -57,19 +56,11 @@ export async function openShelf(
     // Any file in the folder may be part of an image.
     if (trace !== undefined && wayDown(folder.path, await canonical(trace)))
       throw invalid('the trace could overwrite an image; put it outside the folder');
-    const tracer = trace === undefined ? undefined : await openTrace(trace, [], warn);
-    cleanup.add(() => tracer?.close());
 
     const chunkBytes = roundDown(cacheSize * CHUNK_SHARE, CHUNK_BYTES);
     const chunks = new ChunkCache(cacheSize, chunkBytes);
     chunks.widenTo(chunkBytes);
-    const cache = new CacheManager({
-      size: Math.min(maxPageBytes, cacheSize),
-      budget: chunks.budget,
-      policy: options.cachePolicy,
-      tracer,
-    });
-    cleanup.add(() => cache.close());
+    const cache = await openCache(options, chunks, maxPageBytes, [], cleanup, warn);
 
     const opener = new ImageOpener(folder, cache, chunks, options, warn);
     const volume = new ShelfVolume(

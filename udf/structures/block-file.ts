@@ -112,7 +112,7 @@ export class BlockFile<C extends Blocks = Blocks> {
   private async storeExtents(store: BlockStore): Promise<void> {
     const { address, runs, continuations } = this.content;
     const entry = await store.editEntry(address);
-    const layout = { address, size: this.size, runs: runs, continuations };
+    const layout = { address, size: this.size, runs, continuations };
     continuations.splice(0, Infinity, ...storeExtents(store, entry, layout));
   }
 

@@ -59,7 +59,7 @@ export async function replaceMetadataRuns(
   const last = runs.atOrBefore(Infinity);
   if (last?.type === ExtentType.hole) runs.remove(last.start, Infinity);
   const size = runs.end * store.dialect.blockSize;
-  const layout = { address, size, runs: runs, continuations };
+  const layout = { address, size, runs, continuations };
   const lists = storeMetadataExtents(store, entry, layout, unitOf(map).size);
   store.onCommit(() => continuations.splice(0, Infinity, ...lists));
   return replaced;
