@@ -1,8 +1,11 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+
+const DRIVERS = [];
 
 // Top to bottom. An import points only down, and folders on one line never import each other.
 const LAYERS = [
@@ -14,13 +17,20 @@ const LAYERS = [
   ['tree'],
   ['shelf'],
   ['probe'],
-  ['udf', 'iso9660', 'fat', 'raw'],
+  DRIVERS,
   ['fs'],
   ['ccm'],
   ['image'],
   ['native'],
   ['base'],
 ];
+
+// Any other folder of source is a driver.
+for (const entry of readdirSync(import.meta.dirname, { withFileTypes: true })) {
+  if (!entry.isDirectory() || LAYERS.flat().includes(entry.name)) continue;
+  const names = readdirSync(new URL(entry.name, import.meta.url));
+  if (names.some((name) => name.endsWith('.ts'))) DRIVERS.push(entry.name);
+}
 
 function importDirection(folder, depth) {
   const forbidden = LAYERS.slice(0, depth + 1)
