@@ -7,7 +7,7 @@ import type { DirectoryCursor, DirectoryNode, NodeId } from '../fs/volume.js';
 import { stampOf } from '../image/local/unchanging-file.js';
 import { FRESH_MS, type ShelfContext } from './context.js';
 import { fingerprintOf, likelyInnerId, type Identity } from './ids.js';
-import { Driver, ImageVersion, openingError, seedOf } from './image-version.js';
+import { OpenVolume, ImageVersion, openingError, seedOf } from './image-version.js';
 import { InnerDirectory } from './inner-nodes.js';
 import { ShownDirectory } from './shown-directory.js';
 import { Sources } from './sources.js';
@@ -95,7 +95,7 @@ export class ImageDirectory extends ShownDirectory implements DirectoryNode {
       const version =
         context.versions.get(fingerprint) ??
         new ImageVersion(context, path, fingerprint, sources, this.attributes);
-      const driver = version.driver.adopt(new Driver(version, opened, sources), startedAt);
+      const driver = version.driver.adopt(new OpenVolume(version, opened, sources), startedAt);
       driver.sources = sources;
       return new InnerDirectory(version, driver.volume.rootId, this.attributes);
     } catch (error) {

@@ -25,7 +25,7 @@ export interface StandIn<Type extends NodeType> {
 type NodeFor<Type> = Extract<VolumeNode, { type: Type }>;
 
 /** One opening of an image. All that belongs to its driver hangs from it, and goes with it. */
-export class Driver implements Closable {
+export class OpenVolume implements Closable {
   readonly volume: Volume;
   /** The driver's own node or cursor, by the object that stands for it. */
   readonly counterparts = new WeakMap<object, unknown>();
@@ -76,7 +76,7 @@ export class ImageVersion implements RangeOwner {
   readonly key: string;
   readonly seed: number;
   rangeCount = 0;
-  readonly driver: Reopenable<Driver>;
+  readonly driver: Reopenable<OpenVolume>;
   private readonly identity: Identity;
 
   constructor(
@@ -98,7 +98,7 @@ export class ImageVersion implements RangeOwner {
   }
 
   /** Runs `work` with the image open. */
-  use<Result>(work: (driver: Driver) => Promise<Result>): Promise<Result> {
+  use<Result>(work: (driver: OpenVolume) => Promise<Result>): Promise<Result> {
     return this.driver.use(work).catch((error: unknown) => {
       if (!(error instanceof DiscfsError) || error.code !== 'EIO') throw error;
       const Kind = error instanceof DamageError ? DamageError : DiscfsError;
@@ -108,18 +108,18 @@ export class ImageVersion implements RangeOwner {
 
   withNode<Type extends NodeType, Result>(
     standIn: StandIn<Type>,
-    work: (node: NodeFor<Type>, driver: Driver) => Promise<Result>,
+    work: (node: NodeFor<Type>, driver: OpenVolume) => Promise<Result>,
   ): Promise<Result> {
     return this.use(async (driver) =>
       work(driver.tryNode(standIn) ?? (await driver.load(standIn)), driver),
     );
   }
 
-  idOf({ volume }: Driver, innerId: NodeId): NodeId {
+  idOf({ volume }: OpenVolume, innerId: NodeId): NodeId {
     return innerId === volume.rootId ? this.root.id : this.context.ranges.idOf(this, innerId);
   }
 
-  attributesOf(driver: Driver, inner: Attributes): Attributes {
+  attributesOf(driver: OpenVolume, inner: Attributes): Attributes {
     const { id: shift, generation } = this.identity;
     const { accessTime, modifyTime, changeTime } = driver.opened.recordsTimes ? inner : this.root;
     const id = this.idOf(driver, inner.id);
@@ -130,14 +130,14 @@ export class ImageVersion implements RangeOwner {
     return { ...inner, id, inode, generation, accessTime, modifyTime, changeTime };
   }
 
-  private async reopen(): Promise<Driver> {
+  private async reopen(): Promise<OpenVolume> {
     const { folder, opener } = this.context;
     if (!(await arePartsUnchanged(folder, this.key))) throw changedError(this.name);
     const sources = new Sources(folder);
     const opened = await opener.open(this.path, sources).catch((error: unknown) => {
       throw openingError(this.name, error);
     });
-    if (sources.key === this.key) return new Driver(this, opened, sources);
+    if (sources.key === this.key) return new OpenVolume(this, opened, sources);
     await opened.close();
     throw changedError(this.name);
   }

@@ -8,11 +8,11 @@ import type {
   NodeId,
   VolumeNode,
 } from '../fs/volume.js';
-import type { Driver, ImageVersion, StandIn } from './image-version.js';
+import type { OpenVolume, ImageVersion, StandIn } from './image-version.js';
 import { ReopeningFile, type SourceAccess } from './reopening-file.js';
 
 /** Returns a node that stands for one of the driver's. */
-export function innerNode(version: ImageVersion, driver: Driver, node: VolumeNode): VolumeNode {
+export function innerNode(version: ImageVersion, driver: OpenVolume, node: VolumeNode): VolumeNode {
   const { type } = node;
   const [attributes, innerId] = [version.attributesOf(driver, node.attributes), node.attributes.id];
   if (type === 'symlink') {
