@@ -1,38 +1,31 @@
 // All that `check` does on FAT: it sees to our journal, and names the program that checks the rest.
 
-import type { Warn } from '../base/warnings.js';
 import { CacheManager } from '../ccm/cache-manager.js';
 import type { Fault } from '../fs/fault.js';
-import type { Image } from '../image/image.js';
-import type { Boot } from './boot.js';
+import { fsckAdvice, type FatSite } from './fat-site.js';
 import { inspectFatJournal } from './journal.js';
 import { Medium } from './medium.js';
-import { fsckAdvice, type FatOptions } from './options.js';
 import { loadStructure } from './structure.js';
 import { loadWritable } from './write/load-writable.js';
 
 const CACHE_BYTES = 16 * 1024 * 1024;
 
 /** It repairs if the image is writable. */
-export async function checkFat(
-  image: Image,
-  boot: Boot,
-  options: FatOptions,
-  warn: Warn,
-): Promise<Fault[]> {
-  const cache = new CacheManager({ size: CACHE_BYTES });
+export async function checkFat(given: FatSite): Promise<Fault[]> {
+  const site = { ...given, cache: new CacheManager({ size: CACHE_BYTES }) };
+  const { image, cache, warn } = site;
   try {
-    const inspected = await inspectFatJournal(image, cache, boot.geometry, options, warn);
+    const inspected = await inspectFatJournal(site);
     const { session, recovered } = inspected;
-    if (recovered) await (await loadWritable(image, boot, cache, options, warn, inspected)).close();
-    const asked = { repair: image.writable, isNamed: !options.seeksJournal };
+    if (recovered) await (await loadWritable(site, inspected)).close();
+    const asked = { repair: image.writable, isNamed: !site.seeksJournal };
     const faults = session.isRecovering
       ? [session.pendingFault(image.writable)]
-      : await session.check(asked, () => faultsInMarks(image, boot, cache));
+      : await session.check(asked, () => faultsInMarks(site));
     warn({
       kind: 'choice',
       problem: "discfs checks only a FAT volume's journal and its dirty flag",
-      advice: `for the rest, ${fsckAdvice(boot.geometry, options, image.writable)}`,
+      advice: `for the rest, ${fsckAdvice(site, image.writable)}`,
     });
     return faults;
   } finally {
@@ -40,11 +33,7 @@ export async function checkFat(
   }
 }
 
-async function faultsInMarks(
-  image: Image,
-  { geometry, isBackup }: Boot,
-  cache: CacheManager,
-): Promise<Fault[]> {
+async function faultsInMarks({ image, cache, geometry, isBackup }: FatSite): Promise<Fault[]> {
   if (isBackup) return [{ kind: 'volume', message: 'the boot sector is damaged', repaired: false }];
   const medium = new Medium(image, cache);
   const faults: Fault[] = [];

@@ -115,9 +115,9 @@ export class FatDirectory implements DirectoryNode {
     const { geometry, dialect, table } = tree.structure;
     const most = clustersFor(geometry, dialect.maxDirectoryBytes);
     const recorded = Math.min(most, clustersFor(geometry, source.size));
-    const bounds =
-      geometry.type === 'fat' ? { least: 1, most } : { least: recorded, most: recorded };
-    const walk = await table.walk(source, bounds);
+    const walk = await (geometry.type === 'fat'
+      ? table.walk(source, 1, most)
+      : table.walk(source, recorded));
     if (this.area) return this.area;
 
     const rival = tree.ownerOf(walk.chain);

@@ -1,62 +1,44 @@
 // The driver's entry: from an image to a volume.
 
 import { invalid, noneIfDamage } from '../base/errors.js';
-import type { Warn } from '../base/warnings.js';
-import type { CacheManager } from '../ccm/cache-manager.js';
 import type { Fault } from '../fs/fault.js';
 import type { Site } from '../fs/site.js';
 import type { Volume } from '../fs/volume.js';
-import type { Image } from '../image/image.js';
 import { cutShortWarning, noSuchSession } from '../image/sessions.js';
-import { findBoot, type Boot } from './boot.js';
+import { findBoot } from './boot.js';
+import { fsckAdvice, type FatSite } from './fat-site.js';
 import { FatVolume } from './fat-volume.js';
 import { estimateFreeClusters } from './free-clusters.js';
 import { infoOf, type FatInfo } from './info.js';
 import { inspectFatJournal } from './journal.js';
 import { Medium } from './medium.js';
-import { fsckAdvice, type FatOptions } from './options.js';
 import { loadStructure } from './structure.js';
 import { Tree } from './tree.js';
 
+/** The volume is writable if the image is. */
 export async function fatAt(site: Site): Promise<{ volume: Volume; info: FatInfo }> {
-  const { image, cache, session = 1, umask, warn } = site;
+  const { image, session = 1 } = site;
   if (session > 1) throw noSuchSession(image, session, 1);
-  // As on Linux, a umask alone says what the modes are.
-  const mode = umask === undefined ? undefined : 0o777;
-  return openFat(image, await bootOf(image), cache, { ...site, mode }, warn);
+  const fatSite = await fatSiteOf(site);
+  const { loadWritable } = image.writable ? await import('./write/load-writable.js') : {};
+  const volume = await (loadWritable ?? openForReading)(fatSite);
+  return { volume, info: infoOf(volume.tree.structure) };
 }
 
 export async function checkFatAt(site: Site): Promise<Fault[]> {
   const { checkFat } = await import('./check.js');
-  return checkFat(site.image, await bootOf(site.image), site, site.warn);
+  return checkFat(await fatSiteOf(site));
 }
 
-async function bootOf(image: Image): Promise<Boot> {
-  const boot = await findBoot(image);
-  if (boot) return boot;
-  throw invalid(`${image.name} holds no FAT volume`);
+async function fatSiteOf(site: Site): Promise<FatSite> {
+  const boot = await findBoot(site.image);
+  if (!boot) throw invalid(`${site.image.name} holds no FAT volume`);
+  // As on Linux, a umask alone says what the modes are.
+  return { ...site, ...boot, mode: site.umask === undefined ? 0o755 : 0o777 };
 }
 
-/** `boot` is what `findBoot` gave. The volume is writable if the image is. */
-export async function openFat(
-  image: Image,
-  boot: Boot,
-  cache: CacheManager,
-  options: FatOptions,
-  warn: Warn,
-): Promise<{ volume: Volume; info: FatInfo }> {
-  const { loadWritable } = image.writable ? await import('./write/load-writable.js') : {};
-  const volume = await (loadWritable ?? openForReading)(image, boot, cache, options, warn);
-  return { volume, info: infoOf(volume.tree.structure) };
-}
-
-async function openForReading(
-  image: Image,
-  { geometry, isBackup }: Boot,
-  cache: CacheManager,
-  options: FatOptions,
-  warn: Warn,
-): Promise<FatVolume> {
+async function openForReading(site: FatSite): Promise<FatVolume> {
+  const { image, geometry, isBackup, cache, warn } = site;
   const { name } = image;
   if (isBackup)
     warn({
@@ -65,21 +47,21 @@ async function openForReading(
       advice: 'using its backup',
     });
   if (geometry.volumeBytes > image.size) warn(cutShortWarning(image, geometry.volumeBytes));
-  const { session } = await inspectFatJournal(image, cache, geometry, options, warn);
+  const { session } = await inspectFatJournal(site);
   session.warnIfUnapplied(warn);
 
   const medium = new Medium(session.view(), cache);
   try {
-    const structure = await loadStructure(medium, geometry, options.charset, warn);
+    const structure = await loadStructure(medium, geometry, site.charset, warn);
     session.warnIfRecovering(warn);
     if (structure.isDirty && !isBackup && !session.isRecovering)
       warn({
         kind: 'unclean',
         problem: `${name} was not unmounted cleanly, and may be inconsistent`,
-        advice: `before writing to it, ${fsckAdvice(geometry, options)}`,
+        advice: `before writing to it, ${fsckAdvice(site)}`,
       });
     const free = await estimateFreeClusters(structure).catch(noneIfDamage);
-    return new FatVolume(new Tree(structure, options.mode), free ?? 0);
+    return new FatVolume(new Tree(structure, site.mode), free ?? 0);
   } catch (error) {
     await medium.blocks.close();
     throw error;

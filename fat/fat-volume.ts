@@ -4,13 +4,11 @@ import { damaged } from '../base/errors.js';
 import type { Attributes, NodeId, Volume, VolumeNode, VolumeUsage } from '../fs/volume.js';
 import type { Chain } from './areas.js';
 import type { FatDirectory } from './directory.js';
-import type { Listed } from './directory-index.js';
 import { FatFile } from './file.js';
 import { Flag } from './format/dialect.js';
-import { locate, tryLocate, type Located } from './located.js';
 import { ROOT_ID } from './node-ids.js';
 import { survey } from './survey.js';
-import type { Tree } from './tree.js';
+import type { Located, Tree } from './tree.js';
 
 /**
  * A reader looks this far for cross-links before the first file is read, unless the image is slow.
@@ -33,21 +31,20 @@ export class FatVolume implements Volume {
   async load(id: NodeId): Promise<VolumeNode> {
     const known = this.tree.directories.get(id);
     if (known) return known;
-    const { directory, listed } = await this.find(id);
-    return this.directoryOf(directory, listed) ?? (await this.loadFile(directory, listed));
+    const found = await this.find(id);
+    return this.directoryOf(found) ?? (await this.loadFile(found));
   }
 
   tryLoad(id: NodeId): VolumeNode | undefined {
     const known = this.tree.directories.get(id);
-    const found = known ? undefined : tryLocate(this.tree, id);
+    const found = known ? undefined : this.tree.tryLocate(id);
     if (!found) return known;
-    const { directory, listed } = found;
-    return this.directoryOf(directory, listed) ?? this.tryLoadFile(directory, listed);
+    return this.directoryOf(found) ?? (this.writable ? undefined : this.readOnlyFile(found));
   }
 
   tryDescribe(id: NodeId): Attributes | undefined {
     const known = this.tree.directories.get(id);
-    const found = known ? undefined : tryLocate(this.tree, id);
+    const found = known ? undefined : this.tree.tryLocate(id);
     return found ? this.tree.attributesOf(id, found.listed.entry) : known?.attributes;
   }
 
@@ -69,24 +66,15 @@ export class FatVolume implements Volume {
     return this.tree.structure.medium.blocks.close();
   }
 
-  protected loadFile(directory: FatDirectory, listed: Listed): Promise<VolumeNode> {
-    return Promise.resolve(this.readOnlyFile(directory, listed));
+  protected loadFile(found: Located): Promise<VolumeNode> {
+    return Promise.resolve(this.readOnlyFile(found));
   }
 
-  protected tryLoadFile(directory: FatDirectory, listed: Listed): VolumeNode | undefined {
-    return this.readOnlyFile(directory, listed);
-  }
-
-  protected readOnlyFile(directory: FatDirectory, listed: Listed): FatFile {
-    const { tree } = this;
-    const { id, entry } = listed;
-    const chain = (): Promise<Chain> => this.readableChain(directory, listed);
-    return new FatFile(
-      tree.structure.medium.image,
-      tree.attributesOf(id, entry),
-      entry.validBytes,
-      chain,
-    );
+  protected readOnlyFile(found: Located): FatFile {
+    const { id, entry } = found.listed;
+    const { image } = this.tree.structure.medium;
+    const attributes = this.tree.attributesOf(id, entry);
+    return new FatFile(image, attributes, entry.validBytes, () => this.readableChain(found));
   }
 
   /** An id from an earlier mount may lie in a directory that nobody has entered in this one. */
@@ -98,17 +86,14 @@ export class FatVolume implements Volume {
         throw error;
       }));
     }
-    return locate(tree, id);
+    return tree.locate(id);
   }
 
-  private directoryOf(above: FatDirectory, { id, entry }: Listed): FatDirectory | undefined {
-    return entry.flags & Flag.directory ? this.tree.directoryFor(above, id, entry) : undefined;
+  private directoryOf({ directory, listed: { id, entry } }: Located): FatDirectory | undefined {
+    return entry.flags & Flag.directory ? this.tree.directoryFor(directory, id, entry) : undefined;
   }
 
-  private async readableChain(
-    directory: FatDirectory,
-    { id, name, entry }: Listed,
-  ): Promise<Chain> {
+  private async readableChain({ directory, listed: { id, name, entry } }: Located): Promise<Chain> {
     const { tree } = this;
     const { medium, warn } = tree.structure;
     // It only makes the check below more thorough, so its failure is not this file's.

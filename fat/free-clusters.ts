@@ -1,10 +1,9 @@
 // Reading which clusters the volume records as free.
 
 import type { Run } from '../fs/space/run-list.js';
-import { fixedArea, type Area } from './areas.js';
 import { FS_INFO, isFsInfo } from './format/dos-boot.js';
 import { EXFAT_BOOT } from './format/exfat-boot.js';
-import { BLOCK_BYTES, clusterLimit, FIRST_CLUSTER } from './format/geometry.js';
+import { clusterLimit, FIRST_CLUSTER } from './format/geometry.js';
 import { FREE_CLUSTER } from './format/table-entries.js';
 import type { VisitPiece } from './medium.js';
 import type { Structure } from './structure.js';
@@ -43,13 +42,13 @@ export async function scanFreeClusters(
 export async function estimateFreeClusters(structure: Structure): Promise<number> {
   const { medium, geometry, table, bitmap } = structure;
   const { type, clusterCount, fsInfoOffset } = geometry;
-  const record: Area | undefined = type === 'fat' ? table.copies[0] : bitmap;
+  const record = type === 'fat' ? table.copies[0] : bitmap;
   if (record && record.bytes <= (medium.image.pace ? MAX_SLOW_COUNTED_BYTES : MAX_COUNTED_BYTES)) {
     let free = 0;
     await scanFreeClusters(structure, ({ count }) => (free += count));
     return free;
   }
-  const sector = await medium.read(fixedArea(fsInfoOffset ?? 0, BLOCK_BYTES), 0, BLOCK_BYTES);
+  const sector = await medium.readBlock(fsInfoOffset ?? 0);
   const free =
     type === 'exfat'
       ? Math.floor((clusterCount * (100 - EXFAT_BOOT.percentInUse.get(sector))) / 100)

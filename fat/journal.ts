@@ -3,18 +3,16 @@
 
 import { noneIfUnusable } from '../base/errors.js';
 import type { Warn, Warning } from '../base/warnings.js';
-import type { CacheManager } from '../ccm/cache-manager.js';
 import { loadHash, Version } from '../fs/journal/format.js';
 import { JournalSession, seekJournal } from '../fs/journal/session.js';
 import { JournaledSpace } from '../fs/space/journaled-space.js';
-import type { Image } from '../image/image.js';
 import { peek } from '../image/signatures.js';
 import type { Area } from './areas.js';
 import { Digest, FAT_COUNTS, type FatCounts } from './digest.js';
-import { BLOCK_BYTES, isMarkedDirty, type Geometry } from './format/geometry.js';
+import type { FatSite } from './fat-site.js';
+import { BLOCK_BYTES, isMarkedDirty } from './format/geometry.js';
 import { scanFreeClusters } from './free-clusters.js';
 import { Medium } from './medium.js';
-import type { FatOptions } from './options.js';
 import { loadStructure, type Structure } from './structure.js';
 import { survey, type Survey } from './survey.js';
 import { Tree } from './tree.js';
@@ -35,23 +33,17 @@ export interface Inspected {
   recovered?: Surveyed;
 }
 
-export async function inspectFatJournal(
-  image: Image,
-  cache: CacheManager,
-  geometry: Geometry,
-  options: FatOptions,
-  warn: Warn,
-): Promise<Inspected> {
+export async function inspectFatJournal(site: FatSite): Promise<Inspected> {
+  const { image, cache, geometry, journal, warn } = site;
   const isClosed = (bootSector: Buffer): boolean => !isMarkedDirty(geometry, bootSector);
-  const seeksJournal =
-    options.journal && options.seeksJournal && !isClosed(await peek(image, 0, BLOCK_BYTES));
-  const store = await seekJournal(image, { ...options, seeksJournal }, warn);
+  const seeksJournal = journal && site.seeksJournal && !isClosed(await peek(image, 0, BLOCK_BYTES));
+  const store = await seekJournal(image, { journal, seeksJournal }, warn);
   const kind = { version: Version.guarded, isClosed, counts: FAT_COUNTS };
   const session = await JournalSession.inspect(image, kind, store);
   if (!session.isRecovering) return { session };
 
   const medium = new Medium(session.view(image.writable), cache);
-  const recovered = await surveyVolume(medium, geometry, options, warn).catch(noneIfUnusable);
+  const recovered = await surveyVolume(medium, site).catch(noneIfUnusable);
   if (!recovered?.isComplete || recovered.counts.digest !== session.recoveredCounts?.digest)
     session.noteForeign();
   else if (image.writable) return { session, recovered };
@@ -62,9 +54,7 @@ export async function inspectFatJournal(
 /** It closes the medium if it fails. `accept` may refuse the volume before the bulk of the work. */
 export async function surveyVolume(
   medium: Medium,
-  geometry: Geometry,
-  { charset, mode }: FatOptions,
-  warn: Warn,
+  { geometry, charset, mode, warn }: FatSite,
   accept?: (structure: Structure) => void,
 ): Promise<Surveyed> {
   const warnings: Warning[] = [];

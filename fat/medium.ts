@@ -4,7 +4,7 @@ import { roundUp } from '../base/rounding.js';
 import type { CacheManager } from '../ccm/cache-manager.js';
 import { LoggedMedium } from '../fs/journal/logged-medium.js';
 import type { Image } from '../image/image.js';
-import type { Area } from './areas.js';
+import { fixedArea, type Area } from './areas.js';
 import { BLOCK_BYTES } from './format/geometry.js';
 
 /** A miss brings in this much of the table, or of the directories around. */
@@ -28,6 +28,10 @@ export class Medium extends LoggedMedium {
       await this.blocks.read(span.position / BLOCK_BYTES, part);
     }
     return bytes.subarray(0, length);
+  }
+
+  readBlock(position: number): Promise<Buffer> {
+    return this.read(fixedArea(position, BLOCK_BYTES), 0, BLOCK_BYTES);
   }
 
   /** Reads a whole area, and never holds much of it. */

@@ -2,6 +2,7 @@
 // says of the volume.
 
 import { damaged } from '../base/errors.js';
+import { readFields, type ValuesOf } from '../base/layout.js';
 import type { Warn } from '../base/warnings.js';
 import { fixedArea, type Area, type Chain } from './areas.js';
 import { checksum32 } from './format/checksums.js';
@@ -11,7 +12,6 @@ import { ExfatDialect, SlotType, SYSTEM_FILE } from './format/exfat-dialect.js';
 import { BLOCK_BYTES, clustersFor, isMarkedDirty, type Geometry } from './format/geometry.js';
 import { foldSimply } from './format/names.js';
 import { folderFor, MAX_UPCASE_BYTES } from './format/upcase.js';
-import { readFields, type ValuesOf } from '../base/layout.js';
 import type { Medium } from './medium.js';
 import { scanDirectory } from './scan.js';
 import { Table, type Walk } from './table.js';
@@ -29,7 +29,7 @@ export interface Structure {
   readonly root: Area;
   readonly label: string;
   /** exFAT records free clusters here, and not in the table. Undefined also if it is damaged. */
-  readonly bitmap: Chain | undefined;
+  readonly bitmap?: Chain;
   /** The chains that are the volume's own, the root's among them. */
   readonly ownChains: Walk[];
   /** A writer has it open, or did not finish. */
@@ -54,8 +54,8 @@ export async function loadStructure(
   const ownChains: Walk[] = [];
   let root: Area;
   if (typeof geometry.root === 'number') {
-    const bounds = { least: 1, most: clustersFor(geometry, dialect.maxDirectoryBytes) };
-    const walk = await table.walk({ cluster: geometry.root, isContiguous: false }, bounds);
+    const most = clustersFor(geometry, dialect.maxDirectoryBytes);
+    const walk = await table.walk({ cluster: geometry.root, isContiguous: false }, 1, most);
     if (!walk.fits)
       throw damaged(
         `the root directory of ${medium.image.name} is damaged: ${walk.fault ?? 'it is too long'}`,
@@ -79,22 +79,16 @@ export async function loadStructure(
     return label !== undefined && files.size === 2;
   });
   const isDirty = await readDirtyMarks(medium, geometry, table);
-  const common = { medium, geometry, table, root, label: label ?? '', ownChains, isDirty, warn };
-  const structure = { ...common, dialect, bitmap: undefined };
+  label ??= '';
+  const structure = { medium, geometry, dialect, table, root, label, ownChains, isDirty, warn };
   if (geometry.type === 'fat') return structure;
-  return {
-    ...common,
-    dialect: new ExfatDialect(
-      maxFileBytes,
-      await loadUpcase(structure, files.get(SlotType.upcase)),
-    ),
-    bitmap: await loadBitmap(structure, files.get(SlotType.bitmap)),
-  };
+  const fold = await loadUpcase(structure, files.get(SlotType.upcase));
+  const bitmap = await loadBitmap(structure, files.get(SlotType.bitmap));
+  return { ...structure, dialect: new ExfatDialect(maxFileBytes, fold), bitmap };
 }
 
 async function readDirtyMarks(medium: Medium, geometry: Geometry, table: Table): Promise<boolean> {
-  if (isMarkedDirty(geometry, await medium.read(fixedArea(0, BLOCK_BYTES), 0, BLOCK_BYTES)))
-    return true;
+  if (isMarkedDirty(geometry, await medium.readBlock(0))) return true;
   const { codec, copies } = table;
   const second = codec.get(await medium.read(copies[0], 0, BLOCK_BYTES), codec.offsetOf(1), 1);
   // Some formatters leave the whole entry as zeros.
@@ -106,10 +100,7 @@ async function readDirtyMarks(medium: Medium, geometry: Geometry, table: Table):
 async function chainOf(structure: Structure, file: SystemFile): Promise<Chain | undefined> {
   const count = clustersFor(structure.geometry, file.size);
   for (const isContiguous of [false, true]) {
-    const walk = await structure.table.walk(
-      { cluster: file.cluster, isContiguous },
-      { least: count, most: count },
-    );
+    const walk = await structure.table.walk({ cluster: file.cluster, isContiguous }, count);
     if (walk.fault) continue;
     structure.ownChains.push(walk);
     return walk.chain;

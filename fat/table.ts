@@ -35,12 +35,6 @@ export interface Walk {
   fits: boolean;
 }
 
-/** How many clusters a chain should have. Only a directory of FAT, and a root, leave that open. */
-interface Bounds {
-  least: number;
-  most: number;
-}
-
 export class Table {
   readonly codec: TableCodec;
   readonly copies: Area[];
@@ -57,16 +51,20 @@ export class Table {
     this.copies = geometry.tables.map((position) => fixedArea(position, bytes));
   }
 
-  /** Where the first copy of the table is at fault, another that fits serves. */
+  /**
+   * The chain should have from `least` to `most` clusters; only a directory of FAT, and a root, leave
+   * that open. Where the first copy of the table is at fault, another that fits serves.
+   */
   async walk(
     { cluster, isContiguous }: Pick<Fields, 'cluster' | 'isContiguous'>,
-    bounds: Bounds,
+    least: number,
+    most = least,
   ): Promise<Walk> {
-    if (bounds.most === 0 && (cluster === 0 || isContiguous)) return this.contiguous(0, 0);
-    if (isContiguous) return this.contiguous(cluster, bounds.least);
-    const first = await this.follow(this.copies[0], cluster, bounds);
+    if (most === 0 && (cluster === 0 || isContiguous)) return this.contiguous(0, 0);
+    if (isContiguous) return this.contiguous(cluster, least);
+    const first = await this.follow(this.copies[0], cluster, least, most);
     for (const copy of first.fault ? this.copies.slice(1) : []) {
-      const other = await this.follow(copy, cluster, bounds);
+      const other = await this.follow(copy, cluster, least, most);
       if (!other.fits) continue;
       this.warn({
         kind: 'copy used',
@@ -86,7 +84,7 @@ export class Table {
     return { chain, fault: undefined, fits: true };
   }
 
-  private async follow(copy: Area, cluster: number, { least, most }: Bounds): Promise<Walk> {
+  private async follow(copy: Area, cluster: number, least: number, most: number): Promise<Walk> {
     const { codec, geometry } = this;
     const [chain, seen] = [new Chain(geometry), new RunList(PLAIN_RUNS)];
     const limit = clusterLimit(geometry);

@@ -1,13 +1,14 @@
 // The directories that have been met, and the way from an id back to its entry.
 
 import type { Account } from '../base/budget.js';
+import { damaged } from '../base/errors.js';
 import { IndexCache } from '../fs/index-cache.js';
 import { RunList, type Run, type RunRules } from '../fs/space/run-list.js';
 import type { Attributes, NodeId } from '../fs/volume.js';
 import type { Area, Chain } from './areas.js';
 import { Claims } from './claims.js';
 import { FatDirectory } from './directory.js';
-import type { DirectoryIndex } from './directory-index.js';
+import type { DirectoryIndex, Listed } from './directory-index.js';
 import { Flag, type Entry } from './format/dialect.js';
 import { clustersFor, SLOT_BYTES } from './format/geometry.js';
 import { NodeIds, ROOT_ID } from './node-ids.js';
@@ -29,10 +30,9 @@ const OWNED_RUNS: RunRules<Owned> = {
   join: () => undefined,
 };
 
-/** Where a set starts. */
-export interface SetAddress {
+export interface Located {
   directory: FatDirectory;
-  slot: number;
+  listed: Listed;
 }
 
 export class Tree {
@@ -48,7 +48,7 @@ export class Tree {
   /** `mode` is shown for all that is not read-only. */
   constructor(
     readonly structure: Structure,
-    readonly mode = 0o755,
+    readonly mode: number,
   ) {
     const { geometry, root, ownChains, medium } = structure;
     this.account = medium.blocks.account('directories');
@@ -134,20 +134,36 @@ export class Tree {
   }
 
   /** Where the set would be, if that is in a directory that has been opened. */
-  placeOf(id: NodeId): SetAddress | undefined {
+  placeOf(id: NodeId): { directory: FatDirectory; slot: number } | undefined {
     const position = this.ids.positionOf(id);
     const owned = this.owned.at(position);
     if (!owned) return undefined;
-    return {
-      directory: owned.directory,
-      slot: (owned.offset + position - owned.start) / SLOT_BYTES,
-    };
+    const { directory, offset, start } = owned;
+    return { directory, slot: (offset + position - start) / SLOT_BYTES };
+  }
+
+  /** Undefined if there is no such file, or its directory has no index just now. */
+  tryLocate(id: NodeId): Located | undefined {
+    const place = this.placeOf(id);
+    const listed = place?.directory.tryIndex()?.at(place.slot);
+    return place && listed?.id === id ? { directory: place.directory, listed } : undefined;
+  }
+
+  /** Throws damage if there is no such file. */
+  async locate(
+    id: NodeId,
+    indexOf = (directory: FatDirectory) => directory.index(),
+  ): Promise<Located> {
+    const place = this.placeOf(id);
+    const listed = place && (await indexOf(place.directory)).at(place.slot);
+    if (!place || listed?.id !== id) throw damaged(`there is no file ${id}`);
+    return { directory: place.directory, listed };
   }
 
   /** Walks a file's chain, and claims it. */
   async walk(id: NodeId, entry: Entry): Promise<Walk> {
-    const count = clustersFor(this.structure.geometry, entry.size);
-    const walk = await this.structure.table.walk(entry, { least: count, most: count });
+    const { table, geometry } = this.structure;
+    const walk = await table.walk(entry, clustersFor(geometry, entry.size));
     if (entry.damage) Object.assign(walk, { fault: entry.damage, fits: false });
     this.claims.add(id, walk);
     return walk;

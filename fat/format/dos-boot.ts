@@ -26,8 +26,7 @@ const [EXTENSION_OFFSET, EXTENSION32_OFFSET] = [36, 64];
 
 export const FS_INFO = { lead: u32(0), middle: u32(484), freeClusters: u32(488) };
 
-const MAX_FAT12_CLUSTERS = 0xff4;
-const MAX_CLUSTERS = { 12: MAX_FAT12_CLUSTERS, 16: 0xfff5, 32: 0xffffff5 };
+const MAX_CLUSTERS = { 12: 0xff4, 16: 0xfff5, 32: 0xffffff5 };
 
 /** KiB, media byte, sectors in a cluster, slots in the root, and sectors in a table. */
 const FLOPPIES = [
@@ -81,7 +80,7 @@ function geometryOf(bpb: ValuesOf<typeof BPB>, sector: Buffer): Geometry | undef
   const dataSector = rootSector + Math.ceil((rootSlots * SLOT_BYTES) / sectorBytes);
   const sectors = bpb.sectors16 || bpb.sectors32;
   const clusters = Math.floor((sectors - dataSector) / clusterSectors);
-  const bits = wide ? 32 : clusters > MAX_FAT12_CLUSTERS ? 16 : 12;
+  const bits = wide ? 32 : clusters > MAX_CLUSTERS[12] ? 16 : 12;
   const entries = Math.floor((tableSectors * sectorBytes * 8) / bits);
   const clusterCount = Math.min(clusters, entries - FIRST_CLUSTER, MAX_CLUSTERS[bits]);
   if (clusterCount < 1 || (!wide && rootSlots === 0)) return undefined;

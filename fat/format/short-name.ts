@@ -63,21 +63,16 @@ function aliasFor(name: string, isTaken: (alias: string) => boolean): string {
   const bare = name.replace(/^[. ]+/, '');
   const dot = bare.includes('.') ? bare.lastIndexOf('.') : bare.length;
   const [stem, extension] = [legalPart(bare.slice(0, dot), 6), legalPart(bare.slice(dot), 3)];
-  let hash = 0;
+  let hash: number | undefined;
   for (let attempt = 1; ; attempt++) {
     let base = `${stem || '_'}~${attempt}`;
     if (attempt > PLAIN_TAILS) {
-      if (attempt === PLAIN_TAILS + 1) hash = hashOf(name);
+      hash ??= crc16(Buffer.from(name));
       const digits = ((hash + attempt) & 0xffff).toString(16).toUpperCase().padStart(4, '0');
       base = `${stem.slice(0, 2)}${digits}~${1 + (attempt >>> 16)}`;
     }
     if (!isTaken(extension === '' ? base : `${base}.${extension}`)) return padded(base, extension);
   }
-}
-
-function hashOf(name: string): number {
-  const bytes = Buffer.from(name);
-  return crc16(bytes, 0, bytes.length);
 }
 
 function legalPart(text: string, length: number): string {

@@ -24,12 +24,14 @@ export class BlankClusters {
     return this.spare.count;
   }
 
-  async take(transaction: FatTransaction): Promise<number> {
+  /** Takes one cluster. */
+  async take(transaction: FatTransaction): Promise<Run> {
     if (this.spare.count === 0) this.spare = await this.clear();
     const { start, count } = this.spare;
+    const taken = { start, count: 1 };
     this.spare = { start: start + 1, count: count - 1 };
-    transaction.onAbort(() => this.transactor.space.free.add({ start, count: 1 }));
-    return start;
+    transaction.onAbort(() => this.transactor.space.free.add(taken));
+    return taken;
   }
 
   /** Lets files have them. */

@@ -10,18 +10,16 @@ import type { FatTransaction } from './transaction.js';
 /** So many entries are changed at once. */
 const PIECE_CLUSTERS = 16384;
 
-interface ChainChange {
-  /** How many of the chain's clusters the volume records, and how many it should. */
-  from: number;
-  to: number;
-  wasContiguous: boolean;
-}
-
-/** Returns what the file's entry must now say. The clusters must be the caller's already. */
+/**
+ * The volume records `from` of the chain's clusters, and should record `to`. They must be the
+ * caller's already. Returns what the file's entry must now say.
+ */
 export async function recordChain(
   transaction: FatTransaction,
   chain: Chain,
-  { from, to, wasContiguous }: ChainChange,
+  from: number,
+  to: number,
+  wasContiguous = false,
 ): Promise<Pick<Fields, 'cluster' | 'isContiguous'>> {
   const { table, bitmap } = transaction.tree.structure;
   const wasChained = from > 0 && !wasContiguous;
@@ -53,7 +51,7 @@ async function setEntries(
   for (let first = start; first < start + count; first += PIECE_CLUSTERS) {
     const [end, offset] = [Math.min(start + count, first + PIECE_CLUSTERS), codec.offsetOf(first)];
     const length = codec.offsetOf(end - 1) + codec.spanBytes - offset;
-    await transaction.change(copies[0], offset, length, true, (bytes) => {
+    await transaction.change(copies[0], offset, length, (bytes) => {
       for (let cluster = first; cluster < end; cluster++)
         codec.set(bytes, codec.offsetOf(cluster) - offset, cluster, valueOf(cluster));
     });
@@ -68,7 +66,7 @@ async function setBits(
 ): Promise<void> {
   const offset = Math.floor((start - FIRST_CLUSTER) / 8);
   const first = start - FIRST_CLUSTER - 8 * offset;
-  await transaction.change(bitmap, offset, Math.ceil((first + count) / 8), true, (bytes) => {
+  await transaction.change(bitmap, offset, Math.ceil((first + count) / 8), (bytes) => {
     for (let bit = first; bit < first + count; bit++) {
       const mask = 1 << (bit & 7);
       // A damaged bitmap may call a file's clusters free already.

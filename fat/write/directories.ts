@@ -38,17 +38,22 @@ async function grow(transaction: FatTransaction, directory: FatDirectory): Promi
   const { slots: chain, attributes } = directory;
   if (!(chain instanceof Chain) || chain.bytes + geometry.clusterBytes > dialect.maxDirectoryBytes)
     throw new DiscfsError('ENOSPC', `${directory.pathOf('')} can hold no more names`);
-  const own =
-    directory.above && geometry.type === 'exfat' && (await findSet(transaction, directory.id));
+  const recordsSize = directory.above && geometry.type === 'exfat';
+  const own = recordsSize ? await findSet(transaction, directory.id) : undefined;
   const [from, oldBytes] = [chain.end, chain.bytes];
-  chain.append({ start: await transactor.blanks.take(transaction), count: 1 });
+  chain.append(await transactor.blanks.take(transaction));
   tree.own(directory, chain, oldBytes);
   transaction.onAbort(() => {
     tree.disown(chain, oldBytes);
     chain.remove(from, Infinity);
   });
-  const wasContiguous = own ? own.listed.entry.isContiguous : false;
-  const place = await recordChain(transaction, chain, { from, to: from + 1, wasContiguous });
+  const place = await recordChain(
+    transaction,
+    chain,
+    from,
+    from + 1,
+    own?.listed.entry.isContiguous,
+  );
   const size = chain.bytes;
   if (own) await storeFields(transaction, own, { ...place, size, validBytes: size });
   transaction.onCommit(() => (attributes.size = attributes.allocatedBytes = size));

@@ -2,15 +2,11 @@
 
 import { DiscfsError } from '../../base/errors.js';
 import { option } from '../../base/mentions.js';
-import type { Warn } from '../../base/warnings.js';
-import type { CacheManager } from '../../ccm/cache-manager.js';
 import { MAX_REGION_BYTES, REGION_BYTES } from '../../fs/journal/format.js';
-import type { Image } from '../../image/image.js';
-import type { Boot } from '../boot.js';
+import { fsckAdvice, type FatSite } from '../fat-site.js';
 import { clustersFor, tableBytes } from '../format/geometry.js';
 import { inspectFatJournal, surveyVolume, type Inspected } from '../journal.js';
 import { Medium } from '../medium.js';
-import { fsckAdvice, type FatOptions } from '../options.js';
 import type { Structure } from '../structure.js';
 import { openedBootSector } from './state.js';
 import { FatTransactor } from './transactor.js';
@@ -20,24 +16,19 @@ import { WritableFatVolume } from './writable-volume.js';
 const [LOG_BYTES_PER_CLUSTER, LOG_BYTES_PER_BYTE] = [40, 1.25];
 
 export async function loadWritable(
-  image: Image,
-  { geometry, isBackup }: Boot,
-  cache: CacheManager,
-  options: FatOptions,
-  warn: Warn,
+  site: FatSite,
   inspected?: Inspected,
 ): Promise<WritableFatVolume> {
-  const { name } = image;
-  const fsck = fsckAdvice(geometry, options);
+  const { image, geometry, isBackup, cache, warn } = site;
+  const fsck = fsckAdvice(site);
   const refuse = (reason: string, advice = `mount it read-only, or ${fsck}`): DiscfsError =>
-    new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
+    new DiscfsError('EROFS', { problem: `cannot write ${image.name}: ${reason}`, advice });
   if (isBackup) throw refuse('its boot sector is damaged');
   if (geometry.volumeBytes > image.size)
     throw refuse('it ends before its volume does', 'mount it read-only');
   if (geometry.activeCopy !== undefined)
     throw refuse('it is TexFAT, which has two tables', 'mount it read-only');
-  const { session, recovered } =
-    inspected ?? (await inspectFatJournal(image, cache, geometry, options, warn));
+  const { session, recovered } = inspected ?? (await inspectFatJournal(site));
   session.requireStore();
   if (session.obstacle)
     throw refuse(session.obstacle, `mount it read-only, or move that journal away and ${fsck}`);
@@ -49,8 +40,7 @@ export async function loadWritable(
       );
   };
   const { tree, counts, space, warnings, isComplete, fault } =
-    recovered ??
-    (await surveyVolume(new Medium(image, cache), geometry, options, warn, refuseDirty));
+    recovered ?? (await surveyVolume(new Medium(image, cache), site, refuseDirty));
   const { structure, claims } = tree;
   const { medium } = structure;
   try {
@@ -66,7 +56,7 @@ export async function loadWritable(
     for (const run of claims.taken) space.free.remove(run);
 
     const opened = { block: 0, bytes: await openedBootSector(structure) };
-    const { regionBytes = regionBytesFor(structure) } = options;
+    const { regionBytes = regionBytesFor(structure) } = site;
     return await session.begin(
       { medium, space, counts, opened, regionBytes },
       warn,

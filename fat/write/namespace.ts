@@ -17,7 +17,6 @@ import type { DirectoryIndex, Listed } from '../directory-index.js';
 import { Flag, type Fields, type Times } from '../format/dialect.js';
 import { SLOT_BYTES } from '../format/geometry.js';
 import { withoutFinalDots } from '../format/names.js';
-import { locate } from '../located.js';
 import { WRITE_BITS, type Tree } from '../tree.js';
 import { recordChain } from './chains.js';
 import { storeTimes, takeSlots } from './directories.js';
@@ -132,19 +131,18 @@ export class Namespace implements VolumeWriter {
 
   destroy(node: VolumeNode): Promise<void> {
     const { space, journal } = this.transactor;
-    const { id } = node.attributes;
     if (node instanceof WritableFile) node.destroy();
     if (node instanceof FatDirectory && node.slots instanceof Chain) {
       for (const run of node.slots.clusters()) space.noteFreed(run, journal.lastLsn, true);
       this.tree.forget(node);
     }
-    this.tree.ids.release(id);
+    this.tree.ids.release(node.attributes.id);
     return Promise.resolve();
   }
 
   async hasName(id: NodeId): Promise<boolean> {
     if (id === this.tree.root.id) return true;
-    return (await locate(this.tree, id).catch(noneIfDamage)) !== undefined;
+    return (await this.tree.locate(id).catch(noneIfDamage)) !== undefined;
   }
 
   reclaim(): Promise<void> {
@@ -190,27 +188,27 @@ export class Namespace implements VolumeWriter {
 
   /** A damaged file loses only its name: which clusters are truly its own is for fsck to say. */
   private async remove(transaction: FatTransaction, node: VolumeNode): Promise<void> {
-    const { directory, listed } = await findSet(transaction, node.attributes.id);
-    const wasContiguous = listed.entry.isContiguous;
+    const own = await findSet(transaction, node.attributes.id);
+    const wasContiguous = own.listed.entry.isContiguous;
     if (node instanceof FatDirectory) {
       if ((await transaction.indexOf(node)).count > 0 || node.hasDamagedSlots)
         throw new DiscfsError('ENOTEMPTY', 'the directory is not empty');
       const chain = node.slots;
       if (!node.isChangeable || !(chain instanceof Chain)) throw refuseDamaged(node.pathOf(''));
-      await recordChain(transaction, chain, { from: chain.end, to: 0, wasContiguous });
+      await recordChain(transaction, chain, chain.end, 0, wasContiguous);
     } else if (node instanceof WritableFile) {
       await node.unlink(transaction, wasContiguous);
     }
-    await eraseSet(transaction, directory, listed);
+    await eraseSet(transaction, own);
     transaction.onCommit(() => (node.attributes.links = 0));
   }
 
   /** Takes a file's set out of its directory, for `putDown`. */
   private async lift(transaction: FatTransaction, node: VolumeNode): Promise<Buffer> {
-    const { directory, listed } = await findSet(transaction, node.attributes.id);
-    if (listed.entry.damage ?? (node instanceof FatDirectory && !node.isChangeable))
-      throw refuseDamaged(directory.pathOf(listed.name));
-    return eraseSet(transaction, directory, listed);
+    const own = await findSet(transaction, node.attributes.id);
+    if (own.listed.entry.damage ?? (node instanceof FatDirectory && !node.isChangeable))
+      throw refuseDamaged(own.directory.pathOf(own.listed.name));
+    return eraseSet(transaction, own);
   }
 
   private async putDown(
@@ -226,7 +224,7 @@ export class Namespace implements VolumeWriter {
     const dots = this.tree.structure.dialect.dotSlots?.(entry, parentCluster(directory));
     if (dots && node.above !== directory) {
       await transaction.indexOf(node);
-      await transaction.change(node.slots, SLOT_BYTES, SLOT_BYTES, false, (slot) => {
+      await transaction.change(node.slots, SLOT_BYTES, SLOT_BYTES, (slot) => {
         // Not every writer makes the dots.
         if (slot.toString('latin1', 0, 3) === '.. ') dots.copy(slot, 0, SLOT_BYTES);
       });
@@ -242,11 +240,11 @@ export class Namespace implements VolumeWriter {
   ): Promise<Chain> {
     const { geometry, dialect } = this.tree.structure;
     const chain = new Chain(geometry);
-    chain.append({ start: await this.transactor.blanks.take(transaction), count: 1 });
-    const place = await recordChain(transaction, chain, { from: 0, to: 1, wasContiguous: false });
+    chain.append(await this.transactor.blanks.take(transaction));
+    const place = await recordChain(transaction, chain, 0, 1);
     Object.assign(fields, place, { size: chain.bytes, validBytes: chain.bytes });
     const dots = dialect.dotSlots?.(fields, parentCluster(parent));
-    if (dots) await transaction.change(chain, 0, dots.length, false, (bytes) => dots.copy(bytes));
+    if (dots) await transaction.change(chain, 0, dots.length, (bytes) => dots.copy(bytes));
     return chain;
   }
 

@@ -5,8 +5,7 @@ import type { FatDirectory } from '../directory.js';
 import type { DirectoryIndex, Listed } from '../directory-index.js';
 import type { Fields } from '../format/dialect.js';
 import { SLOT_BYTES } from '../format/geometry.js';
-import { locate, type Located } from '../located.js';
-import type { Tree } from '../tree.js';
+import type { Located, Tree } from '../tree.js';
 import { refuseDamaged } from './refusals.js';
 import type { FatTransaction } from './transaction.js';
 
@@ -36,7 +35,7 @@ export async function writeSet(
   const { slots } = directory;
   const offset = slot * SLOT_BYTES;
   const length = Math.min(set.length + 1, slots.bytes - offset);
-  await transaction.change(slots, offset, length, false, (bytes) => {
+  await transaction.change(slots, offset, length, (bytes) => {
     // Anything may lie past the end mark, so a set that covers it must be followed by a new one.
     for (let at = 0; at < set.length && length > set.length; at += SLOT_BYTES)
       if (bytes[at] === 0) bytes[set.length] = 0;
@@ -46,16 +45,13 @@ export async function writeSet(
 }
 
 /** Returns a copy of the set as it was. The file keeps its id, and has no place. */
-export async function eraseSet(
-  transaction: FatTransaction,
-  directory: FatDirectory,
-  listed: Listed,
-): Promise<Buffer> {
+export async function eraseSet(transaction: FatTransaction, own: Located): Promise<Buffer> {
+  const { directory, listed } = own;
   const { structure, ids } = transaction.tree;
   const index = await transaction.indexOf(directory);
   const old = Buffer.allocUnsafe(listed.count * SLOT_BYTES);
   const position = directory.positionOf(listed.slot);
-  await changeSet(transaction, directory, listed, (set) => {
+  await changeSet(transaction, own, (set) => {
     set.copy(old);
     structure.dialect.erase(set);
   });
@@ -74,18 +70,19 @@ export async function eraseSet(
 
 /** A file's entry as the transaction has it so far. */
 export function findSet(transaction: FatTransaction, id: NodeId): Promise<Located> {
-  return locate(transaction.tree, id, (directory) => transaction.indexOf(directory));
+  return transaction.tree.locate(id, (directory) => transaction.indexOf(directory));
 }
 
 export async function storeFields(
   transaction: FatTransaction,
-  { directory, listed }: Located,
+  own: Located,
   changes: Partial<Fields>,
 ): Promise<void> {
+  const { directory, listed } = own;
   const { digest, tree } = transaction;
   const [old, position] = [listed.entry, directory.positionOf(listed.slot)];
   const entry = { ...old, ...changes };
-  await changeSet(transaction, directory, listed, (set) => {
+  await changeSet(transaction, own, (set) => {
     digest.add(set, position, -1);
     tree.structure.dialect.store(set, entry);
     digest.add(set, position);
@@ -96,10 +93,9 @@ export async function storeFields(
 
 function changeSet(
   transaction: FatTransaction,
-  directory: FatDirectory,
-  { slot, count }: Listed,
+  { directory, listed: { slot, count } }: Located,
   work: (set: Buffer) => void,
 ): Promise<void> {
   if (!directory.isChangeable) throw refuseDamaged(directory.pathOf(''));
-  return transaction.change(directory.slots, slot * SLOT_BYTES, count * SLOT_BYTES, false, work);
+  return transaction.change(directory.slots, slot * SLOT_BYTES, count * SLOT_BYTES, work);
 }

@@ -1,6 +1,5 @@
 // The marks that say whether a volume is open, and the summaries that are true only while it is not.
 
-import { fixedArea } from '../areas.js';
 import { FS_INFO, isFsInfo } from '../format/dos-boot.js';
 import { EXFAT_BOOT } from '../format/exfat-boot.js';
 import { BLOCK_BYTES } from '../format/geometry.js';
@@ -8,7 +7,7 @@ import type { Structure } from '../structure.js';
 
 /** The boot sector as it is while the volume is open. */
 export async function openedBootSector({ medium, geometry }: Structure): Promise<Buffer> {
-  const sector = await medium.read(fixedArea(0, BLOCK_BYTES), 0, BLOCK_BYTES);
+  const sector = await medium.readBlock(0);
   if (geometry.dirtyFlag) sector[geometry.dirtyFlag.offset] |= geometry.dirtyFlag.mask;
   return sector;
 }
@@ -17,7 +16,7 @@ export async function openedBootSector({ medium, geometry }: Structure): Promise
 export async function markClosed(structure: Structure, freeClusters: number): Promise<void> {
   const { medium, geometry } = structure;
   const { type, clusterCount, dirtyFlag, fsInfoOffset = 0 } = geometry;
-  const info = await medium.read(fixedArea(fsInfoOffset, BLOCK_BYTES), 0, BLOCK_BYTES);
+  const info = await medium.readBlock(fsInfoOffset);
   if (isFsInfo(info)) {
     FS_INFO.freeClusters.set(info, freeClusters);
     await medium.blocks.write(fsInfoOffset / BLOCK_BYTES, info);

@@ -41,14 +41,15 @@ export class FatTransaction extends Transaction<number> implements LoggedTransac
     return index;
   }
 
-  /** Has `work` change some bytes of a directory, or with `isMap` of the table or the bitmap. */
+  /** Has `work` change some bytes of a directory, the first table or the bitmap. */
   async change(
     area: Area,
     offset: number,
     length: number,
-    isMap: boolean,
     work: (bytes: Buffer) => void,
   ): Promise<void> {
+    const { table, bitmap } = this.tree.structure;
+    const isMap = area === table.copies[0] || area === bitmap;
     const parts: Buffer[] = [];
     for (const end = offset + length; offset < end;) {
       const { position } = area.spanAt(offset);

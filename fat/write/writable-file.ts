@@ -98,11 +98,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
 
   /** Frees its clusters on the volume. They stay its own until `destroy`. */
   async unlink(transaction: FatTransaction, wasContiguous: boolean): Promise<void> {
-    await recordChain(transaction, this.chain, {
-      from: this.recordedClusters,
-      to: 0,
-      wasContiguous,
-    });
+    await recordChain(transaction, this.chain, this.recordedClusters, 0, wasContiguous);
     transaction.onCommit(() => {
       if (this.recordedClusters > 0) this.commits.noteCut();
     });
@@ -121,7 +117,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
     const validBytes = this.geometry.type === 'exfat' ? writtenEnd : size;
     for (let at = 0; at < validBytes;) {
       const next = written.firstAfter(at);
-      const gap = Math.min(ZEROS.length, Math.min(validBytes, next?.start ?? Infinity) - at);
+      const gap = Math.min(at + ZEROS.length, validBytes, next?.start ?? Infinity) - at;
       if (gap > 0) await this.writeAt([ZEROS.subarray(0, gap)], at);
       at = next && gap <= 0 ? next.start + next.count : at + gap;
     }
@@ -139,21 +135,14 @@ export class WritableFile extends FatFile implements ResizableWriter {
     const own = await findSet(transaction, id);
     const { entry } = own.listed;
     const [from, to] = [this.recordedClusters, clustersFor(this.geometry, size)];
-    const change = { from, to, wasContiguous: entry.isContiguous };
-    const place = await recordChain(transaction, this.chain, change);
+    const place = await recordChain(transaction, this.chain, from, to, entry.isContiguous);
     const flags =
       (entry.flags & ~Flag.readOnly) |
       (mode & WRITE_BITS ? 0 : Flag.readOnly) |
       (this.isModified ? Flag.archive : 0);
     validBytes ??= Math.min(size, entry.validBytes);
-    await storeFields(transaction, own, {
-      ...place,
-      size,
-      validBytes,
-      flags,
-      modifyTime,
-      accessTime,
-    });
+    const fields = { ...place, size, validBytes, flags, modifyTime, accessTime };
+    await storeFields(transaction, own, fields);
     transaction.onCommit(() => {
       // The bytes after the new end are about to be zeroed in place.
       if (size < this.recordedSize && size > 0) this.commits.noteCut();
@@ -173,7 +162,7 @@ export class WritableFile extends FatFile implements ResizableWriter {
       writes.push(commits.writeData(part, position));
       done += length;
     }
-    await (writes.length === 1 ? writes[0] : allFinished(writes));
+    await allFinished(writes);
     this.written.put({ start: offset, count });
   }
 

@@ -1,9 +1,8 @@
 // A FAT volume that is mounted for writing.
 
 import type { VolumeNode, VolumeUsage } from '../../fs/volume.js';
-import type { FatDirectory } from '../directory.js';
-import type { Listed } from '../directory-index.js';
 import { FatVolume } from '../fat-volume.js';
+import type { Located } from '../tree.js';
 import { Namespace } from './namespace.js';
 import { markClosed } from './state.js';
 import type { FatTransactor } from './transactor.js';
@@ -40,16 +39,12 @@ export class WritableFatVolume extends FatVolume {
   }
 
   /** A file that is damaged or cross-linked can be deleted, but not written. */
-  protected override async loadFile(directory: FatDirectory, listed: Listed): Promise<VolumeNode> {
+  protected override async loadFile(found: Located): Promise<VolumeNode> {
     const { tree, transactor } = this;
-    const { id, entry } = listed;
+    const { id, entry } = found.listed;
     const { chain, fault } = await tree.walk(id, entry);
-    if (fault !== undefined || tree.claims.isShared(chain) || !directory.isChangeable)
-      return this.readOnlyFile(directory, listed);
+    if (fault !== undefined || tree.claims.isShared(chain) || !found.directory.isChangeable)
+      return this.readOnlyFile(found);
     return new WritableFile(transactor, tree.attributesOf(id, entry), entry, chain);
-  }
-
-  protected override tryLoadFile(): undefined {
-    return undefined;
   }
 }

@@ -79,9 +79,7 @@ export class RunList<T extends Run> {
     if (holder || this.chunks.length === 0) return holder;
     if (this.runIndex + 1 < this.chunks[this.chunkIndex].length)
       return this.chunks[this.chunkIndex][++this.runIndex];
-    return this.chunkIndex + 1 < this.chunks.length
-      ? this.chunks[this.chunkIndex + 1][0]
-      : undefined;
+    return this.chunks.at(this.chunkIndex + 1)?.[0];
   }
 
   /** The runs within [start, end), cut to it. */

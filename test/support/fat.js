@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findBoot } from '../../dist/fat/boot.js';
 import { scanFreeClusters } from '../../dist/fat/free-clusters.js';
-import { openFat } from '../../dist/fat/fat-driver.js';
+import { fatAt } from '../../dist/fat/fat-driver.js';
 import { survey } from '../../dist/fat/survey.js';
 import { CrashDisk } from './crash-disk.js';
 import { noise } from './data.js';
@@ -49,7 +49,7 @@ export function formatted(kind, extraBytes = 0, script = ':', files = {}) {
 
 export async function open({ image, store }, cache, regionBytes, warn, more) {
   const options = { journal: store, regionBytes, howToRun: (command) => command, ...more };
-  return (await openFat(image, await findBoot(image), cache, options, warn)).volume;
+  return (await fatAt({ image, cache, warn, ...options })).volume;
 }
 
 export const diskOf = (bytes) => (bytes instanceof CrashDisk ? bytes : new CrashDisk(bytes));
