@@ -6,7 +6,6 @@ import type { StreamOptions } from './callbacks.js';
 import { systemClock, type Clock } from './clock.js';
 import { Core } from './core.js';
 import type { Counters } from './counters.js';
-import { Instruments } from './instruments.js';
 import { FastMdl } from './interfaces/fast-mdl.js';
 import { audit } from './memory/audit.js';
 import { PAGE_SIZE, pageAt } from './memory/geometry.js';
@@ -66,8 +65,7 @@ export class CacheManager {
     }
     this.size = pageAt(size) * PAGE_SIZE;
     this.budget = options.budget ?? new Budget(Infinity);
-    const instruments = new Instruments(tracer);
-    this.core = new Core(pageAt(size), pageAt(dirtyLimit), policy, this.budget, clock, instruments);
+    this.core = new Core(pageAt(size), pageAt(dirtyLimit), policy, this.budget, clock, tracer);
   }
 
   /** The longest range that one MDL or pin may lock: a quarter of the cache. */
@@ -76,7 +74,7 @@ export class CacheManager {
   }
 
   createResource(): Resource {
-    return new Resource(this.core.instruments);
+    return new Resource(this.core);
   }
 
   /** Makes a stream known to the cache. It holds no memory until it is read or written. */
@@ -100,8 +98,8 @@ export class CacheManager {
   }
 
   statistics(): CacheStatistics {
-    const { instruments, pool, lentViews, dirty, liveBcbs, liveMdls } = this.core;
-    return Object.assign({}, instruments.counters, {
+    const { counters, pool, lentViews, dirty, liveBcbs, liveMdls } = this.core;
+    return Object.assign({}, counters, {
       size: this.size,
       cachedBytes: pool.usedFrames * PAGE_SIZE + lentViews.bytes,
       dirtyBytes: dirty.count * PAGE_SIZE,
@@ -123,13 +121,13 @@ export class CacheManager {
    * still dirty.
    */
   async close(): Promise<void> {
-    const { lazyWriter, writeBehind, readAhead, dirty, instruments } = this.core;
+    const { lazyWriter, writeBehind, readAhead, lentViews, pool, dirty, tracer } = this.core;
     await lazyWriter.stop();
     await writeBehind.stop();
     await readAhead.idle();
-    this.core.lentViews.drop();
-    this.core.pool.close();
-    instruments.tracer?.record({ call: 'close' });
+    lentViews.drop();
+    pool.close();
+    tracer?.record({ call: 'close' });
     if (dirty.count > 0) {
       throw new DiscfsError('EIO', `${dirty.count * PAGE_SIZE} bytes were never written`);
     }

@@ -1,11 +1,12 @@
 import type { Budget } from '../base/budget.js';
 import type { Clock } from './clock.js';
-import type { Instruments } from './instruments.js';
+import { Counters } from './counters.js';
 import { LockedPages } from './interfaces/locked-pages.js';
 import { DirtyPages } from './memory/dirty-pages.js';
 import { PAGE_SIZE } from './memory/geometry.js';
 import { LentViews } from './memory/lent-views.js';
 import { PagePool, type CachePolicy } from './memory/page-pool.js';
+import type { Tracer } from './trace/events.js';
 import { LazyWriter } from './workers/lazy-writer.js';
 import { ReadAhead } from './workers/read-ahead.js';
 import { Throttle } from './workers/throttle.js';
@@ -13,6 +14,7 @@ import { WriteBehind } from './workers/write-behind.js';
 
 /** The parts that all streams of one cache share. */
 export class Core {
+  readonly counters = new Counters();
   readonly pool: PagePool;
   readonly lentViews: LentViews;
   readonly dirty: DirtyPages;
@@ -30,6 +32,7 @@ export class Core {
   readonly spareWindows: Buffer[] = [];
   liveBcbs = 0;
   liveMdls = 0;
+  private lastId = 0;
 
   constructor(
     pages: number,
@@ -37,10 +40,11 @@ export class Core {
     policy: CachePolicy,
     budget: Budget,
     readonly clock: Clock,
-    readonly instruments: Instruments,
+    /** Without one, no event is even built. */
+    readonly tracer: Tracer | undefined,
   ) {
-    this.lentViews = new LentViews(pages * PAGE_SIZE, budget, instruments.counters);
-    this.pool = new PagePool(pages, policy, budget, this.lentViews, instruments.counters);
+    this.lentViews = new LentViews(pages * PAGE_SIZE, budget, this.counters);
+    this.pool = new PagePool(pages, policy, budget, this.lentViews, this.counters);
     this.lazyWriter = new LazyWriter(this);
     this.dirty = new DirtyPages(this.pool, () => this.lazyWriter.schedule());
     this.throttle = new Throttle(this, dirtyPageLimit);
@@ -48,5 +52,10 @@ export class Core {
     this.scratch = new LockedPages(this.pool);
     this.maxLockBytes = Math.floor(pages / 4) * PAGE_SIZE;
     this.metadataReserve = Math.ceil(pages / 8);
+  }
+
+  /** Names a resource, a stream, a file, a BCB or an MDL. */
+  newId(): number {
+    return ++this.lastId;
   }
 }

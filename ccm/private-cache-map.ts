@@ -7,7 +7,7 @@
 import { DiscfsError, invalid } from '../base/errors.js';
 import { isPowerOfTwo } from '../base/rounding.js';
 import type { Bcb } from './interfaces/bcb.js';
-import { copyIn, copyOut, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './interfaces/copy.js';
+import { copy, copyZeros, tryCopyIn, tryCopyOut, zeroUpTo } from './interfaces/copy.js';
 import { BULK_READ_BYTES, type FastMdl } from './interfaces/fast-mdl.js';
 import { ReadMdl, WriteMdl, type Mdl } from './interfaces/mdl.js';
 import {
@@ -53,8 +53,8 @@ export class PrivateCacheMap {
     owner: Owner,
     options: FileOptions,
   ) {
-    const { instruments, readAhead } = sharedCacheMap.core;
-    this.id = instruments.newId();
+    const { tracer, readAhead } = sharedCacheMap.core;
+    this.id = sharedCacheMap.core.newId();
     this.writeThrough = options.writeThrough ?? false;
     this.detector = new StreamDetector(
       {
@@ -70,12 +70,7 @@ export class PrivateCacheMap {
       },
       options.sequential ?? false,
     );
-    instruments.tracer?.record({
-      call: 'initialize',
-      owner,
-      file: this.id,
-      stream: sharedCacheMap.id,
-    });
+    tracer?.record({ call: 'initialize', owner, file: this.id, stream: sharedCacheMap.id });
   }
 
   get isInitialized(): boolean {
@@ -95,7 +90,7 @@ export class PrivateCacheMap {
         validDataLength: Math.min(map.validDataLength, truncateSize),
       });
     }
-    map.core.instruments.tracer?.record({ call: 'uninitialize', owner, file: this.id });
+    map.core.tracer?.record({ call: 'uninitialize', owner, file: this.id });
     this.checkInitialized();
     this.initialized = false;
     map.core.readAhead.cancel(this, 0, Infinity);
@@ -107,14 +102,14 @@ export class PrivateCacheMap {
     this.enter('copyRead', owner, offset, target.length);
     const map = this.sharedCacheMap;
     if (target.length > map.core.maxLockBytes || !tryCopyOut(map, offset, target)) return false;
-    map.core.instruments.counters.hits++;
+    map.core.counters.hits++;
     this.observeRead(offset, target.length);
     return true;
   }
 
   async copyRead(owner: Owner, offset: number, target: Uint8Array): Promise<void> {
     this.enter('copyRead', owner, offset, target.length);
-    const read = copyOut(this.sharedCacheMap, owner, offset, target);
+    const read = copy(this.sharedCacheMap, owner, offset, target, READ);
     this.observeRead(offset, target.length);
     await read;
   }
@@ -139,7 +134,7 @@ export class PrivateCacheMap {
   async copyWrite(owner: Owner, offset: number, source: Uint8Array): Promise<void> {
     this.enterWrite('copyWrite', owner, offset, source.length);
     await this.change(owner, offset, source.length, () =>
-      copyIn(this.sharedCacheMap, owner, offset, source),
+      copy(this.sharedCacheMap, owner, offset, source, OVERWRITE),
     );
   }
 
@@ -167,7 +162,7 @@ export class PrivateCacheMap {
 
   deferWrite(owner: Owner, bytes: number, post: PostRoutine, options?: ThrottleOptions): void {
     const map = this.sharedCacheMap;
-    map.core.instruments.tracer?.record({ call: 'deferWrite', owner, file: this.id });
+    map.core.tracer?.record({ call: 'deferWrite', owner, file: this.id });
     this.checkInitialized();
     map.core.throttle.defer(map, bytes, options?.retrying ?? false, post);
   }
@@ -272,14 +267,14 @@ export class PrivateCacheMap {
   }
 
   private noteQuickRead(owner: Owner, mdl: ReadMdl, isHit: boolean): void {
-    const { counters } = this.sharedCacheMap.core.instruments;
+    const { counters } = this.sharedCacheMap.core;
     if (isHit) counters.hits++;
     else counters.misses++;
     this.traced(owner, mdl);
   }
 
   private traced<T extends Mdl>(owner: Owner, mdl: T): T {
-    this.sharedCacheMap.core.instruments.tracer?.record({
+    this.sharedCacheMap.core.tracer?.record({
       call: 'mdlLocked',
       owner,
       file: this.id,
@@ -312,7 +307,7 @@ export class PrivateCacheMap {
   /** @internal What every call on a range begins with. */
   enter(call: RangeCall, owner: Owner, offset: number, length: number, isPinCall = false): void {
     const map = this.sharedCacheMap;
-    map.core.instruments.tracer?.record({ call, owner, file: this.id, offset, length });
+    map.core.tracer?.record({ call, owner, file: this.id, offset, length });
     this.checkInitialized();
     if (isPinCall !== map.pinAccess && call !== 'scheduleReadAhead') {
       throw invalid(`${call} needs a stream ${isPinCall ? 'with' : 'without'} pin access`);

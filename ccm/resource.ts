@@ -5,7 +5,7 @@
 // writer leaves, every waiting reader goes next.
 
 import { DiscfsError } from '../base/errors.js';
-import type { Instruments } from './instruments.js';
+import type { Core } from './core.js';
 
 declare const ownerBrand: unique symbol;
 
@@ -49,8 +49,8 @@ export class Resource {
   private waiters: Waiter[] | undefined = undefined;
 
   /** @internal */
-  constructor(private readonly instruments: Instruments) {
-    this.id = instruments.newId();
+  constructor(private readonly core: Core) {
+    this.id = core.newId();
   }
 
   /** @internal */
@@ -88,24 +88,26 @@ export class Resource {
   /** Disposing of the result is one `release`. */
   async acquireExclusive(owner: Owner): Promise<Disposable> {
     if (this.admitsExclusive(owner)) this.grant(owner, true, true);
-    else if (this.isHeld(owner)) throw misuse('a shared hold cannot become exclusive', 'EDEADLK');
+    else if (this.isHeld(owner))
+      throw new DiscfsError('EDEADLK', 'a shared hold cannot become exclusive');
     else await this.enqueue(owner, true);
     return new Hold(this, owner);
   }
 
   /** Turns an exclusive hold into a shared one, with no gap, and lets waiting readers in. */
   convertToShared(owner: Owner): void {
-    this.instruments.tracer?.record({ call: 'convertToShared', owner, resource: this.id });
-    if (!this.isHeldExclusive(owner)) throw misuse('the resource is not held exclusively', 'EPERM');
+    this.core.tracer?.record({ call: 'convertToShared', owner, resource: this.id });
+    if (!this.isHeldExclusive(owner))
+      throw new DiscfsError('EPERM', 'the resource is not held exclusively');
     this.exclusive = false;
     this.wakeReaders();
   }
 
   release(owner: Owner): void {
-    this.instruments.tracer?.record({ call: 'release', owner, resource: this.id });
+    this.core.tracer?.record({ call: 'release', owner, resource: this.id });
     const { holders } = this;
     const index = holders.lastIndexOf(owner);
-    if (index < 0) throw misuse('the resource is not held by this owner', 'EPERM');
+    if (index < 0) throw new DiscfsError('EPERM', 'the resource is not held by this owner');
     holders[index] = holders[holders.length - 1];
     holders.pop();
     if (holders.length > 0) return;
@@ -128,12 +130,12 @@ export class Resource {
   private grant(owner: Owner, exclusive: boolean, wait: boolean): void {
     this.holders.push(owner);
     this.exclusive ||= exclusive;
-    this.instruments.tracer?.record({ call: 'acquire', owner, resource: this.id, exclusive, wait });
+    this.core.tracer?.record({ call: 'acquire', owner, resource: this.id, exclusive, wait });
   }
 
   private enqueue(owner: Owner, exclusive: boolean): Promise<void> {
-    this.instruments.counters.lockWaits++;
-    this.instruments.tracer?.record({ call: 'block', owner, resource: this.id, exclusive });
+    this.core.counters.lockWaits++;
+    this.core.tracer?.record({ call: 'block', owner, resource: this.id, exclusive });
     return new Promise((wake) => (this.waiters ??= []).push({ owner, exclusive, wake }));
   }
 
@@ -154,8 +156,4 @@ export class Resource {
     }
     this.waiters = remaining.length > 0 ? remaining : undefined;
   }
-}
-
-function misuse(message: string, code: 'EPERM' | 'EDEADLK'): DiscfsError {
-  return new DiscfsError(code, message);
 }

@@ -5,6 +5,7 @@ import { isPowerOfTwo } from '../base/rounding.js';
 import { Signal } from '../base/signal.js';
 import type { CacheCallbacks, FileSizes, StreamOptions } from './callbacks.js';
 import type { Core } from './core.js';
+import type { LockedPages } from './interfaces/locked-pages.js';
 import { PAGE_SIZE, pageAfter, pageAt, VIEW_SIZE } from './memory/geometry.js';
 import type { LentView } from './memory/lent-views.js';
 import { NONE } from './memory/node-list.js';
@@ -59,14 +60,14 @@ export class SharedCacheMap {
     const { allocationSize, fileSize, validDataLength } = options.sizes;
     this.sizes = { allocationSize, fileSize, validDataLength };
     this.flushedValidData = validDataLength;
-    this.id = core.instruments.newId();
+    this.id = core.newId();
     this.core = core;
     this.table = new PageTable(this, core.pool.views);
     this.callbacks = options.callbacks;
     this.pagingIoResource = options.pagingIoResource;
     this.pinAccess = options.pinAccess ?? false;
     this.pinsWithinPage = options.pinsWithinPage ?? false;
-    core.instruments.tracer?.record({
+    core.tracer?.record({
       call: 'createStream',
       stream: this.id,
       main: options.mainResource.id,
@@ -131,12 +132,7 @@ export class SharedCacheMap {
    */
   setFileSizes(owner: Owner, sizes: FileSizes): void {
     const { allocationSize, fileSize, validDataLength } = sizes;
-    this.core.instruments.tracer?.record({
-      call: 'setFileSizes',
-      owner,
-      stream: this.id,
-      fileSize,
-    });
+    this.core.tracer?.record({ call: 'setFileSizes', owner, stream: this.id, fileSize });
     checkSizes(sizes);
     if (validDataLength < this.validDataLength || fileSize < this.fileSize) {
       this.cutOffAt(validDataLength);
@@ -155,15 +151,13 @@ export class SharedCacheMap {
    * fails, or once for a lazy write that failed earlier; either way the data is still cached.
    */
   async flush(owner: Owner, offset = 0, length = Infinity): Promise<boolean> {
-    let isComplete: boolean;
     try {
-      isComplete = await this.writeRange(owner, offset, length);
-    } catch (error) {
+      const isComplete = await this.writeRange(owner, offset, length);
+      this.throwWriteFailure();
+      return isComplete;
+    } finally {
       this.unreportedFailure = undefined;
-      throw error;
     }
-    this.throwWriteFailure();
-    return isComplete;
   }
 
   /** Throws, once, if a lazy write has failed since the last flush. For close. */
@@ -187,7 +181,7 @@ export class SharedCacheMap {
 
   /** @internal */
   tryPurge(owner: Owner, offset: number, length: number): 'purged' | 'in use' | 'in transfer' {
-    this.core.instruments.tracer?.record({ call: 'purge', owner, stream: this.id });
+    this.core.tracer?.record({ call: 'purge', owner, stream: this.id });
     const frames =
       length > 0 ? this.table.framesIn(pageAt(offset), pageAfter(offset + length)) : [];
     if (frames.some((frame) => this.hasBcb(frame))) return 'in use';
@@ -217,7 +211,7 @@ export class SharedCacheMap {
 
   /** @internal A flush that leaves an earlier failure for fsync or close to report. */
   async writeRange(owner: Owner, offset: number, length: number): Promise<boolean> {
-    this.core.instruments.tracer?.record({ call: 'flush', owner, stream: this.id });
+    this.core.tracer?.record({ call: 'flush', owner, stream: this.id });
     return length === 0 || writeBack(this, owner, pageAt(offset), pageAfter(offset + length));
   }
 
@@ -258,9 +252,11 @@ export class SharedCacheMap {
     if (!this.callbacks.writePages) throw new DiscfsError('EROFS', 'the stream is read-only');
   }
 
-  /** @internal */
-  extendValidData(end: number): void {
-    if (end > this.sizes.validDataLength) this.sizes.validDataLength = end;
+  /** @internal The range has been changed, and so is valid data. */
+  markDirty({ frames, count, offset, length }: LockedPages, lsn = 0): void {
+    for (let index = 0; index < count; index++) this.core.dirty.mark(frames[index], lsn);
+    const end = offset + length;
+    if (length > 0 && end > this.sizes.validDataLength) this.sizes.validDataLength = end;
   }
 
   /** @internal */
@@ -298,11 +294,11 @@ export class SharedCacheMap {
   }
 
   private discard(frames: number[]): void {
-    const { pool, dirty, throttle, instruments } = this.core;
+    const { pool, dirty, throttle, tracer } = this.core;
     for (const frame of frames) {
       if (dirty.newestLsn[frame] > 0) {
         const offset = pool.pageOf(frame) * PAGE_SIZE;
-        instruments.tracer?.record({ call: 'discardLogged', stream: this.id, offset });
+        tracer?.record({ call: 'discardLogged', stream: this.id, offset });
       }
       dirty.forget(frame);
       pool.discard(frame);

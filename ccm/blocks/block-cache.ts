@@ -7,13 +7,13 @@ import type { Account, Budget, Holder } from '../../base/budget.js';
 import { damaged, DiscfsError, invalid } from '../../base/errors.js';
 import { isPowerOfTwo, roundDown, roundUp } from '../../base/rounding.js';
 import type { CacheManager } from '../cache-manager.js';
+import type { CacheCallbacks } from '../callbacks.js';
 import type { Bcb } from '../interfaces/bcb.js';
-import { PAGE_SIZE, VIEW_SIZE } from '../memory/geometry.js';
+import { PAGE_SIZE, partsOf, VIEW_SIZE } from '../memory/geometry.js';
 import type { PrivateCacheMap } from '../private-cache-map.js';
 import { newOwner, type Resource } from '../resource.js';
 import type { DirtyPage, SharedCacheMap } from '../shared-cache-map.js';
 import { standardLocking } from '../standard-locking.js';
-import { devicePaging } from './block-paging.js';
 import type {
   BlockCacheOptions,
   BlockMode,
@@ -21,14 +21,14 @@ import type {
   MappedBlock,
   PinnedBlock,
 } from './block-types.js';
-import { BlockWriter, type WriteShape } from './block-writer.js';
-import { BlockCounters, RetryingDevice, type BlockDevice } from './device.js';
+import { BlockWriter } from './block-writer.js';
+import { RetryingDevice, type BlockCounters, type BlockDevice } from './device.js';
 
 export class BlockCache {
   readonly blockSize: number;
   readonly blockCount: number;
   private currentMode: BlockMode = 'read-only';
-  private readonly counters = new BlockCounters();
+  private readonly counters: BlockCounters;
   private readonly writer: BlockWriter;
   private readonly mainResource: Resource;
   private readonly stream: SharedCacheMap;
@@ -41,7 +41,7 @@ export class BlockCache {
     private readonly device: BlockDevice,
     private readonly options: BlockCacheOptions,
   ) {
-    const { blockSize, packetBlocks = 1, retries = 2 } = options;
+    const { blockSize, packetBlocks = 1 } = options;
     if (!isPowerOfTwo(blockSize / 512) || blockSize > PAGE_SIZE) {
       throw invalid('the block size is a power of two from 512 to 4096');
     }
@@ -53,9 +53,10 @@ export class BlockCache {
     this.blockCount = Math.floor(device.size / blockSize);
     this.adoptMode(options.mode ?? (device.write ? 'overwritable' : 'read-only'));
 
-    const retrying = new RetryingDevice(device, blockSize, retries, options.onError, this.counters);
-    const size = this.blockCount * blockSize;
+    const retrying = new RetryingDevice(device, options);
+    const { size } = retrying;
     const pagingIoResource = cache.createResource();
+    this.counters = retrying.counters;
     this.writer = new BlockWriter(retrying);
     this.mainResource = cache.createResource();
     this.stream = cache.createSharedCacheMap({
@@ -64,7 +65,7 @@ export class BlockCache {
       sizes: { allocationSize: size, fileSize: size, validDataLength: size },
       callbacks: {
         ...standardLocking(this.mainResource, pagingIoResource),
-        ...devicePaging(retrying, this.writer, pagingIoResource, () => this.shape()),
+        ...this.paging(retrying, pagingIoResource),
         flushLogToLsn: options.flushLogToLsn,
       },
       pinAccess: true,
@@ -94,13 +95,13 @@ export class BlockCache {
   /** Direct access for reading, if that needs no waiting. */
   tryMap(block: number): MappedBlock | undefined {
     const { deviceReads } = this.counters;
-    const bcb = this.file.tryMapData(newOwner(), this.offsetOf(block, 1), this.blockSize);
+    const bcb = this.file.tryMapData(newOwner(), this.offsetOf(block), this.blockSize);
     if (bcb) this.countRequest(this.counters.deviceReads === deviceReads);
     return bcb;
   }
 
   async map(block: number): Promise<MappedBlock> {
-    const offset = this.offsetOf(block, 1);
+    const offset = this.offsetOf(block);
     this.countRequest(this.isCached(block));
     return this.file.mapData(newOwner(), offset, this.blockSize);
   }
@@ -108,7 +109,7 @@ export class BlockCache {
   /** Direct access for changing, if that needs no waiting. */
   tryPin(block: number): PinnedBlock | undefined {
     this.checkWritable();
-    const offset = this.offsetOf(block, 1);
+    const offset = this.offsetOf(block);
     const bcb = this.isCached(block)
       ? this.file.tryPinRead(newOwner(), offset, this.blockSize)
       : undefined;
@@ -118,7 +119,7 @@ export class BlockCache {
 
   async pin(block: number): Promise<PinnedBlock> {
     this.checkWritable();
-    const offset = this.offsetOf(block, 1);
+    const offset = this.offsetOf(block);
     this.countRequest(this.isCached(block));
     return this.pinnedBlock(await this.file.pinRead(newOwner(), offset, this.blockSize), block);
   }
@@ -128,7 +129,7 @@ export class BlockCache {
     const start = this.offsetOf(block, target.length / this.blockSize);
     this.countRequest(this.stream.isCached(start, target.length));
     const owner = newOwner();
-    for (const [offset, length] of pagesOf(start, target.length)) {
+    for (const [offset, length] of partsOf(start, target.length, PAGE_SIZE)) {
       using bcb =
         this.file.tryMapData(owner, offset, length) ??
         (await this.file.mapData(owner, offset, length));
@@ -142,7 +143,7 @@ export class BlockCache {
     const start = this.offsetOf(block, source.length / this.blockSize);
     this.countRequest(this.stream.isCached(start, source.length));
     const owner = newOwner();
-    for (const [offset, length] of pagesOf(start, source.length)) {
+    for (const [offset, length] of partsOf(start, source.length, PAGE_SIZE)) {
       await this.file.waitUntilICanWrite(owner, length);
       const compare =
         this.options.compareBeforeWrite !== false && this.stream.isCached(offset, length);
@@ -156,11 +157,8 @@ export class BlockCache {
 
   /** Writes the range's dirty blocks and syncs the device. False if pinned ones had to be left. */
   async flush(block = 0, count = this.blockCount - block): Promise<boolean> {
-    const isComplete = await this.stream.flush(
-      newOwner(),
-      this.offsetOf(block, count),
-      count * this.blockSize,
-    );
+    const offset = this.offsetOf(block, count);
+    const isComplete = await this.stream.flush(newOwner(), offset, count * this.blockSize);
     if (this.currentMode !== 'read-only') await this.device.sync?.();
     return isComplete;
   }
@@ -200,7 +198,7 @@ export class BlockCache {
   async noteWritten(block: number, source: Uint8Array): Promise<void> {
     const start = this.offsetOf(block, source.length / this.blockSize);
     const owner = newOwner();
-    for (const [offset, length] of pagesOf(start, source.length)) {
+    for (const [offset, length] of partsOf(start, source.length, PAGE_SIZE)) {
       if (!this.stream.hasPagesIn(offset, length)) continue;
       using bcb =
         this.file.tryPinRead(owner, offset, length) ??
@@ -242,21 +240,35 @@ export class BlockCache {
     return account;
   }
 
+  private paging(
+    device: RetryingDevice,
+    pagingIo: Resource,
+  ): Pick<CacheCallbacks, 'readPages' | 'tryPageIn' | 'writePages'> {
+    return {
+      readPages: async (owner, offset, buffers) => {
+        using _paging = await pagingIo.acquireShared(owner);
+        await device.transferPackets('read', buffers, offset);
+      },
+      tryPageIn: (owner, offset, target) => {
+        if (!pagingIo.tryAcquireShared(owner)) return false;
+        try {
+          return device.tryRead(target, offset);
+        } finally {
+          pagingIo.release(owner);
+        }
+      },
+      writePages: async (owner, offset, buffers) => {
+        using _paging = await pagingIo.acquireShared(owner);
+        await this.writer.write(offset, buffers, this.currentMode === 'rewritable');
+      },
+    };
+  }
+
   private pinnedBlock(bcb: Bcb, block: number): PinnedBlock {
     return {
       bytes: bcb.bytes,
       setDirty: (lsn) => this.setDirty(bcb, block, lsn),
       [Symbol.dispose]: () => bcb[Symbol.dispose](),
-    };
-  }
-
-  private shape(): WriteShape {
-    return {
-      blockSize: this.blockSize,
-      deviceSize: this.blockCount * this.blockSize,
-      packetBlocks: this.options.packetBlocks ?? 1,
-      wholePackets: this.currentMode === 'rewritable',
-      chained: this.options.chainedIo ?? true,
     };
   }
 
@@ -294,7 +306,7 @@ export class BlockCache {
     this.counters[isHit ? 'hits' : 'misses']++;
   }
 
-  private offsetOf(block: number, count: number): number {
+  private offsetOf(block: number, count = 1): number {
     if (!Number.isInteger(block) || !Number.isInteger(count) || block < 0 || count < 0) {
       throw invalid('a transfer is a whole number of blocks');
     }
@@ -302,14 +314,5 @@ export class BlockCache {
       throw damaged(`block ${block + count - 1} is past the end of the device`);
     }
     return block * this.blockSize;
-  }
-}
-
-/** Cuts a range at page boundaries, into (offset, length) pairs. */
-function* pagesOf(start: number, length: number): Generator<[number, number]> {
-  for (let offset = start; offset < start + length;) {
-    const end = Math.min(start + length, roundDown(offset, PAGE_SIZE) + PAGE_SIZE);
-    yield [offset, end - offset];
-    offset = end;
   }
 }

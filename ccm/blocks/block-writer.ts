@@ -7,17 +7,7 @@ import { sliceBuffers, totalLength } from '../../base/buffers.js';
 import { roundDown, roundUp } from '../../base/rounding.js';
 import type { RetryingDevice } from './device.js';
 
-export interface WriteShape {
-  blockSize: number;
-  deviceSize: number;
-  packetBlocks: number;
-  /** The medium takes only whole packets. */
-  wholePackets: boolean;
-  /** Neighbouring packets may go in one call. */
-  chained: boolean;
-}
-
-type Run = [first: number, end: number];
+type BlockRun = [first: number, end: number];
 
 export class BlockWriter {
   readonly dirtyBlocks = new Set<number>();
@@ -26,19 +16,24 @@ export class BlockWriter {
 
   constructor(private readonly device: RetryingDevice) {}
 
-  async write(shape: WriteShape, offset: number, buffers: readonly Uint8Array[]): Promise<void> {
-    const { blockSize } = shape;
+  async write(
+    offset: number,
+    buffers: readonly Uint8Array[],
+    wholePackets: boolean,
+  ): Promise<void> {
+    const { blockSize } = this.device;
     const first = offset / blockSize;
     const runs = this.dirtyRuns(first, first + totalLength(buffers) / blockSize);
-    const bytesOf = ([from, end]: Run): Uint8Array[] =>
+    const bytesOf = ([from, end]: BlockRun): Uint8Array[] =>
       sliceBuffers(buffers, (from - first) * blockSize, (end - from) * blockSize);
 
-    if (shape.wholePackets) {
-      const turn = this.lastPacketWrite.then(() => this.writePackets(shape, runs, bytesOf));
+    if (wholePackets) {
+      const turn = this.lastPacketWrite.then(() => this.writePackets(runs, bytesOf));
       this.lastPacketWrite = turn.catch(() => undefined);
       await turn;
     } else {
-      for (const run of runs) await this.send(shape, run[0], bytesOf(run));
+      for (const run of runs)
+        await this.device.transferPackets('write', bytesOf(run), run[0] * blockSize);
     }
     for (const run of runs) this.forget(...run);
   }
@@ -57,8 +52,8 @@ export class BlockWriter {
     }
   }
 
-  private dirtyRuns(first: number, end: number): Run[] {
-    const runs: Run[] = [];
+  private dirtyRuns(first: number, end: number): BlockRun[] {
+    const runs: BlockRun[] = [];
     for (let block = first; block < end; block++) {
       if (!this.dirtyBlocks.has(block)) continue;
       const last = runs.at(-1);
@@ -70,11 +65,10 @@ export class BlockWriter {
 
   /** The rest of each packet comes from the device, since cached neighbours may be pinned or stale. */
   private async writePackets(
-    shape: WriteShape,
-    runs: Run[],
-    bytesOf: (run: Run) => Uint8Array[],
+    runs: BlockRun[],
+    bytesOf: (run: BlockRun) => Uint8Array[],
   ): Promise<void> {
-    const { blockSize, packetBlocks, deviceSize } = shape;
+    const { blockSize, packetBlocks, size } = this.device;
     for (let next = 0; next < runs.length;) {
       const group = [runs[next]];
       const first = roundDown(runs[next][0], packetBlocks);
@@ -83,36 +77,13 @@ export class BlockWriter {
         group.push(runs[next]);
         end = roundUp(runs[next][1], packetBlocks);
       }
-      const packets = Buffer.allocUnsafe(Math.min(end * blockSize, deviceSize) - first * blockSize);
+      const packets = Buffer.allocUnsafe(Math.min(end * blockSize, size) - first * blockSize);
       const covered = group.reduce((sum, [from, to]) => sum + (to - from) * blockSize, 0);
       if (covered < packets.length)
         await this.device.transfer('read', [packets], first * blockSize);
       for (const run of group)
         Buffer.concat(bytesOf(run)).copy(packets, (run[0] - first) * blockSize);
-      await this.send(shape, first, [packets]);
+      await this.device.transferPackets('write', [packets], first * blockSize);
     }
   }
-
-  private async send(shape: WriteShape, block: number, buffers: Uint8Array[]): Promise<void> {
-    for (const piece of chain(shape, block * shape.blockSize, buffers)) {
-      await this.device.transfer('write', piece.buffers, piece.offset);
-    }
-  }
-}
-
-/** One transfer, or where I/O is not chained, one per packet. */
-export function chain(
-  { chained, packetBlocks, blockSize }: WriteShape,
-  offset: number,
-  buffers: readonly Uint8Array[],
-): { offset: number; buffers: readonly Uint8Array[] }[] {
-  if (chained) return [{ offset, buffers }];
-  const packetBytes = packetBlocks * blockSize;
-  const end = offset + totalLength(buffers);
-  const pieces = [];
-  for (let at = offset; at < end; at = roundDown(at, packetBytes) + packetBytes) {
-    const length = roundDown(at, packetBytes) + packetBytes - at;
-    pieces.push({ offset: at, buffers: sliceBuffers(buffers, at - offset, length) });
-  }
-  return pieces;
 }

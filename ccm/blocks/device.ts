@@ -1,7 +1,10 @@
 // The block cache's way to its device: bounded retries, then the error handler.
 
-import { totalLength } from '../../base/buffers.js';
+import { sliceBuffers, totalLength } from '../../base/buffers.js';
 import { asError, codeOf, DamageError } from '../../base/errors.js';
+import { roundDown } from '../../base/rounding.js';
+import { partsOf } from '../memory/geometry.js';
+import type { BlockCacheOptions } from './block-types.js';
 
 export interface BlockDevice {
   /** In bytes. */
@@ -44,13 +47,20 @@ export class BlockCounters {
 const PERMANENT = new Set(['ENOSPC', 'EDQUOT', 'EROFS', 'EFBIG', 'EINVAL', 'ECANCELED']);
 
 export class RetryingDevice {
+  readonly counters = new BlockCounters();
+  readonly blockSize: number;
+  readonly packetBlocks: number;
+  /** In bytes, without a partial block at the end. */
+  readonly size: number;
+
   constructor(
     private readonly device: BlockDevice,
-    private readonly blockSize: number,
-    private readonly retries: number,
-    private readonly onError: BlockErrorHandler | undefined,
-    private readonly counters: BlockCounters,
-  ) {}
+    private readonly options: BlockCacheOptions,
+  ) {
+    this.blockSize = options.blockSize;
+    this.packetBlocks = options.packetBlocks ?? 1;
+    this.size = roundDown(device.size, this.blockSize);
+  }
 
   tryRead(target: Uint8Array, offset: number): boolean {
     if (!this.device.tryRead?.(target, offset)) return false;
@@ -59,15 +69,28 @@ export class RetryingDevice {
     return true;
   }
 
+  /** One transfer, or where I/O is not chained, one per packet. */
+  async transferPackets(
+    operation: 'read' | 'write',
+    buffers: readonly Uint8Array[],
+    offset: number,
+  ): Promise<void> {
+    if (this.options.chainedIo ?? true) return this.transfer(operation, buffers, offset);
+    const packetBytes = this.packetBlocks * this.blockSize;
+    for (const [at, length] of partsOf(offset, totalLength(buffers), packetBytes, packetBytes)) {
+      await this.transfer(operation, sliceBuffers(buffers, at - offset, length), at);
+    }
+  }
+
   async transfer(
     operation: 'read' | 'write',
     buffers: readonly Uint8Array[],
     offset: number,
   ): Promise<void> {
-    const { counters } = this;
-    const count = Math.ceil(totalLength(buffers) / this.blockSize);
-    let triesLeft = this.retries;
-    let handler = this.onError;
+    const { counters, blockSize } = this;
+    const count = Math.ceil(totalLength(buffers) / blockSize);
+    let triesLeft = this.options.retries ?? 2;
+    let handler = this.options.onError;
     for (;;) {
       try {
         counters[operation === 'read' ? 'deviceReads' : 'deviceWrites']++;
@@ -81,12 +104,7 @@ export class RetryingDevice {
           PERMANENT.has(codeOf(thrown) ?? '')
         ) {
           counters.errors++;
-          const failure = {
-            operation,
-            block: offset / this.blockSize,
-            count,
-            error: asError(thrown),
-          };
+          const failure = { operation, block: offset / blockSize, count, error: asError(thrown) };
           if (!(await handler?.(failure))) throw thrown;
           handler = undefined;
           triesLeft = 0;

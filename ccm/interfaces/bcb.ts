@@ -39,7 +39,7 @@ export class Bcb implements Disposable {
   ) {
     this.map = file.sharedCacheMap;
     const { core } = this.map;
-    this.id = core.instruments.newId();
+    this.id = core.newId();
     this.offset = pages.offset;
     this.view = core.pool.viewOf(pages.frames[0]);
     for (const frame of pages.frames) core.pool.flags[frame] |= VALID;
@@ -85,42 +85,35 @@ export class Bcb implements Disposable {
   tryPinMappedData(): boolean {
     this.checkIsOut();
     this.map.checkWritable();
-    const { pool, instruments } = this.map.core;
+    const { pool, tracer } = this.map.core;
     if (!this.pinned) {
       if (this.offset > this.map.validDataLength) return false;
       if (this.pages.frames.some((frame) => pool.flags[frame] & WRITING)) return false;
       this.becomePin();
     }
-    instruments.tracer?.record({ call: 'pinMappedData', bcb: this.id });
+    tracer?.record({ call: 'pinMappedData', bcb: this.id });
     return true;
   }
 
   async pinMappedData(): Promise<void> {
     if (this.tryPinMappedData()) return;
-    await zeroUpTo(this.map, this.owner, this.offset);
-    await whenReady(
-      this.map,
-      this.owner,
-      this.pages,
-      PIN,
-      () => this.tryPinMappedData() || undefined,
-    );
+    const { map, pages } = this;
+    await zeroUpTo(map, this.owner, this.offset);
+    await whenReady(map, this.owner, pages, PIN, () => this.tryPinMappedData() || undefined);
   }
 
   /** Says that the bytes were changed. No page is written before the log has reached `lsn`. */
   setDirty(lsn = 0): void {
-    const { dirty, instruments } = this.map.core;
-    instruments.tracer?.record({ call: 'setDirty', bcb: this.id, lsn });
+    this.map.core.tracer?.record({ call: 'setDirty', bcb: this.id, lsn });
     this.checkIsOut();
     if (!this.pinned) throw invalid('mapped data must be pinned to be changed');
     if (!Number.isSafeInteger(lsn) || lsn < 0) throw invalid(`${lsn} is not an LSN`);
-    for (const frame of this.pages.frames) dirty.mark(frame, lsn);
-    this.map.extendValidData(this.offset + this.bytes.length);
+    this.map.markDirty(this.pages, lsn);
   }
 
   /** Hands the BCB to another owner. It stays valid, but no later pin will share it. */
   setOwner(owner: Owner): void {
-    this.map.core.instruments.tracer?.record({ call: 'setBcbOwner', bcb: this.id, owner });
+    this.map.core.tracer?.record({ call: 'setBcbOwner', bcb: this.id, owner });
     this.checkIsOut();
     this.owner = owner;
     this.isDetached = true;
@@ -128,14 +121,14 @@ export class Bcb implements Disposable {
 
   /** Undoes one map or pin. */
   unpin(): void {
-    this.map.core.instruments.tracer?.record({ call: 'unpin', bcb: this.id });
+    this.map.core.tracer?.record({ call: 'unpin', bcb: this.id });
     if (this.uses === 0) throw invalid('the BCB is already unpinned');
     if (--this.uses + this.repins === 0) this.destroy();
   }
 
   /** Keeps the BCB past its last `unpin`, until `unpinRepinned`. */
   repin(): void {
-    this.map.core.instruments.tracer?.record({ call: 'repin', bcb: this.id });
+    this.map.core.tracer?.record({ call: 'repin', bcb: this.id });
     this.checkIsOut();
     this.repins++;
   }
@@ -146,7 +139,7 @@ export class Bcb implements Disposable {
    */
   async unpinRepinned(writeThrough: boolean): Promise<void> {
     const { map, owner, offset } = this;
-    map.core.instruments.tracer?.record({ call: 'unpinRepinned', bcb: this.id, writeThrough });
+    map.core.tracer?.record({ call: 'unpinRepinned', bcb: this.id, writeThrough });
     if (this.repins === 0) throw invalid('the BCB is not repinned');
     if (writeThrough && this.uses + this.repins > 1) {
       throw new DiscfsError('EDEADLK', 'a BCB that is still pinned cannot be written through');

@@ -1,10 +1,9 @@
 // The copy interface: bytes move between the cache and the caller's buffer.
 
-import { roundDown } from '../../base/rounding.js';
-import { PAGE_SIZE, VIEW_SIZE } from '../memory/geometry.js';
+import { partsOf, VIEW_SIZE } from '../memory/geometry.js';
 import type { Owner } from '../resource.js';
 import type { SharedCacheMap } from '../shared-cache-map.js';
-import { OVERWRITE, READ, tryLockPages, whenReady } from './page-access.js';
+import { OVERWRITE, READ, tryLockPages, whenReady, type Intent } from './page-access.js';
 
 const ZEROS = Buffer.alloc(VIEW_SIZE);
 
@@ -20,53 +19,28 @@ export function tryCopyOut(map: SharedCacheMap, offset: number, target: Uint8Arr
 }
 
 export function tryCopyIn(map: SharedCacheMap, offset: number, source: Uint8Array): boolean {
-  const { scratch: pages, dirty } = map.core;
+  const pages = map.core.scratch;
   if (!tryLockPages(map, offset, source.length, OVERWRITE, pages)) return false;
   pages.copyFrom(source);
-  for (let index = 0; index < pages.count; index++) dirty.mark(pages.frames[index]);
-  if (source.length > 0) map.extendValidData(offset + source.length);
+  map.markDirty(pages);
   pages.unlock();
   return true;
 }
 
-/** Cuts a range, at page boundaries, into pieces that any cache can lock. */
-function* piecesOf(
-  map: SharedCacheMap,
-  offset: number,
-  length: number,
-  limit: number,
-): Generator<[number, number]> {
-  const step = Math.min(limit, map.core.maxLockBytes);
-  for (let start = offset; start < offset + length;) {
-    const end = Math.min(offset + length, roundDown(start, PAGE_SIZE) + step);
-    yield [start, end];
-    start = end;
-  }
-}
-
-export async function copyOut(
+/** Reads into `bytes`, or overwrites with them, in parts that the cache can lock. */
+export async function copy(
   map: SharedCacheMap,
   owner: Owner,
   offset: number,
-  target: Uint8Array,
+  bytes: Uint8Array,
+  intent: Intent,
 ): Promise<void> {
-  for (const [start, end] of piecesOf(map, offset, target.length, 4 * VIEW_SIZE)) {
-    const piece = target.subarray(start - offset, end - offset);
-    const range = { offset: start, length: piece.length };
-    await whenReady(map, owner, range, READ, () => tryCopyOut(map, start, piece) || undefined);
-  }
-}
-
-export async function copyIn(
-  map: SharedCacheMap,
-  owner: Owner,
-  offset: number,
-  source: Uint8Array,
-): Promise<void> {
-  for (const [start, end] of piecesOf(map, offset, source.length, 4 * VIEW_SIZE)) {
-    const piece = source.subarray(start - offset, end - offset);
-    const range = { offset: start, length: piece.length };
-    await whenReady(map, owner, range, OVERWRITE, () => tryCopyIn(map, start, piece) || undefined);
+  const tryCopy = intent.overwrites ? tryCopyIn : tryCopyOut;
+  const step = Math.min(4 * VIEW_SIZE, map.core.maxLockBytes);
+  for (const [start, length] of partsOf(offset, bytes.length, step)) {
+    const part = bytes.subarray(start - offset, start - offset + length);
+    const range = { offset: start, length };
+    await whenReady(map, owner, range, intent, () => tryCopy(map, start, part) || undefined);
   }
 }
 
@@ -76,9 +50,10 @@ export async function copyZeros(
   start: number,
   end: number,
 ): Promise<void> {
-  for (const [from, to] of piecesOf(map, start, end - start, ZEROS.length)) {
-    await copyIn(map, owner, from, ZEROS.subarray(0, to - from));
-    await writeIfOverLimit(map, owner, start, to);
+  const step = Math.min(ZEROS.length, map.core.maxLockBytes);
+  for (const [offset, length] of partsOf(start, end - start, step)) {
+    await copy(map, owner, offset, ZEROS.subarray(0, length), OVERWRITE);
+    await writeIfOverLimit(map, owner, start, offset + length);
   }
 }
 
@@ -87,17 +62,17 @@ export async function copyZeros(
  * bytes past the valid length are zero already: their pages need only become dirty.
  */
 export async function zeroUpTo(map: SharedCacheMap, owner: Owner, offset: number): Promise<void> {
-  const { scratch: pages, dirty } = map.core;
+  const pages = map.core.scratch;
   const gapStart = map.validDataLength;
-  for (const [start, end] of piecesOf(map, gapStart, offset - gapStart, VIEW_SIZE)) {
-    await whenReady(map, owner, { offset: start, length: end - start }, READ, () => {
-      if (!tryLockPages(map, start, end - start, READ, pages)) return undefined;
-      for (let index = 0; index < pages.count; index++) dirty.mark(pages.frames[index]);
-      map.extendValidData(end);
+  const step = Math.min(VIEW_SIZE, map.core.maxLockBytes);
+  for (const [start, length] of partsOf(gapStart, offset - gapStart, step)) {
+    await whenReady(map, owner, { offset: start, length }, READ, () => {
+      if (!tryLockPages(map, start, length, READ, pages)) return undefined;
+      map.markDirty(pages);
       pages.unlock();
       return true;
     });
-    await writeIfOverLimit(map, owner, gapStart, end);
+    await writeIfOverLimit(map, owner, gapStart, start + length);
   }
 }
 

@@ -36,13 +36,13 @@ export abstract class Mdl {
 
   /** @internal */
   protected handOut(): void {
-    this.id = this.core.instruments.newId();
+    this.id = this.core.newId();
     this.core.liveMdls++;
   }
 
   /** @internal */
   protected takeBack(call: 'mdlReadComplete' | 'mdlWriteComplete' | 'mdlWriteAbort'): void {
-    this.core.instruments.tracer?.record({ call, mdl: this.id });
+    this.core.tracer?.record({ call, mdl: this.id });
     this.checkIsOut();
     this.id = 0;
     this.core.liveMdls--;
@@ -106,8 +106,7 @@ export class WriteMdl extends Mdl implements Disposable {
   async complete(): Promise<void> {
     this.takeBack('mdlWriteComplete');
     const { map, offset, length } = this;
-    for (const frame of this.pages.lockedFrames) map.core.dirty.mark(frame);
-    if (length > 0) map.extendValidData(offset + length);
+    map.markDirty(this.pages);
     this.release();
     if (this.writeThrough) await map.writeRange(this.owner, offset, length);
   }

@@ -27,25 +27,30 @@ export const OVERWRITE: Intent = { overwrites: true, lingers: false };
 export const PIN: Intent = { overwrites: false, lingers: true };
 export const PREPARE_WRITE: Intent = { overwrites: true, lingers: true };
 
+interface ByteRange {
+  readonly offset: number;
+  readonly length: number;
+}
+
 /** Whether `page` holds valid data that the request does not replace. */
-function needsContents(validBytes: number, range: Range, intent: Intent, page: number): boolean {
+function needsContents(
+  validBytes: number,
+  range: ByteRange,
+  intent: Intent,
+  page: number,
+): boolean {
   const start = page * PAGE_SIZE;
   const validEnd = Math.min(start + PAGE_SIZE, validBytes);
   if (validEnd <= start) return false;
   return !intent.overwrites || range.offset > start || range.offset + range.length < validEnd;
 }
 
-interface Range {
-  readonly offset: number;
-  readonly length: number;
-}
-
-function endPageOf({ offset, length }: Range): number {
+function endPageOf({ offset, length }: ByteRange): number {
   return length === 0 ? 0 : pageAfter(offset + length);
 }
 
 /** How many frames locking the range would take from those available. */
-function framesNeeded(map: SharedCacheMap, range: Range): number {
+function framesNeeded(map: SharedCacheMap, range: ByteRange): number {
   let needed = 0;
   for (let page = pageAt(range.offset), end = endPageOf(range); page < end; page++) {
     if (map.core.pool.locks[map.table.frameAt(page)] === 0) needed++;
@@ -54,7 +59,7 @@ function framesNeeded(map: SharedCacheMap, range: Range): number {
 }
 
 /** Paging I/O for a file may need to pin metadata, so files leave some frames to pinned streams. */
-function hasRoom(map: SharedCacheMap, range: Range): boolean {
+function hasRoom(map: SharedCacheMap, range: ByteRange): boolean {
   const { pool, metadataReserve } = map.core;
   const needed = framesNeeded(map, range);
   return needed === 0 || pool.availableFrames - needed >= (map.pinAccess ? 0 : metadataReserve);
@@ -89,7 +94,7 @@ export function checkRange(map: SharedCacheMap, offset: number, length: number):
 /** What locking the range would meet, in a stream with `validBytes` of valid data. */
 export function readinessOf(
   map: SharedCacheMap,
-  range: Range,
+  range: ByteRange,
   intent: Intent,
   validBytes: number,
 ): 'all valid' | 'partly fresh' | 'must wait' {
@@ -152,11 +157,11 @@ function zeroFreshPages(map: SharedCacheMap, pages: LockedPages, intent: Intent)
 export async function whenReady<T>(
   map: SharedCacheMap,
   owner: Owner,
-  range: Range,
+  range: ByteRange,
   intent: Intent,
   attempt: () => T | undefined,
 ): Promise<T> {
-  const { counters } = map.core.instruments;
+  const { counters } = map.core;
   let result = attempt();
   if (!intent.overwrites) counters[result === undefined ? 'misses' : 'hits']++;
   if (result === undefined && map.clusterSize > PAGE_SIZE && !intent.overwrites) {
@@ -172,8 +177,8 @@ export async function whenReady<T>(
     held.length = range.length;
     lockAll(map, held);
     try {
-      let arrival = nextArrival(map, owner, held, intent, mayBorrow);
-      for (; arrival; arrival = nextArrival(map, owner, held, intent, mayBorrow)) await arrival;
+      let arrival;
+      while ((arrival = nextArrival(map, owner, held, intent, mayBorrow))) await arrival;
       result = attempt();
     } finally {
       held.unlock();

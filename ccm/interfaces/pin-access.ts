@@ -10,7 +10,7 @@ import { zeroUpTo } from './copy.js';
 import { checkRange, PIN, PREPARE_WRITE, READ, whenReady, type Intent } from './page-access.js';
 import { tryReadPages } from './small-miss.js';
 
-export interface BcbRequest {
+interface BcbRequest {
   readonly call: 'mapData' | 'pinRead' | 'preparePinWrite';
   readonly owner: Owner;
   readonly offset: number;
@@ -32,7 +32,7 @@ export function tryBcb(file: PrivateCacheMap, request: BcbRequest): Bcb | undefi
   const hit = createBcb(file, request);
   const bcb =
     hit ?? (tryReadPages(map, owner, offset, length) ? createBcb(file, request) : undefined);
-  if (bcb && call !== 'preparePinWrite') map.core.instruments.counters[hit ? 'hits' : 'misses']++;
+  if (bcb && call !== 'preparePinWrite') map.core.counters[hit ? 'hits' : 'misses']++;
   return bcb;
 }
 
@@ -48,7 +48,7 @@ function createBcb(file: PrivateCacheMap, request: BcbRequest): Bcb | undefined 
   const { call, owner, offset, length } = request;
   const bcb = Bcb.tryCreate(file, owner, offset, length, INTENTS[call]);
   if (!bcb) return undefined;
-  file.sharedCacheMap.core.instruments.tracer?.record({
+  file.sharedCacheMap.core.tracer?.record({
     call: 'bcbLocked',
     owner,
     file: file.id,

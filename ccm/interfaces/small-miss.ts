@@ -32,12 +32,12 @@ export function tryStage(
   end: number,
   maxPages = MAX_STAGED_PAGES,
 ): Staged | undefined {
-  const { pool, instruments } = map.core;
+  const { pool, tracer } = map.core;
   const offset = firstPage * PAGE_SIZE;
   const length = Math.min(roundUp(end, PAGE_SIZE), map.validDataLength) - offset;
   if (!map.callbacks.tryPageIn || length <= 0 || length > maxPages * PAGE_SIZE) return undefined;
   if (!pool.canSpare(pageAfter(length))) return undefined;
-  instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
+  tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
   const target = length === PAGE_SIZE ? onePage : stagingBuffer.subarray(0, length);
   const loan = map.callbacks.tryPageIn(owner, offset, target, map.mayBorrow);
   if (loan === false) return undefined;
@@ -46,18 +46,18 @@ export function tryStage(
 
 /** Gives a frame to each staged page that has none. */
 export function admitStaged({ map, firstPage, length, loan }: Staged): void {
-  const { pool, instruments } = map.core;
+  const { pool, counters } = map.core;
   if (!loan && length % PAGE_SIZE !== 0) stagingBuffer.fill(0, length, roundUp(length, PAGE_SIZE));
   for (let page = firstPage, at = 0; at < length; page++, at += PAGE_SIZE) {
     if (map.table.frameAt(page) !== NONE) continue;
     const frame = pool.allocate(map.table, page);
     if (loan) {
       pool.memory.borrow(frame, loan.mapping, loan.start + at);
-      instruments.counters.pagesMapped++;
+      counters.pagesMapped++;
     } else {
       pool.memory.fill(frame, stagingBuffer, at);
-      instruments.counters.pagesRead++;
-      if (map.mayBorrow) instruments.counters.pagesNotMapped++;
+      counters.pagesRead++;
+      if (map.mayBorrow) counters.pagesNotMapped++;
     }
     pool.flags[frame] |= VALID;
     pool.unlock(frame);

@@ -1,5 +1,7 @@
 // The units of the cache. A page number counts pages from the start of one stream.
 
+import { roundDown } from '../../base/rounding.js';
+
 export const PAGE_SIZE = 4096;
 export const VIEW_SIZE = 256 * 1024;
 export const PAGES_PER_VIEW = VIEW_SIZE / PAGE_SIZE;
@@ -14,4 +16,17 @@ export function pageAt(offset: number): number {
 /** The first page that lies wholly at or after byte `offset`. */
 export function pageAfter(offset: number): number {
   return Math.ceil(offset / PAGE_SIZE);
+}
+
+/** Cuts a range at multiples of `unit`. No part is over `maxLength`, a whole number of units. */
+export function* partsOf(
+  start: number,
+  length: number,
+  maxLength: number,
+  unit = PAGE_SIZE,
+): Generator<[offset: number, length: number]> {
+  for (let offset = start, end; offset < start + length; offset = end) {
+    end = Math.min(start + length, roundDown(offset, unit) + maxLength);
+    yield [offset, end - offset];
+  }
 }

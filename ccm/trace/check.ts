@@ -44,10 +44,8 @@ export async function checkTrace(path: string): Promise<TraceReport> {
         model.apply(event);
       } catch (error) {
         if (!(error instanceof BrokenRule)) throw error;
-        return {
-          ...report,
-          violation: { line, call: event.call, rule: error.rule, message: error.message },
-        };
+        report.violation = { line, call: event.call, rule: error.rule, message: error.message };
+        return report;
       }
     }
   }
@@ -91,9 +89,7 @@ function checkHeader(path: string, { format, version }: Record<string, unknown>)
 function isEvent(value: Record<string, unknown>): value is TraceEvent {
   if (typeof value.call !== 'string' || !Object.hasOwn(EVENT_FIELDS, value.call)) return false;
   const fields: Record<string, string> = EVENT_FIELDS[value.call as Call];
-  const isTyped = Object.keys(fields).every((name) =>
-    fields[name] === 'number' ? typeof value[name] === 'number' : typeof value[name] === 'boolean',
-  );
+  const isTyped = Object.keys(fields).every((name) => typeof value[name] === fields[name]);
   // The model walks these ranges page by page, and the cache never makes one this long.
   const isWalked = value.call === 'pagingWrite' || value.call === 'bcbLocked';
   return (

@@ -63,13 +63,13 @@ export const EVENT_FIELDS = {
   close: {},
 } as const;
 
-type Fields = typeof EVENT_FIELDS;
-export type Call = keyof Fields;
+type EventFields = typeof EVENT_FIELDS;
+export type Call = keyof EventFields;
 export type RangeCall = keyof typeof RANGE_CALLS;
 
 export type TraceEvent<C extends Call = Call> = {
   [K in C]: { call: K } & {
-    [F in keyof Fields[K]]: Fields[K][F] extends 'number' ? number : boolean;
+    [F in keyof EventFields[K]]: EventFields[K][F] extends 'number' ? number : boolean;
   };
 }[C];
 

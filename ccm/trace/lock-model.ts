@@ -10,7 +10,6 @@ interface Held {
 
 export class LockModel {
   private readonly resources = new Map<number, Held>();
-  private readonly countsByOwner = new Map<number, number>();
 
   holds(owner: number, resource: number): boolean {
     return this.resources.get(resource)?.counts.has(owner) ?? false;
@@ -21,7 +20,7 @@ export class LockModel {
   }
 
   holdsAny(owner: number): boolean {
-    return this.countsByOwner.has(owner);
+    return [...this.resources.values()].some(({ counts }) => counts.has(owner));
   }
 
   acquire(owner: number, resource: number, exclusive: boolean): void {
@@ -33,8 +32,7 @@ export class LockModel {
       `resource ${resource} is granted while another owner's hold forbids it`,
     );
     this.resources.set(resource, held);
-    adjust(held.counts, owner, 1);
-    adjust(this.countsByOwner, owner, 1);
+    held.counts.set(owner, (held.counts.get(owner) ?? 0) + 1);
   }
 
   convertToShared(owner: number, resource: number): void {
@@ -49,13 +47,10 @@ export class LockModel {
 
   release(owner: number, resource: number): void {
     const held = this.resources.get(resource);
-    must(
-      held && held.counts.has(owner),
-      'balanced',
-      `owner ${owner} does not hold resource ${resource}`,
-    );
-    adjust(held.counts, owner, -1);
-    adjust(this.countsByOwner, owner, -1);
+    const count = held?.counts.get(owner);
+    must(held && count, 'balanced', `owner ${owner} does not hold resource ${resource}`);
+    if (count > 1) held.counts.set(owner, count - 1);
+    else held.counts.delete(owner);
     if (held.counts.size === 0) this.resources.delete(resource);
   }
 
@@ -66,10 +61,4 @@ export class LockModel {
       `resource ${[...this.resources.keys()].join(', ')} was never released`,
     );
   }
-}
-
-function adjust(counts: Map<number, number>, key: number, change: number): void {
-  const count = (counts.get(key) ?? 0) + change;
-  if (count === 0) counts.delete(key);
-  else counts.set(key, count);
 }

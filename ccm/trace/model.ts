@@ -16,11 +16,11 @@ interface Stream extends Created {
   lsns: Map<number, number>;
   flushedLsn: number;
   /** Its BCBs and MDLs. */
-  loans: Set<Loan>;
+  leases: Set<Lease>;
 }
 
 /** A BCB or an MDL. */
-interface Loan {
+interface Lease {
   name: string;
   stream: Stream;
   owner: number;
@@ -37,17 +37,16 @@ export class Model {
   private readonly streams = new Map<number, Stream>();
   private readonly streamsByMain = new Map<number, Stream>();
   private readonly files = new Map<number, Stream>();
-  private readonly loans = new Map<string, Loan>();
+  private readonly leases = new Map<string, Lease>();
 
   /** Throws BrokenRule. */
   apply(event: TraceEvent): void {
     switch (event.call) {
       case 'block':
+        return this.checkOrder(event.owner, event.resource);
       case 'acquire':
-        if (event.call === 'block' || event.wait) this.checkOrder(event.owner, event.resource);
-        if (event.call === 'acquire')
-          this.locks.acquire(event.owner, event.resource, event.exclusive);
-        return;
+        if (event.wait) this.checkOrder(event.owner, event.resource);
+        return this.locks.acquire(event.owner, event.resource, event.exclusive);
       case 'convertToShared':
         return this.locks.convertToShared(event.owner, event.resource);
       case 'release':
@@ -96,21 +95,21 @@ export class Model {
       case 'bcbLocked':
         return this.lend(`BCB ${event.bcb}`, event, event.pinned);
       case 'pinMappedData':
-        this.loan(`BCB ${event.bcb}`).isPinned = true;
+        this.lease(`BCB ${event.bcb}`).isPinned = true;
         return;
       case 'setDirty':
         return this.setDirty(event);
       case 'setBcbOwner':
-        this.loan(`BCB ${event.bcb}`).owner = event.owner;
+        this.lease(`BCB ${event.bcb}`).owner = event.owner;
         return;
       case 'repin':
-        this.loan(`BCB ${event.bcb}`).repins++;
+        this.lease(`BCB ${event.bcb}`).repins++;
         return;
       case 'unpin':
         return this.giveBack(`BCB ${event.bcb}`, 'uses');
       case 'unpinRepinned':
         must(
-          !event.writeThrough || !this.locks.holdsAny(this.loan(`BCB ${event.bcb}`).owner),
+          !event.writeThrough || !this.locks.holdsAny(this.lease(`BCB ${event.bcb}`).owner),
           'lock-order',
           'a BCB is written through while its owner holds a resource',
         );
@@ -120,12 +119,11 @@ export class Model {
         return;
       case 'pagingWrite':
         return this.pagingWrite(event);
-      case 'logFlushed':
-        this.stream(event.stream).flushedLsn = Math.max(
-          this.stream(event.stream).flushedLsn,
-          event.lsn,
-        );
+      case 'logFlushed': {
+        const stream = this.stream(event.stream);
+        stream.flushedLsn = Math.max(stream.flushedLsn, event.lsn);
         return;
+      }
       case 'discardLogged':
         this.stream(event.stream).lsns.delete(event.offset / PAGE);
         return;
@@ -137,7 +135,7 @@ export class Model {
   }
 
   private createStream(event: Created): void {
-    const stream: Stream = { ...event, lsns: new Map(), flushedLsn: 0, loans: new Set() };
+    const stream: Stream = { ...event, lsns: new Map(), flushedLsn: 0, leases: new Set() };
     this.streams.set(event.stream, stream);
     this.streamsByMain.set(event.main, stream);
   }
@@ -151,8 +149,8 @@ export class Model {
       'lock-order',
       `owner ${owner} takes MainResource while it holds PagingIoResource`,
     );
-    const pin = [...stream.loans].find(
-      (loan) => stream.pinAccess && loan.isPinned && loan.owner === owner,
+    const pin = [...stream.leases].find(
+      (lease) => stream.pinAccess && lease.isPinned && lease.owner === owner,
     );
     must(!pin, 'lock-order', `owner ${owner} takes MainResource while it holds ${pin?.name ?? ''}`);
   }
@@ -196,19 +194,16 @@ export class Model {
   }
 
   private setDirty({ bcb, lsn }: TraceEvent<'setDirty'>): void {
-    const { isPinned, stream, firstPage, endPage } = this.loan(`BCB ${bcb}`);
+    const { isPinned, stream, firstPage, endPage } = this.lease(`BCB ${bcb}`);
     must(isPinned, 'interface', `BCB ${bcb} is mapped, not pinned`);
     for (let page = firstPage; page < endPage && lsn > 0; page++) {
       stream.lsns.set(page, Math.max(lsn, stream.lsns.get(page) ?? 0));
     }
   }
 
-  private pagingStream({
-    stream: id,
-    offset,
-    length,
-  }: TraceEvent<'pagingRead' | 'pagingWrite'>): Stream {
-    const stream = this.stream(id);
+  private pagingStream(event: TraceEvent<'pagingRead' | 'pagingWrite'>): Stream {
+    const { offset, length } = event;
+    const stream = this.stream(event.stream);
     must(offset % PAGE === 0, 'interface', 'paging I/O does not start on a page');
     must(offset + length <= stream.fileSize, 'interface', 'paging I/O passes the end of the file');
     return stream;
@@ -217,7 +212,7 @@ export class Model {
   private pagingWrite(event: TraceEvent<'pagingWrite'>): void {
     const stream = this.pagingStream(event);
     const [first, end] = [event.offset / PAGE, Math.ceil((event.offset + event.length) / PAGE)];
-    for (const { isPinned, firstPage, endPage, name } of stream.loans) {
+    for (const { isPinned, firstPage, endPage, name } of stream.leases) {
       must(
         !isPinned || Math.max(first, firstPage) >= Math.min(end, endPage),
         'pinned-write',
@@ -242,7 +237,7 @@ export class Model {
   ): void {
     const firstPage = Math.floor(offset / PAGE);
     const endPage = length === 0 ? firstPage : Math.ceil((offset + length) / PAGE);
-    const loan = this.loans.get(name) ?? {
+    const lease = this.leases.get(name) ?? {
       name,
       stream: this.file(file),
       owner,
@@ -252,24 +247,24 @@ export class Model {
       uses: 0,
       repins: 0,
     };
-    loan.uses++;
-    loan.stream.loans.add(loan);
-    this.loans.set(name, loan);
+    lease.uses++;
+    lease.stream.leases.add(lease);
+    this.leases.set(name, lease);
   }
 
   private giveBack(name: string, count: 'uses' | 'repins'): void {
-    const loan = this.loan(name);
-    must(loan[count]-- > 0, 'balanced', `${name} is given back more often than it was taken`);
-    if (loan.uses + loan.repins > 0) return;
-    loan.stream.loans.delete(loan);
-    this.loans.delete(name);
+    const lease = this.lease(name);
+    must(lease[count]-- > 0, 'balanced', `${name} is given back more often than it was taken`);
+    if (lease.uses + lease.repins > 0) return;
+    lease.stream.leases.delete(lease);
+    this.leases.delete(name);
   }
 
   private close(): void {
     must(
-      this.loans.size === 0,
+      this.leases.size === 0,
       'balanced',
-      `${[...this.loans.keys()].join(', ')} was never given back`,
+      `${[...this.leases.keys()].join(', ')} was never given back`,
     );
     must(
       this.files.size === 0,
@@ -307,9 +302,9 @@ export class Model {
     return stream;
   }
 
-  private loan(name: string): Loan {
-    const loan = this.loans.get(name);
-    must(loan, 'balanced', `${name} is not out`);
-    return loan;
+  private lease(name: string): Lease {
+    const lease = this.leases.get(name);
+    must(lease, 'balanced', `${name} is not out`);
+    return lease;
   }
 }

@@ -126,7 +126,8 @@ export class LazyWriter {
         window.add(frames.length, write(stream, frames));
       }
     }
-    this.concludePass(written > 0 ? undefined : failure, written);
+    if (written > 0) this.backOffMs = this.failedPasses = 0;
+    else this.backOff(failure);
   }
 
   private runAround(stream: SharedCacheMap, page: number): number[] {
@@ -137,9 +138,8 @@ export class LazyWriter {
     return writableRun(stream, first, Infinity);
   }
 
-  private concludePass(failure: Error | undefined, written: number): void {
-    if (written > 0) this.backOffMs = this.failedPasses = 0;
-    else this.backOffMs = failure ? PERIOD_MS : RETRY_MS;
+  private backOff(failure: Error | undefined): void {
+    this.backOffMs = failure ? PERIOD_MS : RETRY_MS;
     if (failure && ++this.failedPasses >= MAX_FAILED_PASSES) {
       this.core.throttle.failWaiters(failure);
       this.core.pool.room.notify(failure);

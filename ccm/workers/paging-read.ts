@@ -40,10 +40,10 @@ async function readRun(
   mayBorrow: boolean,
   speculation: Speculation | undefined,
 ): Promise<void> {
-  const { pool, instruments } = map.core;
+  const { pool, tracer, counters } = map.core;
   const offset = pool.pageOf(frames[0]) * PAGE_SIZE;
   const length = Math.min(frames.length * PAGE_SIZE, map.validDataLength - offset);
-  instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
+  tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
   for (const frame of frames) pool.flags[frame] |= FILLING;
   try {
     // A few pages are not worth a trip to the thread pool to be faulted in.
@@ -54,15 +54,15 @@ async function readRun(
         pool.memory.borrow(frame, loan.mapping, loan.start + index * PAGE_SIZE);
       });
       loan.mapping.release();
-      instruments.counters.pagesMapped += frames.length;
+      counters.pagesMapped += frames.length;
     } else {
       const buffers = pool.memory.buffersOf(frames, length);
       await ((speculation && map.callbacks.readPagesAhead?.(owner, offset, buffers, speculation)) ??
         map.callbacks.readPages(owner, offset, buffers));
       const tail = length % PAGE_SIZE;
       if (tail > 0) pool.memory.bytesOf(frames[frames.length - 1], tail).fill(0);
-      instruments.counters.pagesRead += frames.length;
-      if (map.mayBorrow) instruments.counters.pagesNotMapped += frames.length;
+      counters.pagesRead += frames.length;
+      if (map.mayBorrow) counters.pagesNotMapped += frames.length;
     }
     for (const frame of frames) pool.flags[frame] |= VALID;
   } finally {
@@ -78,12 +78,12 @@ export async function borrowViews(
   start: number,
   end: number,
 ): Promise<boolean> {
-  const { lentViews, instruments } = map.core;
+  const { lentViews, tracer } = map.core;
   end = Math.min(roundUp(end, VIEW_SIZE), map.fileSize);
   for (let offset = roundDown(start, VIEW_SIZE); offset < end; offset += VIEW_SIZE) {
     if (lentViews.has(map, offset)) continue;
     const length = Math.min(end - offset, MAX_TRANSFER_PAGES * PAGE_SIZE);
-    instruments.tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
+    tracer?.record({ call: 'pagingRead', owner, stream: map.id, offset, length });
     const loan = await map.callbacks.lendPages?.(owner, offset, length);
     if (!loan) return false;
     lentViews.add(map, offset, length, loan, true);

@@ -78,7 +78,7 @@ export class ReadAhead {
     for (const job of this.pacedJobs) {
       if (job.file !== file || job.speculation?.state !== 'open') continue;
       if (!overlaps(job, start, end)) continue;
-      this.core.instruments.counters.readAheadsCancelled++;
+      this.core.counters.readAheadsCancelled++;
       job.speculation.cancel();
     }
   }
@@ -113,7 +113,7 @@ export class ReadAhead {
     const owner = newOwner();
     if (!file.isInitialized || !stream.callbacks.acquireForReadAhead(owner)) return;
     try {
-      this.core.instruments.tracer?.record({ call: 'readAhead', owner, stream: stream.id });
+      this.core.tracer?.record({ call: 'readAhead', owner, stream: stream.id });
       const wantsViews = file.isReadInBulk && stream.mayBorrow && !speculation;
       if (wantsViews && (await borrowViews(stream, owner, start, end))) return;
       if (!(await prefetch(stream, owner, start, end, true, speculation)))

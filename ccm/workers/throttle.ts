@@ -49,7 +49,7 @@ export class Throttle {
     const write = { stream, pages: pageAfter(bytes), post };
     if (isRetry) this.queue.unshift(write);
     else this.queue.push(write);
-    this.core.instruments.counters.throttledWrites++;
+    this.core.counters.throttledWrites++;
     this.admitWaiters();
     this.core.lazyWriter.schedule();
   }

@@ -23,7 +23,7 @@ export function writableRun(map: SharedCacheMap, page: number, endPage: number):
  * keeps pins off them, so their LSNs stand still. If it fails they stay dirty.
  */
 async function writeRun(map: SharedCacheMap, owner: Owner, frames: number[]): Promise<void> {
-  const { pool, dirty, instruments, throttle } = map.core;
+  const { pool, dirty, tracer, counters, throttle } = map.core;
   const offset = pool.pageOf(frames[0]) * PAGE_SIZE;
   const length = Math.min(frames.length * PAGE_SIZE, map.fileSize - offset);
   let lsn = 0;
@@ -35,15 +35,15 @@ async function writeRun(map: SharedCacheMap, owner: Owner, frames: number[]): Pr
   try {
     if (lsn > 0 && map.callbacks.flushLogToLsn) {
       await map.callbacks.flushLogToLsn(lsn);
-      instruments.tracer?.record({ call: 'logFlushed', stream: map.id, lsn });
+      tracer?.record({ call: 'logFlushed', stream: map.id, lsn });
     }
-    instruments.tracer?.record({ call: 'pagingWrite', owner, stream: map.id, offset, length });
+    tracer?.record({ call: 'pagingWrite', owner, stream: map.id, offset, length });
     await map.callbacks.writePages?.(owner, offset, pool.memory.buffersOf(frames, length));
     succeeded = true;
-    instruments.counters.pagingWrites++;
-    instruments.counters.pagesWritten += frames.length;
+    counters.pagingWrites++;
+    counters.pagesWritten += frames.length;
   } finally {
-    if (!succeeded) instruments.counters.failedWrites++;
+    if (!succeeded) counters.failedWrites++;
     for (const frame of frames) dirty.endWrite(frame, succeeded);
     map.transferEnded.notify();
     throttle.admitWaiters();
@@ -56,9 +56,9 @@ export async function tryLazyWrite(map: SharedCacheMap, frames: number[]): Promi
   const owner = newOwner();
   if (!map.callbacks.acquireForLazyWrite(owner)) return false;
   try {
-    map.core.instruments.tracer?.record({ call: 'lazyWrite', owner, stream: map.id });
+    map.core.tracer?.record({ call: 'lazyWrite', owner, stream: map.id });
     await writeRun(map, owner, frames);
-    map.core.instruments.counters.lazyWrites++;
+    map.core.counters.lazyWrites++;
     return true;
   } finally {
     map.callbacks.releaseFromLazyWrite(owner);

@@ -12,7 +12,7 @@ import { WriteWindow } from './write-window.js';
 const LONG_RUN_BYTES = 4 * 1024 * 1024;
 
 /** Writes that each began where the last one ended, in bytes of the stream. */
-interface Run {
+interface WriteRun {
   readonly start: number;
   end: number;
   /** The first page that has not been passed on. */
@@ -21,7 +21,7 @@ interface Run {
 }
 
 export class WriteBehind {
-  private readonly runs = new WeakMap<SharedCacheMap, Run>();
+  private readonly runs = new WeakMap<SharedCacheMap, WriteRun>();
   private readonly window = new WriteWindow();
   private isStopped = false;
 
@@ -42,7 +42,7 @@ export class WriteBehind {
     return this.window.drain();
   }
 
-  private async work(stream: SharedCacheMap, run: Run): Promise<void> {
+  private async work(stream: SharedCacheMap, run: WriteRun): Promise<void> {
     run.isWorking = true;
     // The write that asked for this is answered first.
     await Promise.resolve();
@@ -59,7 +59,7 @@ export class WriteBehind {
   }
 }
 
-function hasTransfer({ end, nextPage }: Run): boolean {
+function hasTransfer({ end, nextPage }: WriteRun): boolean {
   return pageAt(end) - nextPage >= MAX_TRANSFER_PAGES;
 }
 

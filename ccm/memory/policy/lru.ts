@@ -3,36 +3,26 @@ import type { FrameFacts, ReplacementPolicy } from './policy.js';
 import { RecencyList } from './recency-list.js';
 
 /** Least recently used. */
-export class Lru implements ReplacementPolicy {
-  private readonly frames: RecencyList;
-
+export class Lru extends RecencyList implements ReplacementPolicy {
   constructor(facts: FrameFacts) {
-    this.frames = new RecencyList(new Links(facts.capacity), facts.locks);
+    super(new Links(facts.capacity), facts.locks);
   }
 
   admit(_stream: number, _page: number, freeFrame: number): number {
     const frame = freeFrame === NONE ? this.takeVictim() : freeFrame;
-    this.frames.add(frame);
+    this.add(frame);
     return frame;
   }
 
   takeVictim(): number {
-    const frame = this.frames.oldestUnlocked();
+    const frame = this.oldestUnlocked();
     this.remove(frame);
     return frame;
   }
 
   touch(frame: number): void {
-    this.frames.remove(frame);
-    this.frames.add(frame);
-  }
-
-  unlocked(frame: number): void {
-    this.frames.unlocked(frame);
-  }
-
-  remove(frame: number): void {
-    this.frames.remove(frame);
+    this.remove(frame);
+    this.add(frame);
   }
 
   statistics(): undefined {
