@@ -150,35 +150,25 @@ static napi_value page_size(napi_env env, napi_callback_info info) {
   return number(env, sysconf(_SC_PAGESIZE));
 }
 
-#define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_default, NULL}
-
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
-      EXPORT("mount", mount_fuse),
-      EXPORT("socketPair", socket_pair),
-      EXPORT("receiveDescriptor", receive_descriptor),
-      EXPORT("addressOf", address_of),
-      EXPORT("adviseHugePages", advise_huge_pages),
-      EXPORT("releaseMemory", release_memory),
-      EXPORT("writeSpans", write_spans),
-      EXPORT("readCached", read_cached),
-      EXPORT("lock", lock),
-      EXPORT("map", map),
-      EXPORT("isResident", is_resident),
-      EXPORT("watch", channel_watch),
-      EXPORT("stop", channel_stop),
-      EXPORT("pageSize", page_size),
-      EXPORT("keepFreedMemory", keep_freed_memory),
-      EXPORT("allocate", job_allocate),
-      EXPORT("punchHole", job_punch_hole),
-      EXPORT("populate", job_populate),
-      EXPORT("unmap", job_unmap),
-      EXPORT("unmount", job_unmount),
-      EXPORT("seek", job_seek),
-      EXPORT("writePieces", job_write_pieces),
-      EXPORT("writeAndSync", job_write_sync),
-      EXPORT("startWriteBack", job_write_back),
+      {"mount", .method = mount_fuse},
+      {"socketPair", .method = socket_pair},
+      {"receiveDescriptor", .method = receive_descriptor},
+      {"addressOf", .method = address_of},
+      {"adviseHugePages", .method = advise_huge_pages},
+      {"releaseMemory", .method = release_memory},
+      {"writeSpans", .method = write_spans},
+      {"readCached", .method = read_cached},
+      {"lock", .method = lock},
+      {"map", .method = map},
+      {"isResident", .method = is_resident},
+      {"watch", .method = channel_watch},
+      {"stop", .method = channel_stop},
+      {"pageSize", .method = page_size},
+      {"keepFreedMemory", .method = keep_freed_memory},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  export_jobs(env, exports);
   return exports;
 }

@@ -28,12 +28,4 @@ static inline int64_t or_errno(int64_t result) { return result < 0 ? -errno : re
 
 napi_value channel_watch(napi_env env, napi_callback_info info);
 napi_value channel_stop(napi_env env, napi_callback_info info);
-napi_value job_allocate(napi_env env, napi_callback_info info);
-napi_value job_punch_hole(napi_env env, napi_callback_info info);
-napi_value job_populate(napi_env env, napi_callback_info info);
-napi_value job_unmap(napi_env env, napi_callback_info info);
-napi_value job_unmount(napi_env env, napi_callback_info info);
-napi_value job_seek(napi_env env, napi_callback_info info);
-napi_value job_write_pieces(napi_env env, napi_callback_info info);
-napi_value job_write_sync(napi_env env, napi_callback_info info);
-napi_value job_write_back(napi_env env, napi_callback_info info);
+void export_jobs(napi_env env, napi_value exports);

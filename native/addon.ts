@@ -82,7 +82,7 @@ export class Addon {
   }
 
   /** Has malloc keep up to 32 MiB for use again, or else hardly any. It affects the whole process. */
-  keepFreedMemory(keep = true): void {
+  keepFreedMemory(keep: boolean): void {
     this.binding.keepFreedMemory(+keep);
   }
 

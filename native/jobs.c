@@ -37,10 +37,13 @@ static void complete(napi_env env, napi_status status, void *data) {
   free(self);
 }
 
-static napi_value start(napi_env env, napi_callback_info info, int64_t (*call)(const job *)) {
+// The data of each exported function is the call that its jobs make.
+static napi_value start(napi_env env, napi_callback_info info) {
   ARGUMENTS(3);
   job *self = calloc(1, sizeof *self);
   if (self == NULL) return number(env, -ENOMEM);
+  void *call;
+  napi_get_cb_info(env, info, NULL, NULL, NULL, &call);
   self->call = call;
   for (int i = 0; i < 3; i++) self->argument[i] = integer_of(env, argv[i]);
   napi_get_value_string_utf8(env, argv[0], self->path, sizeof self->path, NULL);
@@ -119,12 +122,17 @@ static int64_t punch_hole(const job *self) {
                    self->argument[1], self->argument[2]);
 }
 
-napi_value job_allocate(napi_env env, napi_callback_info i) { return start(env, i, allocate); }
-napi_value job_punch_hole(napi_env env, napi_callback_info i) { return start(env, i, punch_hole); }
-napi_value job_populate(napi_env env, napi_callback_info i) { return start(env, i, populate); }
-napi_value job_unmap(napi_env env, napi_callback_info i) { return start(env, i, unmap); }
-napi_value job_unmount(napi_env env, napi_callback_info i) { return start(env, i, unmount); }
-napi_value job_seek(napi_env env, napi_callback_info i) { return start(env, i, seek); }
-napi_value job_write_pieces(napi_env env, napi_callback_info i) { return start(env, i, write_pieces); }
-napi_value job_write_sync(napi_env env, napi_callback_info i) { return start(env, i, write_and_sync); }
-napi_value job_write_back(napi_env env, napi_callback_info i) { return start(env, i, write_back); }
+void export_jobs(napi_env env, napi_value exports) {
+  const napi_property_descriptor jobs[] = {
+      {"allocate", .method = start, .data = allocate},
+      {"punchHole", .method = start, .data = punch_hole},
+      {"populate", .method = start, .data = populate},
+      {"unmap", .method = start, .data = unmap},
+      {"unmount", .method = start, .data = unmount},
+      {"seek", .method = start, .data = seek},
+      {"writePieces", .method = start, .data = write_pieces},
+      {"writeAndSync", .method = start, .data = write_and_sync},
+      {"startWriteBack", .method = start, .data = write_back},
+  };
+  napi_define_properties(env, exports, sizeof jobs / sizeof *jobs, jobs);
+}
