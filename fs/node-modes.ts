@@ -21,21 +21,25 @@ export function deviceNumberOf({ device }: Attributes): number {
     : 0;
 }
 
+export function deviceOfNumber(number: number): Attributes['device'] {
+  return { major: (number >> 8) & 0xfff, minor: (number & 0xff) | ((number >>> 12) & ~0xff) };
+}
+
+export function typeOfMode(mode: number): NodeType {
+  return TYPES.get(mode & constants.S_IFMT) ?? 'file';
+}
+
 export function newNodeOf(
   mode: number,
   deviceNumber: number,
   { uid, gid }: { uid: number; gid: number },
 ): NewNode {
-  const type = TYPES.get(mode & constants.S_IFMT) ?? 'file';
-  const device = {
-    major: (deviceNumber >> 8) & 0xfff,
-    minor: (deviceNumber & 0xff) | ((deviceNumber >>> 12) & ~0xff),
-  };
+  const type = typeOfMode(mode);
   return {
     type,
     mode: mode & 0o7777,
     uid,
     gid,
-    device: type === 'block' || type === 'character' ? device : undefined,
+    device: type === 'block' || type === 'character' ? deviceOfNumber(deviceNumber) : undefined,
   };
 }

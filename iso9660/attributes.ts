@@ -1,18 +1,12 @@
 // What stat shows of a record, with or without Rock Ridge.
 
+import { roundUp } from '../base/rounding.js';
+import { typeOfMode } from '../fs/node-modes.js';
 import type { Attributes, NodeId, NodeType } from '../fs/volume.js';
 import type { Entry } from './hierarchy.js';
 import { SECTOR_BYTES } from './layouts.js';
 import { isDirectoryId, sharedInodeOf } from './node-ids.js';
 
-/** The types, by the top bits of a POSIX mode. Only the record says whether it is a directory. */
-const SPECIAL_TYPES: Partial<Record<number, NodeType>> = {
-  0o01: 'fifo',
-  0o02: 'character',
-  0o06: 'block',
-  0o12: 'symlink',
-  0o14: 'socket',
-};
 /** Linux shows this for every file without Rock Ridge, so that programs on a disc can be run. */
 const DEFAULT_MODE = 0o555;
 const NO_OWNER = 2 ** 32 - 1;
@@ -21,9 +15,11 @@ function ownerOf(id: number | undefined): number | undefined {
   return id === NO_OWNER ? undefined : id;
 }
 
+/** Only the record says whether it is a directory. */
 export function typeOf(id: NodeId, { rock }: Entry): NodeType {
   if (isDirectoryId(id)) return 'directory';
-  return SPECIAL_TYPES[((rock?.posix?.mode ?? 0) >>> 12) & 0o17] ?? 'file';
+  const type = typeOfMode(rock?.posix?.mode ?? 0);
+  return type === 'directory' ? 'file' : type;
 }
 
 /** Each name of a hard link has its own record. They have one serial number, or else one extent. */
@@ -56,7 +52,7 @@ export function attributesOf(
     // For a directory, 1 tells `find` that the count says nothing of its subdirectories.
     links: Math.max(1, posix?.links ?? 1),
     size,
-    allocatedBytes: Math.ceil(storedBytes / SECTOR_BYTES) * SECTOR_BYTES,
+    allocatedBytes: roundUp(storedBytes, SECTOR_BYTES),
     accessTime: rock?.accessTime ?? modifyTime,
     modifyTime,
     changeTime: rock?.changeTime ?? modifyTime,

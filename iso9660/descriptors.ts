@@ -10,7 +10,7 @@ import {
   FIRST_DESCRIPTOR,
   LABEL_BYTES,
   RECORD,
-  RECORD_BLOCK_OFFSET,
+  RecordOffset,
   SECTOR_BYTES,
 } from './layouts.js';
 import { MAX_VOLUME_DESCRIPTORS } from './limits.js';
@@ -66,7 +66,7 @@ export function parseDescriptor(sector: Buffer): Descriptor | undefined {
     root: (block + attributeBlocks) * blockSize,
     created: longTime(sector, createdOffset, !isHighSierra),
     writer: trimmed(application),
-    agrees: agreesAt(sector, blocksOffset) && agreesAt(sector, rootOffset + RECORD_BLOCK_OFFSET),
+    agrees: agreesAt(sector, blocksOffset) && agreesAt(sector, rootOffset + RecordOffset.block),
   };
 }
 

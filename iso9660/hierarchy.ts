@@ -2,6 +2,7 @@
 // A position is an offset into the image, in bytes.
 
 import { damaged, noneIfDamage } from '../base/errors.js';
+import { roundUp } from '../base/rounding.js';
 import type { Warn, Warning } from '../base/warnings.js';
 import type { BlockCache } from '../ccm/blocks/block-cache.js';
 import { usableName } from '../fs/usable-names.js';
@@ -80,7 +81,7 @@ export class Hierarchy {
   async read(position: number, length: number): Promise<Buffer> {
     checkWithin(this.image, position + length);
     const skipped = position % SECTOR_BYTES;
-    const bytes = Buffer.allocUnsafe(Math.ceil((skipped + length) / SECTOR_BYTES) * SECTOR_BYTES);
+    const bytes = Buffer.allocUnsafe(roundUp(skipped + length, SECTOR_BYTES));
     try {
       await this.context.blocks.read((position - skipped) / SECTOR_BYTES, bytes);
       return bytes.subarray(skipped, skipped + length);

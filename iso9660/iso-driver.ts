@@ -15,7 +15,7 @@ import type { Hierarchy } from './hierarchy.js';
 import { IsoVolume } from './iso-volume.js';
 import { SECTOR_BYTES } from './layouts.js';
 import { nameDecoderFor } from './names.js';
-import { endOf, findSessions, type Session, type SessionHints } from './sessions.js';
+import { endOf, findSessions, type FoundSession, type SessionHints } from './sessions.js';
 
 /** Directories lie together, so a miss brings in its neighbours. */
 const CLUSTER_SECTORS = 32;
@@ -101,25 +101,24 @@ export interface IsoSession extends SessionInfo {
 
 export async function listIsoSessions(image: Image, options: IsoOptions): Promise<IsoSession[]> {
   return (await findSessions(image, options)).map((session, index) => {
-    const { root, created } = session.descriptors[0];
-    return {
-      number: index + 1,
-      start: session.start,
-      label: labelIn(session, options),
-      root,
-      created,
-    };
+    const { start, descriptors } = session;
+    const { root, created } = descriptors[0];
+    return { number: index + 1, start, label: labelIn(session, options), root, created };
   });
 }
 
-function labelIn({ descriptors }: Session, { charset }: IsoOptions): string {
+function labelIn({ descriptors }: FoundSession, { charset }: IsoOptions): string {
   return labelOf(
     descriptors,
     nameDecoderFor(charset, () => undefined),
   );
 }
 
-function infoOf(session: Session, { blockSize, names }: Hierarchy, options: IsoOptions): IsoInfo {
+function infoOf(
+  session: FoundSession,
+  { blockSize, names }: Hierarchy,
+  options: IsoOptions,
+): IsoInfo {
   const { created, writer } = session.descriptors[0];
   return {
     type: 'iso9660',

@@ -92,12 +92,8 @@ export class IsoVolume implements Volume {
   }
 
   usage(): VolumeUsage {
-    return {
-      blockSize: this.hierarchy.blockSize,
-      blocks: this.blockCount,
-      freeBlocks: 0,
-      files: 0,
-    };
+    const { blockSize } = this.hierarchy;
+    return { blockSize, blocks: this.blockCount, freeBlocks: 0, files: 0 };
   }
 
   sync(): Promise<void> {

@@ -58,11 +58,7 @@ export const RECORD = {
   gapBlocks: u8(27),
   nameBytes: u8(32),
 };
-export const RECORD_BLOCK_OFFSET = 2;
-export const RECORD_SIZE_OFFSET = 10;
-export const RECORD_TIME_OFFSET = 18;
-export const RECORD_VOLUME_OFFSET = 28;
-export const RECORD_NAME_OFFSET = 33;
+export const RecordOffset = { block: 2, size: 10, time: 18, volume: 28, name: 33 } as const;
 
 export const RecordFlag = { directory: 0x02, associated: 0x04, continues: 0x80 } as const;
 

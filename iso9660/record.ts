@@ -1,14 +1,6 @@
 // The directory record: one entry of a directory, or one extent of it (ECMA-119 9.1).
 
-import {
-  RECORD,
-  RECORD_BLOCK_OFFSET,
-  RECORD_NAME_OFFSET,
-  RECORD_SIZE_OFFSET,
-  RECORD_TIME_OFFSET,
-  RECORD_VOLUME_OFFSET,
-  XA_BYTES,
-} from './layouts.js';
+import { RECORD, RecordOffset, XA_BYTES } from './layouts.js';
 import { shortTime } from './timestamp.js';
 
 /** Its buffers are views of the bytes it was parsed from. */
@@ -45,10 +37,10 @@ export function parseRecord(
   at: number,
   isHighSierra = false,
 ): DirectoryRecord | undefined {
-  if (at + RECORD_NAME_OFFSET >= bytes.length) return undefined;
+  if (at + RecordOffset.name >= bytes.length) return undefined;
   const length = RECORD.length.get(bytes, at);
   const nameBytes = RECORD.nameBytes.get(bytes, at);
-  const nameEnd = RECORD_NAME_OFFSET + nameBytes;
+  const nameEnd = RecordOffset.name + nameBytes;
   if (nameBytes === 0 || nameEnd > length || at + length > bytes.length) return undefined;
   return {
     length,
@@ -57,19 +49,19 @@ export function parseRecord(
     flags: (isHighSierra ? RECORD.highSierraFlags : RECORD.flags).get(bytes, at),
     unitBlocks: RECORD.unitBlocks.get(bytes, at),
     gapBlocks: RECORD.gapBlocks.get(bytes, at),
-    time: shortTime(bytes, at + RECORD_TIME_OFFSET, !isHighSierra),
-    isDated: bytes[at + RECORD_TIME_OFFSET + 1] <= 12 && bytes[at + RECORD_TIME_OFFSET + 2] <= 31,
-    agrees: agreesAt(bytes, at + RECORD_BLOCK_OFFSET) && agreesAt(bytes, at + RECORD_SIZE_OFFSET),
-    name: bytes.subarray(at + RECORD_NAME_OFFSET, at + nameEnd),
+    time: shortTime(bytes, at + RecordOffset.time, !isHighSierra),
+    isDated: bytes[at + RecordOffset.time + 1] <= 12 && bytes[at + RecordOffset.time + 2] <= 31,
+    agrees: agreesAt(bytes, at + RecordOffset.block) && agreesAt(bytes, at + RecordOffset.size),
+    name: bytes.subarray(at + RecordOffset.name, at + nameEnd),
     systemUse: bytes.subarray(at + nameEnd + (nameEnd % 2), at + length),
   };
 }
 
 /** The first offset in [from, end) that surely starts a record: for going on past damage. */
 export function findRecord(bytes: Buffer, from: number, end = bytes.length): number | undefined {
-  for (let at = from; at < end && at + RECORD_NAME_OFFSET < bytes.length; at++) {
+  for (let at = from; at < end && at + RecordOffset.name < bytes.length; at++) {
     // Rock Ridge has numbers in both byte orders too, but none that looks like a volume's number.
-    const volume = at + RECORD_VOLUME_OFFSET;
+    const volume = at + RecordOffset.volume;
     if (bytes[volume] === 0 || bytes[volume] !== bytes[volume + 3]) continue;
     if (bytes[volume + 1] !== 0 || bytes[volume + 2] !== 0) continue;
     const record = parseRecord(bytes, at);

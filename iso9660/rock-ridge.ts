@@ -1,6 +1,8 @@
 // Rock Ridge (IEEE P1282) in a record's system use area (IEEE P1281).
 
 import { damaged } from '../base/errors.js';
+import { deviceOfNumber } from '../fs/node-modes.js';
+import type { Attributes } from '../fs/volume.js';
 import type { NameDecoder } from './names.js';
 import { LONG_TIME_BYTES, longTime, SHORT_TIME_BYTES, shortTime } from './timestamp.js';
 
@@ -51,7 +53,7 @@ export class RockRidge {
   /** Other extensions, such as Apple's, share the protocol. */
   isPresent = false;
   posix: { mode: number; links: number; uid: number; gid: number; serial: number } | undefined;
-  device: { major: number; minor: number } | undefined;
+  device: Attributes['device'];
   modifyTime: number | undefined;
   accessTime: number | undefined;
   changeTime: number | undefined;
@@ -187,7 +189,6 @@ export class RockRidge {
 }
 
 /** Writers record either the two numbers, or the halves of the C library's `dev_t`. */
-function deviceOf(high: number, low: number): { major: number; minor: number } {
-  if (high !== 0) return { major: high, minor: low };
-  return { major: (low >>> 8) & 0xfff, minor: (low & 0xff) | ((low >>> 12) & 0xfff00) };
+function deviceOf(high: number, low: number): Attributes['device'] {
+  return high === 0 ? deviceOfNumber(low) : { major: high, minor: low };
 }

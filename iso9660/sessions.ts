@@ -20,7 +20,7 @@ const ALL_GAPS = Array.from(
   (_, index) => index * WINDOW_SECTORS,
 );
 
-export interface Session {
+export interface FoundSession {
   /** In sectors of the image. */
   start: number;
   descriptors: Descriptor[];
@@ -34,8 +34,8 @@ export interface SessionHints {
 }
 
 /** Oldest first. Empty if the image holds no ISO 9660. */
-export async function findSessions(image: Image, hints: SessionHints): Promise<Session[]> {
-  const sessions: Session[] = [];
+export async function findSessions(image: Image, hints: SessionHints): Promise<FoundSession[]> {
+  const sessions: FoundSession[] = [];
   for (const start of hints.trackStarts ?? [0]) {
     const descriptors = await readDescriptors(image, start);
     // A track that holds a separate volume, addressed from its own start, is not a session.
@@ -71,16 +71,16 @@ export async function secondLayerOf(image: Image): Promise<number | undefined> {
 }
 
 /** Returns a session's end sector. Writers count its size from its own start, or from the disc's. */
-export function endOf({ start, descriptors: [{ blocks, blockSize, root }] }: Session): number {
+export function endOf({ start, descriptors: [{ blocks, blockSize, root }] }: FoundSession): number {
   const bytes = blocks * blockSize;
   return Math.ceil(bytes / SECTOR_BYTES) + (bytes > root ? 0 : start);
 }
 
 async function sessionAfter(
   image: Image,
-  session: Session,
+  session: FoundSession,
   { seeksAreSlow }: SessionHints,
-): Promise<Session | undefined> {
+): Promise<FoundSession | undefined> {
   const end = Math.max(endOf(session), session.start + FIRST_DESCRIPTOR);
   // A size that could be counted either way has two possible ends.
   for (const from of new Set([end, end + session.start])) {
@@ -107,7 +107,7 @@ async function sessionAt(
   image: Image,
   start: number,
   isPastVolume = false,
-): Promise<Session | undefined> {
+): Promise<FoundSession | undefined> {
   const descriptors = await readDescriptors(image, start);
   const first = descriptors.at(0);
   if (!first || first.root <= (start + FIRST_DESCRIPTOR) * SECTOR_BYTES) return undefined;

@@ -29,7 +29,7 @@ const MAX_SHIFT = 20;
 const POINTERS_PER_READ = 4096;
 const RECENT_BLOCKS = 8;
 
-interface Header {
+interface ZisofsHeader {
   tableOffset: number;
   pointerBytes: 4 | 8;
   blockBytes: number;
@@ -52,7 +52,7 @@ export class RecentBlocks {
 
 export class ZisofsFile implements FileNode, ByteSource {
   readonly type = 'file';
-  private header: Header | undefined = undefined;
+  private header: ZisofsHeader | undefined = undefined;
 
   constructor(
     readonly attributes: Attributes,
@@ -102,7 +102,7 @@ export class ZisofsFile implements FileNode, ByteSource {
     return this.attributes.size;
   }
 
-  private async readHeader(): Promise<Header> {
+  private async readHeader(): Promise<ZisofsHeader> {
     const bytes = await this.readStored(0, HEADER_BYTES);
     const version = VERSIONS[bytes.toString('hex', 0, 8)];
     const shift = version ? bytes[version.shift] : 0;
@@ -121,7 +121,11 @@ export class ZisofsFile implements FileNode, ByteSource {
   }
 
   /** Where `count` blocks start, and where the last ends. Zeroed pointers must not pass as holes. */
-  private async readPointers(header: Header, first: number, count: number): Promise<number[]> {
+  private async readPointers(
+    header: ZisofsHeader,
+    first: number,
+    count: number,
+  ): Promise<number[]> {
     const { tableOffset, pointerBytes, blockBytes } = header;
     const table = await this.readStored(
       tableOffset + first * pointerBytes,
