@@ -7,6 +7,7 @@ import { noise } from '../support/data.js';
 import { genisoimage, useDiscs, withSession, writeTree } from '../support/iso-images.js';
 import { discfs, run } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { useWorkspace } from '../support/workspace.js';
 
 const [OLD, NEW] = [{ one: noise(1) }, { two: noise(2) }];
@@ -22,7 +23,7 @@ describe('a disc with two file systems', () => {
   });
 
   for (const gap of [0, 11_400]) {
-    it(`shows a later session that has only ISO 9660, ${gap} sectors on`, async () => {
+    it(`shows a later session that has only ISO 9660, ${gap} sectors on${slowUnless(gap === 0)}`, async () => {
       const { image, start, track } = await withSession(first, gap, NEW, '-R', '-V', 'TWO');
       const cue =
         'FILE a BINARY\nTRACK 1 MODE1/2352\nINDEX 1 0:0:0\nFILE b BINARY\nTRACK 2 MODE1/2352\nINDEX 1 0:0:0';

@@ -129,7 +129,7 @@ describe('a CHD', () => {
     assertBytes((await read(chd, { raw: true })).tree['disc.bin'], rawSectors(iso));
   });
 
-  it('of a GD-ROM shows the high-density area, and its tracks at their places', async () => {
+  it('of a GD-ROM shows the high-density area, and its tracks at their places @slow', async () => {
     const low = rawSectors(await genisoimage({ LOW: noise(10) }));
     const high = rawSectors(await genisoimage(TREE, '-l', '-C', '0,45000'), { start: 45_000 });
     const gdi = '3\n1 0 4 2352 a.bin 0\n2 600 0 2352 b.raw 0\n3 45000 4 2352 c.bin 0\n';

@@ -185,7 +185,7 @@ describe('durability', () => {
   });
 
   for (const command of ['stats', 'unmount']) {
-    it(`has ${command} say that it waits for a stopped server`, async () => {
+    it(`has ${command} say that it waits for a stopped server${slowUnless(command === 'stats')}`, async () => {
       const mount = await workspace.mount(await mkfs(), '--rw');
       const pid = await pidOf(mount);
       process.kill(pid, 'SIGSTOP');

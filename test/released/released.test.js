@@ -11,6 +11,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { CLI, discfs, python, run, shell, tryDiscfs } from '../support/process.js';
 import { requires } from '../support/requirements.js';
+import { slowUnless } from '../support/tiers.js';
 import { useWorkspace } from '../support/workspace.js';
 
 const stored = (name, commit = '67859ad') =>
@@ -48,7 +49,7 @@ describe('what the first release stored', () => {
   }
 
   for (const name of ['crashed.img', 'xattr-1.50.img', 'xattr-2.01.img']) {
-    it(`opens whole for a reader and a writer: ${name}`, async function () {
+    it(`opens whole for a reader and a writer: ${name}${slowUnless(name !== 'xattr-1.50.img')}`, async function () {
       requires(this, 'fuse', 'python3');
       const image = unpack(name);
       if (name === 'crashed.img') unpack(`${name}.journal`);
