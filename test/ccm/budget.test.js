@@ -88,14 +88,19 @@ describe('the memory budget', () => {
   }
 
   it('gives the memory of pages back to the system', async () => {
-    const callbacks = { readPages: async (_, __, buffers) => buffers.forEach((b) => b.fill(1)) };
+    const filled = [];
+    const callbacks = {
+      readPages: async (_, __, buffers) => filled.push(...buffers.map((b) => b.fill(1))),
+    };
     const { file, owner, other } = openShared(24576, 'arc', { callbacks, device: {} });
     const target = Buffer.alloc(MIB);
     for (let at = 0; at < 96 * MIB; at += MIB) await file.copyRead(owner, at, target);
-    const before = process.memoryUsage.rss();
+    // What the system has taken back reads as zeros. The process's size moves for other reasons too.
+    const zeroedBytes = () => filled.reduce((sum, b) => sum + (b[0] || b.at(-1) ? 0 : b.length), 0);
+    assert.equal(zeroedBytes(), 0);
     other.set(48 * MIB);
     await settle();
-    assert.ok(before - process.memoryUsage.rss() > 32 * MIB);
+    assert.ok(zeroedBytes() > 32 * MIB);
   });
 
   it('bounds pages, views, files and indexes together, and has nothing left after closing', async function () {
