@@ -16,7 +16,7 @@ interface Binding {
   receiveDescriptor(socket: number): number;
   addressOf(buffer: Uint8Array): number;
   adviseHugePages(buffer: Uint8Array): number;
-  releaseMemory?(buffer: Uint8Array): void;
+  releaseMemory(buffer: Uint8Array): void;
   writeSpans(fd: number, table: Float64Array, count: number): number;
   readCached(fd: number, target: Uint8Array, position: number): number;
   lock(fd: number, exclusive: number): number;
@@ -119,7 +119,7 @@ export class Addon {
 
   /** The buffer stays usable, but its bytes are lost. */
   releaseMemory(buffer: Uint8Array): void {
-    this.binding.releaseMemory?.(buffer);
+    this.binding.releaseMemory(buffer);
   }
 
   /** One writev of `count` (address, length) pairs. Returns the bytes written, or -errno. */
