@@ -2,8 +2,9 @@
 
 import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
+import { edcOf } from '../image/cd/edc.js';
 import { restoreSyncAndParity } from '../image/cd/parity.js';
-import { edcOf, HEADER_BYTES, SYNC } from '../image/cd/sector.js';
+import { HEADER_BYTES, SYNC } from '../image/cd/sector.js';
 import { clockOf, DATA_BYTES, PREGAP_SECTORS, RAW_BYTES } from '../image/cd/track.js';
 
 function rawSector(data: Buffer, number: number): Buffer {
@@ -11,7 +12,7 @@ function rawSector(data: Buffer, number: number): Buffer {
   const address = clockOf(number + PREGAP_SECTORS).map((part) => parseInt(`${part}`, 16));
   sector.set([...SYNC, ...address, 1]);
   const end = HEADER_BYTES + data.copy(sector, HEADER_BYTES);
-  sector.writeUInt32LE(edcOf(sector.subarray(0, end), 0), end);
+  sector.writeUInt32LE(edcOf(sector.subarray(0, end)), end);
   restoreSyncAndParity(sector);
   return sector;
 }

@@ -16,7 +16,7 @@ export interface Contents {
   image: Image;
   codecs?: string[];
   /** Present for a CD. */
-  tracks?: Track[] | undefined;
+  tracks?: Track[];
   /** What the file turned out to be, if that is not what its row is called. */
   kind?: string;
 }

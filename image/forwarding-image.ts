@@ -3,6 +3,10 @@
 
 import { readOnly, type Image, type ReadHint } from './image.js';
 
+/** The optional methods of an Image. */
+const READING = ['pace', 'tryRead', 'lend', 'tryLend', 'abort', 'statistics'] as const;
+const WRITING = ['writeAndSync', 'allocate', 'discard'] as const;
+
 /**
  * Passes on every member that a subclass does not define, and an optional one only if `inner` has
  * it. A subclass that changes the bytes must define each member that gives them or tells of them:
@@ -19,12 +23,8 @@ export class ForwardingImage implements Image {
     readonly writable = inner.writable,
   ) {
     [this.name, this.size, this.identity] = [inner.name, inner.size, inner.identity];
-    const forward = (...members: readonly OptionalMethod[]): void => {
-      for (const member of members)
-        if (!(member in this)) Object.assign(this, { [member]: inner[member]?.bind(inner) });
-    };
-    forward('pace', 'tryRead', 'lend', 'tryLend', 'abort', 'statistics');
-    if (writable) forward('writeAndSync', 'allocate', 'discard');
+    for (const member of writable ? [...READING, ...WRITING] : READING)
+      if (!(member in this)) Object.assign(this, { [member]: inner[member]?.bind(inner) });
   }
 
   read(buffers: readonly Uint8Array[], offset: number, hint?: ReadHint): Promise<void> {
@@ -47,7 +47,3 @@ export class ForwardingImage implements Image {
     return this.inner.close();
   }
 }
-
-type OptionalMethod = {
-  [Member in keyof Image]-?: undefined extends Image[Member] ? Member : never;
-}[Exclude<keyof Image, 'identity'>];

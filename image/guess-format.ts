@@ -11,6 +11,7 @@ const UNPACK_OUTER = 'take it out of what holds it first';
 const HFS = 'a Macintosh HFS disc';
 const UNPACK_HFS = 'hfsutils reads it';
 const CONVERT = 'convert it to ISO or BIN/CUE';
+const CONVERT_DISK = 'convert it with qemu-img';
 
 /** The magic number is Latin-1. */
 type Signature = [offset: number, magic: string, what: string, advice?: string];
@@ -66,11 +67,11 @@ const SIGNATURES: Signature[] = [
   [0, 'ZISO', 'a compressed ISO (ZSO)', UNPACK_OUTER],
   [0, 'IsZ!', 'a compressed ISO (ISZ)', CONVERT],
   [0, 'DAA\0', 'a PowerISO (DAA) image', CONVERT],
-  [0, 'QFI\xfb', 'a QCOW disk image', 'convert it with qemu-img'],
-  [0, 'KDMV', 'a VMDK disk image', 'convert it with qemu-img'],
-  [0, 'vhdxfile', 'a VHDX disk image', 'convert it with qemu-img'],
-  [0, 'conectix', 'a VHD disk image', 'convert it with qemu-img'],
-  [64, '\x7f\x10\xda\xbe', 'a VDI disk image', 'convert it with qemu-img'],
+  [0, 'QFI\xfb', 'a QCOW disk image', CONVERT_DISK],
+  [0, 'KDMV', 'a VMDK disk image', CONVERT_DISK],
+  [0, 'vhdxfile', 'a VHDX disk image', CONVERT_DISK],
+  [0, 'conectix', 'a VHD disk image', CONVERT_DISK],
+  [64, '\x7f\x10\xda\xbe', 'a VDI disk image', CONVERT_DISK],
   [-512, 'koly', 'an Apple disk image (DMG)', CONVERT],
   [0, 'd8:announce', 'a torrent file', 'download the image that it describes'],
   [0, 'version https://git-lfs', 'a Git LFS pointer', 'run git lfs pull'],

@@ -105,12 +105,19 @@ export function checkWithin({ size }: Image, end: number): void {
   if (end > size) throw damaged(`the image ends at byte ${size}, before byte ${end}`);
 }
 
+export function checkWritable(image: Image, end: number): void {
+  if (!image.writable) throw readOnly(image);
+  if (end > image.size)
+    throw new DiscfsError('ENOSPC', `a write would pass the end of ${image.name}`);
+}
+
 export async function readBytes(
   source: ByteSource,
   offset: number,
   length: number,
+  hint?: ReadHint,
 ): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(length);
-  await source.read([bytes], offset);
+  await source.read([bytes], offset, hint);
   return bytes;
 }

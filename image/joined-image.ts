@@ -11,7 +11,7 @@ export interface Piece {
   readonly length: number;
   /** Without one, the piece is zeros. */
   readonly source?: UnitSource;
-  readonly sourceOffset: number;
+  readonly sourceOffset?: number;
 }
 
 export const LOST: Unit = { kind: 'missing' };
@@ -29,13 +29,13 @@ export class JoinedImage extends MappedImage {
       units.push(unit);
       starts.push(end);
     };
-    for (const { start, length, source, sourceOffset: offset } of pieces) {
+    for (const { start, length, source, sourceOffset: offset = 0 } of pieces) {
       add(gap, start);
       add(source ? { kind: 'stored', source, offset } : ZERO, start + length);
     }
     add(LOST, size);
     size = starts[units.length];
-    const layout = new Chunking({ size, chunkBytes: size, chunkStarts: Float64Array.from(starts) });
+    const layout = new Chunking(size, size, Float64Array.from(starts));
     super(
       {
         name,
@@ -62,16 +62,15 @@ export function imageOfBytes(name: string, bytes: Uint8Array): Image {
       return Promise.resolve();
     },
   };
-  return new JoinedImage(name, [{ start: 0, length: bytes.length, source, sourceOffset: 0 }]);
+  return new JoinedImage(name, [{ start: 0, length: bytes.length, source }]);
 }
 
 export function concatenate(name: string, images: readonly Image[]): Image {
   let end = 0;
-  const pieceOf = (source: Image): Piece => ({
-    start: (end += source.size) - source.size,
-    length: source.size,
-    source,
-    sourceOffset: 0,
-  });
+  const pieceOf = (source: Image): Piece => {
+    const start = end;
+    end += source.size;
+    return { start, length: source.size, source };
+  };
   return images.length === 1 ? images[0] : new JoinedImage(name, images.map(pieceOf));
 }

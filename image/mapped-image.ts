@@ -7,7 +7,7 @@ import { allFinished } from '../base/settle.js';
 import type { Chunking } from './cache/origin.js';
 import {
   checkWithin,
-  readOnly,
+  checkWritable,
   type ByteSource,
   type Image,
   type ImageStatistics,
@@ -42,7 +42,7 @@ export interface UnitTable {
   /** It has no holes to speak of, so a seek need not read it all. */
   readonly isDense?: boolean;
   /** The memory that it keeps, where that grows with the image. */
-  readonly heldBytes?: number | undefined;
+  readonly heldBytes?: number;
   describe(first: number, count: number): Promise<Unit[]>;
   /** Returns a unit if that needs no waiting, which opens the fast paths to it. */
   tryDescribe?(index: number): Unit | undefined;
@@ -137,9 +137,7 @@ export class MappedImage implements Image {
   /** Only stored units can be written. Nothing is, unless all of it can be. */
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     const length = totalLength(buffers);
-    if (!this.writable) throw readOnly(this);
-    if (offset + length > this.size)
-      throw new DiscfsError('ENOSPC', `a write would pass the end of ${this.name}`);
+    checkWritable(this, offset + length);
     const unit = this.holderOf(offset, length);
     if (unit?.kind === 'stored') return unit.source.write?.(buffers, this.within(unit, offset));
     const stretches = await this.stretchesOf(offset, offset + length);

@@ -5,7 +5,7 @@ import { readPartitionTable } from './partition-table.js';
 import { foreignVolumeIn } from './guess-format.js';
 import type { Image } from './image.js';
 import { sliceOf } from './joined-image.js';
-import { readSignatures } from './signatures.js';
+import { holdsDisc, readSignatures } from './signatures.js';
 
 export interface Occupant {
   what: string;
@@ -26,8 +26,7 @@ export async function otherOccupant(image: Image): Promise<Occupant | undefined>
   if (partitions.some(({ offset }) => offset === 0)) return undefined;
   for (const { number, offset, size } of partitions) {
     const part = sliceOf(image, offset, size);
-    const marks = await readSignatures(part);
-    if (marks.udf || marks.isoBytes !== undefined || (await foreignVolumeIn(part)))
+    if ((await holdsDisc(part)) || (await foreignVolumeIn(part)))
       return { what: `a volume in partition ${number}` };
   }
   return undefined;

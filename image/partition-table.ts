@@ -5,8 +5,7 @@ import type { Warn } from '../base/warnings.js';
 import { foreignVolumeIn } from './guess-format.js';
 import type { Image } from './image.js';
 import { sliceOf } from './joined-image.js';
-import { readSignatures, hasMagic, peek } from './signatures.js';
-import { reflectedCrc32 } from './codecs/crc32.js';
+import { hasMagic, holdsDisc, peek } from './signatures.js';
 
 const MAX_PARTITIONS = 256;
 const MAX_GPT_BYTES = 1024 * 1024;
@@ -46,9 +45,6 @@ export interface PartitionTable {
   scheme: 'mbr' | 'gpt';
   partitions: Partition[];
 }
-
-const crcOf = reflectedCrc32(0xedb88320);
-const crc32 = (bytes: Buffer): number => ~crcOf(bytes, ~0) >>> 0;
 
 export async function readPartitionTable(
   image: Image,
@@ -94,10 +90,6 @@ async function mbrSectorSize(image: Image, entries: MbrEntry[]): Promise<number>
   const used = entries.filter(({ first, count }) => first > 0 && count > 0);
   const end = Math.max(0, ...entries.map(({ first, count }) => first + count));
   const fitting = SECTOR_SIZES.filter((size) => end * size <= image.size);
-  const holdsDisc = async (part: Image): Promise<boolean> => {
-    const { udf, isoBytes } = await readSignatures(part);
-    return udf || isoBytes !== undefined;
-  };
   for (const holdsVolume of fitting.length > 1 ? [holdsDisc, foreignVolumeIn] : []) {
     for (const size of fitting) {
       for (const { first } of used)
@@ -117,13 +109,8 @@ async function readMbr(
   const add = (number: number, entry: MbrEntry, base: number): boolean => {
     if (entry.count === 0 || entry.type === PROTECTIVE || isExtended(entry)) return false;
     const [offset, size] = [(base + entry.first) * sectorBytes, entry.count * sectorBytes];
-    partitions.push({
-      number,
-      offset,
-      size,
-      type: entry.type.toString(16).padStart(2, '0'),
-      name: '',
-    });
+    const type = entry.type.toString(16).padStart(2, '0');
+    partitions.push({ number, offset, size, type, name: '' });
     return true;
   };
   entries.forEach((entry, index) => add(index + 1, entry, 0));
@@ -153,6 +140,7 @@ async function readGpt(
   const { entryCount, entryBytes } = header;
   GPT_HEADER.crc.set(bytes, 0);
   if (header.signature !== 'EFI PART' || header.length < GPT_HEADER_BYTES) return undefined;
+  const { crc32 } = await import('node:zlib');
   if (crc32(bytes.subarray(0, header.length)) !== header.crc) return undefined;
   if (entryBytes < GPT_ENTRY_BYTES || entryCount * entryBytes > MAX_GPT_BYTES) return undefined;
   const table = await peek(image, header.table * sectorBytes, entryCount * entryBytes);

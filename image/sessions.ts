@@ -23,8 +23,12 @@ export interface StoredOtherwise {
   asStored?(size: number): [file: Image, size: number] | undefined;
 }
 
+export function cutShort({ name, size }: Image, expected: number): string {
+  return `${name} is cut short: ${size} bytes of at least ${expected}`;
+}
+
 export function cutShortWarning(image: Image & StoredOtherwise, end: number): Warning {
-  const [{ name, size }, expected] = image.asStored?.(end) ?? [image, end];
-  const problem = `${name} is cut short: ${size} bytes of at least ${expected}`;
+  const [file, expected] = image.asStored?.(end) ?? [image, end];
+  const problem = cutShort(file, expected);
   return { kind: 'damage', problem, advice: 'files past its end will give errors' };
 }

@@ -1,7 +1,7 @@
 // Looking for magic numbers, and for the marks of a volume.
 
-import { DamageError } from '../base/errors.js';
-import type { ByteSource, Image } from './image.js';
+import { noneIfDamage } from '../base/errors.js';
+import { readBytes, type ByteSource, type Image } from './image.js';
 
 const RECOGNITION_OFFSET = 32768;
 const RECOGNITION_BYTES = 32768;
@@ -11,10 +11,8 @@ const MAX_SKIPPED_SLOTS = 3;
 const HIGH_SIERRA_SHIFT = 8;
 
 /** A look for something that may not be there, so a slow source should not fetch what lies around. */
-export async function probe(source: ByteSource, offset: number, length: number): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafe(length);
-  await source.read([bytes], offset, { isBulk: true });
-  return bytes;
+export function probe(source: ByteSource, offset: number, length: number): Promise<Buffer> {
+  return readBytes(source, offset, length, { isBulk: true });
 }
 
 /** Reads as much of the range as there is, or nothing if it is damaged. */
@@ -23,13 +21,10 @@ export async function peek(
   offset: number,
   length: number,
 ): Promise<Buffer> {
-  try {
-    length = Math.min(length, source.size - offset);
-    if (offset >= 0 && length > 0) return await probe(source, offset, length);
-  } catch (error) {
-    if (!(error instanceof DamageError)) throw error;
-  }
-  return Buffer.alloc(0);
+  length = Math.min(length, source.size - offset);
+  const isWithin = offset >= 0 && length > 0;
+  const bytes = isWithin ? await probe(source, offset, length).catch(noneIfDamage) : undefined;
+  return bytes ?? Buffer.alloc(0);
 }
 
 export function hasMagic(bytes: Buffer, offset: number, magic: string): boolean {
@@ -62,4 +57,9 @@ export async function readSignatures(image: Image): Promise<{ udf: boolean; isoB
     return { udf };
   const at = isIso ? 0 : HIGH_SIERRA_SHIFT;
   return { udf, isoBytes: bytes.readUInt32LE(at + 80) * bytes.readUInt16LE(at + 128) };
+}
+
+export async function holdsDisc(image: Image): Promise<boolean> {
+  const { udf, isoBytes } = await readSignatures(image);
+  return udf || isoBytes !== undefined;
 }

@@ -1,8 +1,8 @@
 // Finding the zeros that need not be written, so that a copy stays sparse.
 
-/** Bytes are judged this many at a time, counted from the first. */
-const GRAIN_BYTES = 64 * 1024;
-const ZEROS = Buffer.alloc(GRAIN_BYTES);
+import { CHUNK_BYTES } from './cache/origin.js';
+
+const ZEROS = Buffer.alloc(CHUNK_BYTES);
 
 /** Offsets into the bytes that were judged. */
 export interface Run {
@@ -11,11 +11,14 @@ export interface Run {
   isZero: boolean;
 }
 
-/** The runs of `bytes` that are all zero, and those between them. */
+/**
+ * The runs of `bytes` that are all zero, and those between them. They are whole chunks, counted from
+ * the first byte, which a spill relies on for its checksums.
+ */
 export function runsOf(bytes: Buffer): Run[] {
   const runs: Run[] = [];
-  for (let start = 0; start < bytes.length; start += GRAIN_BYTES) {
-    const end = Math.min(bytes.length, start + GRAIN_BYTES);
+  for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
+    const end = Math.min(bytes.length, start + CHUNK_BYTES);
     const isZero = bytes[start] === 0 && bytes.compare(ZEROS, 0, end - start, start, end) === 0;
     const last = runs.at(-1);
     if (last?.isZero === isZero) last.end = end;

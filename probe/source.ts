@@ -66,7 +66,7 @@ async function slowImageOf(
 ): Promise<Image> {
   const { SlowImage } = await import('../image/cache/slow-image.js');
   const disk = await openDiskTier(origin, options, memory, warn);
-  return new SlowImage(origin, { retries: options.retries ?? DEFAULT_RETRIES, memory, disk });
+  return new SlowImage(origin, memory, options.retries ?? DEFAULT_RETRIES, disk);
 }
 
 export function cacheDirectoryOf({

@@ -46,7 +46,9 @@ export class ChunkCache {
     private readonly ceilingBytes = budgetBytes / 2,
   ) {
     this.budget = new Budget(budgetBytes);
-    this.account = this.budget.account('chunks', (bytes) => this.giveBack(bytes));
+    this.account = this.budget.account('chunks', (bytes) =>
+      this.trim(Math.max(this.leastBytes, this.usedBytes - bytes)),
+    );
     const share = Math.min(16 * MIB, Math.max(MIB, budgetBytes / 8), budgetBytes / 2);
     this.capacityBytes = roundDown(share, CHUNK_BYTES);
     this.leastBytes = this.capacityBytes / 2;
@@ -128,10 +130,6 @@ export class ChunkCache {
 
   private settle(): void {
     this.account.set(this.usedBytes);
-  }
-
-  private giveBack(bytes: number): void {
-    this.trim(Math.max(this.leastBytes, this.usedBytes - bytes));
   }
 
   /** Returns a buffer that it has let go of, if there is one. */

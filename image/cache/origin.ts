@@ -7,19 +7,14 @@ export const CHUNK_BYTES = 64 * 1024;
 
 /** How an image is cut into chunks. */
 export class Chunking {
-  readonly size: number;
-  readonly chunkBytes: number;
-  readonly chunkStarts: Float64Array | undefined;
   readonly count: number;
 
-  constructor({
-    size,
-    chunkBytes,
-    chunkStarts,
-  }: Pick<Origin, 'size' | 'chunkBytes' | 'chunkStarts'>) {
-    this.size = size;
-    this.chunkBytes = chunkBytes;
-    this.chunkStarts = chunkStarts;
+  constructor(
+    readonly size: number,
+    readonly chunkBytes = CHUNK_BYTES,
+    /** Where chunks differ in size: each one's start, and then the end. `chunkBytes` is the largest. */
+    readonly chunkStarts?: Float64Array,
+  ) {
     this.count = chunkStarts ? chunkStarts.length - 1 : Math.ceil(size / chunkBytes);
   }
 
@@ -53,35 +48,34 @@ export class Chunking {
   }
 }
 
+/** One try at a range. */
+export interface Attempt {
+  offset: number;
+  length: number;
+  signal: AbortSignal;
+  /** Gets the bytes in order, and only of the version that was opened. They are good only during the call. */
+  deliver: (bytes: Uint8Array) => void;
+  /** Whether a reader is waiting for any of it. */
+  isUrgent: () => boolean;
+}
+
 export interface Origin {
   /** It holds no credentials. */
   readonly name: string;
   readonly size: number;
   /** Requests are for whole chunks, and readers who want the same one share a request. */
-  readonly chunkBytes: number;
-  /** Where chunks differ in size: each one's start, and then the end. `chunkBytes` is the largest. */
-  readonly chunkStarts?: Float64Array | undefined;
+  readonly chunking?: Chunking;
   /** Where chunks are too large for read-ahead to span them: how many to fetch ahead of a stream. */
-  readonly chunksAhead?: number | undefined;
+  readonly chunksAhead?: number;
   /** Tells this version of this image from all others. Undefined if nothing can. */
-  readonly identity: string | undefined;
+  readonly identity?: string;
   /** The most requests in flight, and the most of them that may be speculation. */
   readonly maxRequests: number;
   readonly maxSpeculativeRequests: number;
   /** A failed range may hold parts that can be read by themselves. */
   readonly failsBySector: boolean;
-  /**
-   * One try at a range. `deliver` gets its bytes in order, and only ever bytes of the version that
-   * was opened. They are good only during the call. It may end early, but not with nothing.
-   * `isUrgent` says whether a reader is waiting for any of it.
-   */
-  fetch(
-    offset: number,
-    length: number,
-    signal: AbortSignal,
-    deliver: (bytes: Uint8Array) => void,
-    isUrgent: () => boolean,
-  ): Promise<void>;
+  /** It may end early, but not with nothing. */
+  fetch(attempt: Attempt): Promise<void>;
   seek?(offset: number, kind: 'data' | 'hole'): Promise<number>;
   /** Never waits for a request. */
   close(): Promise<void>;

@@ -34,6 +34,8 @@ export class Scheduler {
   readonly chunking: Chunking;
   /** Set once nothing more may be read. */
   failure: Error | undefined = undefined;
+  /** False while speculation waits for a first miss of the disk tier. */
+  maySpeculate: boolean;
   private readonly chunks = new Map<number, Chunk>();
   private readonly queue = new Set<Chunk>();
   private readonly requests = new Set<Request>();
@@ -41,7 +43,6 @@ export class Scheduler {
   /** Falls when the origin says it is overloaded, and creeps back. */
   private ceiling: number;
   private pausedUntilMs = 0;
-  private maySpeculate: boolean;
   private isPumpDue = false;
   private timer: NodeJS.Timeout | undefined = undefined;
 
@@ -50,19 +51,14 @@ export class Scheduler {
     private readonly memory: ChunkCache,
     private readonly disk: DiskTier | undefined,
     private readonly retries: number,
-    /** Is told of each chunk before its claims do. */
+    /** Is told of each chunk before its claims are. */
     private readonly onArrival: (index: number, bytes: Uint8Array) => void,
   ) {
     this.meter = new LinkMeter(origin.maxSpeculativeRequests);
-    this.chunking = new Chunking(origin);
+    this.chunking = origin.chunking ?? new Chunking(origin.size);
     this.ceiling = origin.maxRequests;
     this.maySpeculate = !disk;
     if (disk) disk.onProgress = () => this.reconsider();
-  }
-
-  /** Whether speculation is waiting for a first miss of the disk tier. */
-  get isHoldingBack(): boolean {
-    return !this.maySpeculate;
   }
 
   isWanted(index: number): boolean {
@@ -74,16 +70,12 @@ export class Scheduler {
     const failure =
       this.failure ?? indexes.map((index) => this.recentFailures.get(index)).find(Boolean);
     if (failure) return claim.failed(failure);
+    const { chunking, memory } = this;
     const fresh: Chunk[] = [];
     for (const index of indexes) {
       let chunk = this.chunks.get(index);
       if (!chunk) {
-        chunk = new Chunk(
-          index,
-          this.chunking.startOf(index),
-          this.chunking.lengthOf(index),
-          this.memory,
-        );
+        chunk = new Chunk(index, chunking.startOf(index), chunking.lengthOf(index), memory);
         this.chunks.set(index, chunk);
         fresh.push(chunk);
       }
@@ -163,7 +155,7 @@ export class Scheduler {
     if (wakeMs < Infinity) this.timer = setTimeout(() => this.pump(), Math.ceil(wakeMs - now));
     if (this.disk?.isSwamped) return;
 
-    const pieceBytes = this.meter.pieceFor(this.chunks.size * this.origin.chunkBytes);
+    const pieceBytes = this.meter.pieceFor(this.chunks.size * this.chunking.chunkBytes);
     demand.sort((a, b) => a.index - b.index);
     for (const run of runsOf(demand, pieceBytes)) {
       if (this.requests.size >= this.origin.maxRequests) return;
@@ -217,13 +209,8 @@ export class Scheduler {
     const isUrgent = (): boolean => request.chunks.some((chunk) => chunk.isUrgent);
     let error: Error | undefined;
     try {
-      await origin.fetch(
-        request.offset,
-        request.length,
-        request.controller.signal,
-        deliver,
-        isUrgent,
-      );
+      const { offset, length, controller } = request;
+      await origin.fetch({ offset, length, signal: controller.signal, deliver, isUrgent });
       meter.end(timing, performance.now());
       this.ceiling = Math.min(origin.maxRequests, this.ceiling + 1 / (4 * this.ceiling));
     } catch (thrown) {

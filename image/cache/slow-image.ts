@@ -18,14 +18,6 @@ import type { Chunking, Origin } from './origin.js';
 import { TransientError } from './retry.js';
 import { Scheduler } from './scheduler.js';
 
-interface SlowImageOptions {
-  /** Further tries of a request that fails in a way that may pass. */
-  retries: number;
-  disk?: DiskTier;
-  /** Shared by all the images under one memory budget. */
-  memory: ChunkCache;
-}
-
 /** Neighbours go to the chunk cache, and a failure is met by whoever comes to need them. */
 const FOR_NEIGHBOURS: Claim = {
   kind: 'speculation',
@@ -37,8 +29,6 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   readonly identity: string | undefined;
   heldBytes = 0;
   private readonly chunking: Chunking;
-  private readonly disk: DiskTier | undefined;
-  private readonly memory: ChunkCache;
   private readonly firstKey: number;
   private readonly scheduler: Scheduler;
   private readonly neighbourhood: Neighbourhood;
@@ -49,12 +39,14 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
 
   constructor(
     private readonly origin: Origin,
-    { retries, disk, memory }: SlowImageOptions,
+    /** Shared by all the images under one memory budget. */
+    private readonly memory: ChunkCache,
+    /** Further tries of a request that fails in a way that may pass. */
+    retries: number,
+    private readonly disk?: DiskTier,
   ) {
     super(origin.name, origin.size);
     this.identity = origin.identity;
-    this.disk = disk;
-    this.memory = memory;
     this.scheduler = new Scheduler(origin, memory, disk, retries, (index, bytes) =>
       memory.add(this, this.firstKey + index, bytes),
     );
@@ -155,11 +147,11 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
       let remaining = absent.length;
       const claim: Claim = {
         kind: speculation ? 'speculation' : 'demand',
-        arrived(index: number, bytes: Uint8Array): void {
+        arrived(index, bytes) {
           take(index, bytes);
           if (--remaining === 0) resolve();
         },
-        failed(error: Error): void {
+        failed(error) {
           scheduler.withdraw(absent, claim);
           reject(error);
         },
@@ -192,14 +184,12 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   }
 
   private fetchNeighbours(indexes: number[]): void {
-    const { scheduler, origin } = this;
-    if (scheduler.isHoldingBack) return;
+    const { scheduler } = this;
+    if (!scheduler.maySpeculate) return;
     const maxReachBytes = Math.min(scheduler.meter.windowBytes, this.memory.capacityBytes / 4);
+    const maxReach = Math.floor(maxReachBytes / this.chunking.chunkBytes);
     for (const index of indexes) {
-      const neighbours = this.neighbourhood.visit(
-        index,
-        Math.floor(maxReachBytes / origin.chunkBytes),
-      );
+      const neighbours = this.neighbourhood.visit(index, maxReach);
       if (neighbours.length > 0) scheduler.want(neighbours, FOR_NEIGHBOURS);
     }
   }
@@ -208,27 +198,22 @@ export class SlowImage extends ReadOnlyImage implements ChunkOwner {
   private salvage(buffers: readonly Uint8Array[], offset: number, end: number): Promise<void> {
     return new Promise((resolve, reject) => {
       const controller = new AbortController();
+      const { signal } = controller;
       const fail = (error: Error): void => {
         controller.abort();
         reject(error);
       };
-      let at = 0;
+      let at = offset;
       const deliver = (bytes: Uint8Array): void => {
-        if (controller.signal.aborted) return;
-        scatter(bytes, 0, sliceBuffers(buffers, at, bytes.length));
-        at += bytes.length;
+        if (signal.aborted) return;
+        at += copyPart(at, bytes, buffers, offset, end);
         this.scheduler.meter.bytesReceived += bytes.length;
       };
+      const isUrgent = (): boolean => true;
       const readAll = async (): Promise<void> => {
-        while (offset + at < end && !controller.signal.aborted) {
+        while (at < end && !signal.aborted) {
           this.scheduler.counters.requests++;
-          await this.origin.fetch(
-            offset + at,
-            end - offset - at,
-            controller.signal,
-            deliver,
-            () => true,
-          );
+          await this.origin.fetch({ offset: at, length: end - at, signal, deliver, isUrgent });
         }
       };
       this.salvages.add(fail);

@@ -27,15 +27,8 @@ export function binAndCue(disc: CompactDisc, binName: string): { bin: Image; cue
     if (storedPregap > 0) lines.push(`    INDEX 00 ${timeOf(binSectors)}`);
     lines.push(`    INDEX 01 ${timeOf(binSectors + storedPregap)}`);
     const [offset, count] = [track.offset - storedPregap * sectorBytes, storedPregap + sectorCount];
-    parts.push(
-      new StridedImage(file, {
-        offset,
-        stride: sectorBytes,
-        width,
-        count,
-        isSwapped: track.isBigEndian,
-      }),
-    );
+    const isSwapped = track.isBigEndian;
+    parts.push(new StridedImage(file, { offset, stride: sectorBytes, width, count, isSwapped }));
     binSectors += count;
     discEnd = start + sectorCount;
   }

@@ -125,7 +125,7 @@ function pieceOf(track: PlacedTrack, payload: Payload | 'blocks'): Piece {
   const isAsStored = width === track.sectorBytes && payload !== 'mode2' && !track.isBigEndian;
   if (isAsStored) return storedPiece(track);
   const source = viewOf(track, payload, track.checks);
-  return { start: track.start * width, length: track.sectorCount * width, source, sourceOffset: 0 };
+  return { start: track.start * width, length: track.sectorCount * width, source };
 }
 
 async function storedSector(track: Track, index: number): Promise<Buffer | undefined> {
@@ -140,23 +140,22 @@ async function examine(track: Track): Promise<Omit<PlacedTrack, keyof Track>> {
   const plain = { checks: NO_CHECKS, startsWithForm2: false };
   if (track.isAudio) return { ...plain, mode: 'audio' };
   if (track.sectorBytes === DATA_BYTES) return { ...plain, mode: 'mode1' };
-  const [first, second, descriptor] = await Promise.all(
+  const sectors = await Promise.all(
     [0, 1, DESCRIPTOR_SECTOR].map((index) => storedSector(track, index)),
   );
-  const shapes = [first, second, descriptor].map((sector) => sector && shapeOf(sector));
-  const checksums = [first, second, descriptor].some((sector, index) => {
+  const shapes = sectors.map((sector) => sector && shapeOf(sector));
+  const checksums = sectors.some((sector, index) => {
     const shape = shapes[index];
     return sector && shape && matchesChecksum(sector, shape);
   });
-  const isCounted =
-    first && second && first.length >= RAW_BYTES && hasSync(first) && hasSync(second)
-      ? addressOf(second) === addressOf(first) + 1
-      : false;
+  const [first, second] = sectors.map((sector) =>
+    sector && sector.length >= RAW_BYTES && hasSync(sector) ? addressOf(sector) : NaN,
+  );
   const isMode2 =
     track.sectorBytes <= MODE2_BYTES || shapes.some((shape) => shape?.subheader !== undefined);
   return {
     mode: isMode2 ? 'mode2' : 'mode1',
-    checks: { checksums, address: first && isCounted ? addressOf(first) : undefined },
+    checks: { checksums, address: second === first + 1 ? first : undefined },
     startsWithForm2: shapes[0]?.form === 'form2' && shapes[2]?.form !== 'form1',
   };
 }

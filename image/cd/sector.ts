@@ -1,6 +1,6 @@
 // One stored sector of a data track (ECMA-130 14, and CD-ROM XA for the two forms of mode 2).
 
-import { reflectedCrc32 } from '../codecs/crc32.js';
+import { edcOf } from './edc.js';
 import { DATA_BYTES, MODE2_BYTES, PREGAP_SECTORS, RAW_BYTES, sectorsOfClock } from './track.js';
 
 export const SYNC = Buffer.from('00ffffffffffffffffffff00', 'hex');
@@ -9,8 +9,6 @@ export const MODE_OFFSET = 15;
 export const SUBHEADER_BYTES = 8;
 const SUBMODE_OFFSET = 2;
 const SUBMODE_FORM2 = 0x20;
-
-export const edcOf = reflectedCrc32(0xd8018001);
 
 interface SectorShape {
   /** Mode 1 counts as Form 1. */
@@ -54,5 +52,5 @@ export function matchesChecksum(
 ): boolean | undefined {
   const end = data + DATA_BYTES;
   const recorded = form === 'form1' && end < sector.length ? sector.readUInt32LE(end) : 0;
-  return recorded === 0 ? undefined : edcOf(sector.subarray(subheader ?? 0, end), 0) === recorded;
+  return recorded === 0 ? undefined : edcOf(sector.subarray(subheader ?? 0, end)) === recorded;
 }

@@ -15,9 +15,9 @@ interface Stride {
   width: number;
   count: number;
   /** The two bytes of each 16-bit word change places. */
-  isSwapped?: boolean | undefined;
+  isSwapped?: boolean;
   /** Returns where in a record those bytes start, if that may not be at 0, or throws. */
-  locate?: ((record: Buffer, index: number) => number) | undefined;
+  locate?: (record: Buffer, index: number) => number;
 }
 
 export class StridedImage extends ReadOnlyImage {

@@ -21,9 +21,8 @@ const FORM2_BYTES = 2324;
 /** What an image may store of a data sector, apart from its subchannels. */
 export const DATA_SECTOR_SIZES = [DATA_BYTES, FORM2_BYTES, MODE2_BYTES, RAW_BYTES];
 
-/** By the names that cdrdao gave the modes, which CHD took over. */
+/** By the names that cdrdao gave the modes, which CHD took over, and in the order of CHD's numbers for them. */
 export const SECTOR_BYTES_BY_MODE: Partial<Record<string, number>> = {
-  AUDIO: RAW_BYTES,
   MODE1: DATA_BYTES,
   MODE1_RAW: RAW_BYTES,
   MODE2: MODE2_BYTES,
@@ -31,6 +30,7 @@ export const SECTOR_BYTES_BY_MODE: Partial<Record<string, number>> = {
   MODE2_FORM2: FORM2_BYTES,
   MODE2_FORM_MIX: MODE2_BYTES,
   MODE2_RAW: RAW_BYTES,
+  AUDIO: RAW_BYTES,
 };
 
 export interface Track {

@@ -10,16 +10,13 @@ const CHUNK_HEADER_BYTES = 8;
 const MAX_CHUNKS = 64;
 const MAX_CHUNK_BYTES = 2 ** 32 - 1;
 
-function formatChunk(): Buffer {
-  const bytes = Buffer.alloc(16);
-  bytes.writeUInt16LE(1, 0); // PCM
-  bytes.writeUInt16LE(2, 2); // channels
-  bytes.writeUInt32LE(44100, 4); // frames a second
-  bytes.writeUInt32LE(44100 * 4, 8); // bytes a second
-  bytes.writeUInt16LE(4, 12); // bytes a frame
-  bytes.writeUInt16LE(16, 14); // bits a sample
-  return bytes;
-}
+const FORMAT = Buffer.alloc(16);
+FORMAT.writeUInt16LE(1, 0); // PCM
+FORMAT.writeUInt16LE(2, 2); // channels
+FORMAT.writeUInt32LE(44100, 4); // frames a second
+FORMAT.writeUInt32LE(44100 * 4, 8); // bytes a second
+FORMAT.writeUInt16LE(4, 12); // bytes a frame
+FORMAT.writeUInt16LE(16, 14); // bits a sample
 
 function chunkHeader(name: string, length: number): Buffer {
   const bytes = Buffer.from(`${name}    `, 'latin1');
@@ -32,7 +29,7 @@ export function wavOf(samples: Image): Image {
     chunkHeader('RIFF', HEADER_BYTES - CHUNK_HEADER_BYTES + samples.size),
     Buffer.from('WAVE'),
     chunkHeader('fmt ', 16),
-    formatChunk(),
+    FORMAT,
     chunkHeader('data', samples.size),
   ]);
   return concatenate(samples.name, [imageOfBytes(samples.name, header), samples]);
@@ -53,8 +50,7 @@ export async function samplesOf(file: Image): Promise<Image> {
     const length = chunk.readUInt32LE(4);
     at += CHUNK_HEADER_BYTES;
     // The first field may also say "extensible", with the same samples.
-    if (hasMagic(chunk, 0, 'fmt '))
-      isCdAudio = chunk.subarray(10).equals(formatChunk().subarray(2));
+    if (hasMagic(chunk, 0, 'fmt ')) isCdAudio = chunk.subarray(10).equals(FORMAT.subarray(2));
     if (hasMagic(chunk, 0, 'data') && isCdAudio) return sliceOf(file, at, length);
     at += length + (length % 2);
   }

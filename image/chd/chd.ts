@@ -1,7 +1,8 @@
 // A CHD: its hunks, those of its parents, and the tracks that its metadata lists.
 
-import { UnsupportedError } from '../../base/errors.js';
+import { DiscfsError, UnsupportedError } from '../../base/errors.js';
 import type { ContainerContext, Contents } from '../container.js';
+import type { Folder } from '../folder.js';
 import type { Image } from '../image.js';
 import { sliceOf } from '../joined-image.js';
 import { MAX_PARENTS } from '../unpack/limits.js';
@@ -10,7 +11,6 @@ import { Unpacker } from '../unpack/unpacker.js';
 import { readHeader, type ChdHeader } from './header.js';
 import { readHunks } from './hunks.js';
 import { matchesHash, readMetadata } from './metadata.js';
-import { findParent } from './parent.js';
 import { tracksOf } from './tracks.js';
 
 export async function openChd(
@@ -39,4 +39,26 @@ export async function openChd(
     });
   const image = sliceOf(await hunksOf(file, header, 0), 0, header.size);
   return { image, codecs: header.tags, tracks: tracksOf(image, metadata) };
+}
+
+/** A CHD may hold only what differs from another, which it names by its hash. Each .chd file in the folder is tried. */
+async function findParent(
+  child: Image,
+  hash: string,
+  folder: Folder,
+): Promise<{ file: Image; header: ChdHeader }> {
+  const names = await folder.list('');
+  for (const name of names?.filter((other) => /\.chd$/i.test(other)).sort() ?? []) {
+    // The hash vouches for the file, so it may be a link to anywhere. A file that cannot be read is another's.
+    const file = await folder.open(name, false).catch(() => undefined);
+    const header = file && (await readHeader(file).catch(() => undefined));
+    if (file && header?.hash === hash) return { file, header };
+    await file?.close();
+  }
+  throw new DiscfsError('ENOENT', {
+    problem: `${child.name} needs its parent, the CHD whose SHA-1 is ${hash}`,
+    advice: names
+      ? 'put that in the same folder'
+      : 'this folder cannot be searched, so download both',
+  });
 }

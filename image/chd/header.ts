@@ -8,13 +8,9 @@ import type { Codec } from '../unpack/units.js';
 
 const MAX_HEADER_BYTES = 124;
 const HASH_BYTES = 20;
+type HeaderField = 'length' | 'size' | 'metadata' | 'hunkBytes' | 'hash' | 'parent' | 'rawHash';
 /** Each version's length, and the offsets of its fields. */
-const VERSIONS: Partial<
-  Record<
-    number,
-    Record<'length' | 'size' | 'metadata' | 'hunkBytes' | 'hash' | 'parent' | 'rawHash', number>
-  >
-> = {
+const VERSIONS: Partial<Record<number, Record<HeaderField, number>>> = {
   3: { length: 120, size: 28, metadata: 36, hunkBytes: 76, hash: 80, parent: 100, rawHash: 80 },
   4: { length: 108, size: 28, metadata: 36, hunkBytes: 44, hash: 48, parent: 68, rawHash: 88 },
   5: { length: 124, size: 32, metadata: 48, hunkBytes: 56, hash: 84, parent: 104, rawHash: 64 },
@@ -74,10 +70,10 @@ export async function readHeader(file: Image): Promise<ChdHeader> {
   checkLimit(name, size, MAX_IMAGE_BYTES, 'bytes unpacked');
   checkLimit(name, hunkCount, MAX_HUNKS, 'hunks');
 
-  const hashAt = (at: number): string | undefined =>
-    /^0*$/.test(bytes.toString('hex', at, at + HASH_BYTES))
-      ? undefined
-      : bytes.toString('hex', at, at + HASH_BYTES);
+  const hashAt = (at: number): string | undefined => {
+    const hex = bytes.toString('hex', at, at + HASH_BYTES);
+    return /^0*$/.test(hex) ? undefined : hex;
+  };
   const tags = tagsOf(bytes, version);
   const hasParent = version === 5 || (bytes.readUInt32BE(16) & 1) !== 0;
   return {

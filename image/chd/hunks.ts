@@ -16,7 +16,7 @@ export async function readHunks(
   header: ChdHeader,
   parent: Image | undefined,
 ): Promise<UnitTable> {
-  const { version, codecs, hunkBytes: size, hunkCount } = header;
+  const { version, codecs, hunkBytes, hunkCount } = header;
   let map: HunkMap;
   if (version < 5) map = oldMap(file, header);
   else map = codecs.length > 0 ? await compressedMap(file, header) : uncompressedMap(file, header);
@@ -40,7 +40,7 @@ export async function readHunks(
     }
     return units;
   };
-  const layout = new Chunking({ size: hunkCount * size, chunkBytes: size });
+  const layout = new Chunking(hunkCount * hunkBytes, hunkBytes);
   const isDense = version < 5 || codecs.length > 0;
   return { name: file.name, noun: 'hunk', layout, isDense, heldBytes: map.heldBytes, describe };
 }

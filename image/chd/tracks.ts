@@ -12,16 +12,7 @@ const TRACK_TAGS = ['CHTR', 'CHT2', 'CHGT', 'CHGD'];
 const TRACK_PADDING = 4;
 /** The oldest form is one entry of 32-bit numbers: a count, and then six for each track. */
 const TABLE_TAG = 'CHCD';
-const TABLE_MODES = [
-  'MODE1',
-  'MODE1_RAW',
-  'MODE2',
-  'MODE2_FORM1',
-  'MODE2_FORM2',
-  'MODE2_FORM_MIX',
-  'MODE2_RAW',
-  'AUDIO',
-];
+const TABLE_MODES = Object.keys(SECTOR_BYTES_BY_MODE);
 
 interface Listed {
   mode: string;
@@ -99,12 +90,10 @@ function parseText({ tag, bytes }: MetadataEntry): Listed {
 /** Its byte order is that of the machine that wrote it. A track's numbers start with its mode and end with its frames. */
 function parseTable(bytes: Buffer): Listed[] {
   const isBigEndian = bytes[0] === 0;
-  const numberAt = (index: number): number =>
-    4 * index + 4 > bytes.length
-      ? 0
-      : isBigEndian
-        ? bytes.readUInt32BE(4 * index)
-        : bytes.readUInt32LE(4 * index);
+  const numberAt = (index: number): number => {
+    if (4 * index + 4 > bytes.length) return 0;
+    return isBigEndian ? bytes.readUInt32BE(4 * index) : bytes.readUInt32LE(4 * index);
+  };
   return Array.from({ length: Math.min(MAX_TRACKS + 1, numberAt(0)) }, (_, track) => ({
     mode: TABLE_MODES.at(numberAt(1 + 6 * track)) ?? '',
     frames: numberAt(5 + 6 * track),

@@ -1,51 +1,41 @@
 // The codecs that take one small unit whole. Each library loads on first use.
 
-import { Readable } from 'node:stream';
 import { constants, inflateRawSync } from 'node:zlib';
 import type { Codec, Packing } from '../unpack/units.js';
-import { cdFlacDecoder, cdHunkDecoder, type Decode } from './cd-hunk.js';
+import { cdFlacDecoder, cdHunkDecoder, type Unpack } from './cd-hunk.js';
 import { decodeFlac } from './flac.js';
 import { decodeHuffman } from './huffman.js';
 import { decodeLz4 } from './lz4.js';
-import { streamDecoderOf } from './streams.js';
 
 type DecodeUnit = (input: Buffer, target: Buffer, packing: Packing) => void | Promise<void>;
 
-const WRONG_SIZE = 'it unpacks to the wrong size';
 /** The last block of a CSO may have been filled up before it was packed. */
 const MAX_SURPLUS_BYTES = 2 ** 20;
 
-const inflate: Decode = (input, target) => {
+const inflate: Unpack = (input, target) => {
   const bytes = inflateRawSync(input, {
     chunkSize: Math.max(constants.Z_MIN_CHUNK, target.length + 1),
     maxOutputLength: target.length + MAX_SURPLUS_BYTES,
   });
-  if (bytes.length < target.length) throw new Error(WRONG_SIZE);
+  if (bytes.length < target.length) throw new Error('it unpacks to the wrong size');
   bytes.copy(target);
 };
 
-async function loadLzma(): Promise<typeof import('./lzma.js').decodeLzma> {
+async function loadLzma(): Promise<Unpack<Promise<void>>> {
   return (await import('./lzma.js')).decodeLzma;
 }
 
-async function loadZstd(): Promise<Decode> {
+async function loadZstd(): Promise<Unpack> {
   return (await import('./zstd.js')).decodeZstd;
 }
 
 async function loadXz(): Promise<DecodeUnit> {
-  const decode = await streamDecoderOf('xz');
-  return async (input, target, packing) => {
-    let filled = 0;
-    for await (const piece of decode(Readable.from([input]), packing)) {
-      if (filled + piece.length > target.length) throw new Error(WRONG_SIZE);
-      target.set(piece, filled);
-      filled += piece.length;
-    }
-  };
+  const { decodeXzInto } = await import('./xz.js');
+  return (input, target, packing) => decodeXzInto(input, [target], packing);
 }
 
 /** Its first byte names the samples' byte order. */
-const flacHunk: Decode = (input, target) => {
+const flacHunk: Unpack = (input, target) => {
   decodeFlac(input.subarray(1), target, input.toString('latin1', 0, 1) === 'B');
 };
 

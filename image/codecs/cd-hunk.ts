@@ -5,13 +5,13 @@ import { FRAME_BYTES, RAW_BYTES, SUBCHANNEL_BYTES } from '../cd/track.js';
 import { decodeFlac } from './flac.js';
 
 /** Fills all of `target`, or throws. */
-export type Decode = (input: Buffer, target: Buffer) => void;
+export type Unpack<Done = void> = (input: Buffer, target: Buffer) => Done;
 
 /** It starts with a bit for each sector whose sync and parity were left out, and the sectors' length. */
 export function cdHunkDecoder(
-  decodeSectors: (...buffers: Parameters<Decode>) => Promise<void> | void,
-  decodeSubchannels: Decode,
-): (...buffers: Parameters<Decode>) => Promise<void> {
+  decodeSectors: Unpack<Promise<void> | void>,
+  decodeSubchannels: Unpack,
+): Unpack<Promise<void>> {
   return async (input, target) => {
     const flagBytes = Math.ceil(framesIn(target) / 8);
     const start = flagBytes + (target.length < 65536 ? 2 : 3);
@@ -26,13 +26,11 @@ export function cdHunkDecoder(
   };
 }
 
-export function cdFlacDecoder(decodeSubchannels: Decode): Decode {
-  return (input, target) =>
-    interleave(
-      target,
-      input.subarray(decodeFlac(input, sectorsIn(target), true)),
-      decodeSubchannels,
-    );
+export function cdFlacDecoder(decodeSubchannels: Unpack): Unpack {
+  return (input, target) => {
+    const end = decodeFlac(input, sectorsIn(target), true);
+    interleave(target, input.subarray(end), decodeSubchannels);
+  };
 }
 
 function framesIn(target: Buffer): number {
@@ -45,7 +43,7 @@ function sectorsIn(target: Buffer): Buffer {
 }
 
 /** Spreads out the sectors at the start of `target`, last first, and puts the subchannels between. */
-function interleave(target: Buffer, packed: Buffer, decodeSubchannels: Decode): void {
+function interleave(target: Buffer, packed: Buffer, decodeSubchannels: Unpack): void {
   const subchannels = Buffer.allocUnsafe(framesIn(target) * SUBCHANNEL_BYTES);
   decodeSubchannels(packed, subchannels);
   for (let frame = framesIn(target) - 1; frame >= 0; frame--) {

@@ -24,12 +24,9 @@ export function decodeFlac(input: Uint8Array, target: Uint8Array, isBigEndian: b
     const [first, second] = scratch.map((samples) => samples.subarray(0, count));
     // A difference between the channels needs one more bit.
     const isSideFirst = channels === Channels.sideAndRight;
+    const isSideSecond = channels !== Channels.separate && !isSideFirst;
     readSubframe(bits, first, SAMPLE_BITS + Number(isSideFirst));
-    readSubframe(
-      bits,
-      second,
-      SAMPLE_BITS + Number(channels !== Channels.separate && !isSideFirst),
-    );
+    readSubframe(bits, second, SAMPLE_BITS + Number(isSideSecond));
     bits.position += (-bits.position & 7) + 16;
     bits.checkWithin();
     restoreChannels(channels, first, second);

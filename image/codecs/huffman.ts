@@ -5,7 +5,7 @@ import { BitReader } from './bits.js';
 const LENGTH_BITS = 5;
 const BAD_TREE = 'its Huffman tree is impossible';
 
-export class HuffmanCode {
+class HuffmanCode {
   private readonly maxBits: number;
   /** For each value of the next `maxBits` bits: the symbol, above the length of its code. */
   private readonly table: Uint16Array;

@@ -5,12 +5,11 @@
 // takes longer streams, and finds the damaged one in a block that fails.
 
 import { createRequire } from 'node:module';
-import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { scatter, sliceBuffers, totalLength } from '../../base/buffers.js';
+import { totalLength } from '../../base/buffers.js';
 import { roundUp } from '../../base/rounding.js';
 import { encodeBlockHeader } from '../xz/xz-format.js';
-import { decodeXzBlock } from './xz.js';
+import { decodeXzInto } from './xz.js';
 
 const PROPERTIES = 0x5d;
 const MAX_CHUNK_BYTES = 64 * 1024;
@@ -48,12 +47,7 @@ function newBlock(): Block {
     const dictionaryBytes = targets.reduce((most, { length }) => Math.max(most, length), 0);
     const parts = [encodeBlockHeader(dictionaryBytes), ...chunks, Buffer.of(0)];
     const packing = { codec: 'xz', length: totalLength(parts), size: totalLength(targets) };
-    const input = Readable.from([Buffer.concat(parts, roundUp(packing.length, 4))]);
-    let filled = 0;
-    for await (const piece of decodeXzBlock(input, packing)) {
-      scatter(piece, 0, sliceBuffers(targets, filled, piece.length));
-      filled += piece.length;
-    }
+    await decodeXzInto(Buffer.concat(parts, roundUp(packing.length, 4)), targets, packing);
     return true;
   };
   return { chunks, targets, isDecoded: decode().catch(() => false) };

@@ -1,7 +1,9 @@
 // One block of an xz file. The library reads whole streams, so the block is dressed as one.
 
 import { createHash } from 'node:crypto';
+import { Readable } from 'node:stream';
 import xz from 'xz-decompress';
+import { scatter, sliceBuffers } from '../../base/buffers.js';
 import { roundUp } from '../../base/rounding.js';
 import type { Packing } from '../unpack/units.js';
 import { encodeStreamEnd, encodeStreamHeader, XzCheck } from '../xz/xz-format.js';
@@ -40,6 +42,20 @@ export async function* decodeXzBlock(
   }
   if (hash && !hash.digest().equals(Buffer.concat(digest)))
     throw new Error('it does not match its checksum');
+}
+
+/** The output fills `targets`, end to end. */
+export async function decodeXzInto(
+  input: Buffer,
+  targets: Buffer[],
+  packing: Packing<string>,
+): Promise<void> {
+  let filled = 0;
+  for await (const piece of decodeXzBlock(Readable.from([input]), packing)) {
+    if (filled + piece.length > packing.size) throw new Error('it unpacks to the wrong size');
+    scatter(piece, 0, sliceBuffers(targets, filled, piece.length));
+    filled += piece.length;
+  }
 }
 
 function readableOf(pieces: ByteStream): ReadableStream<Uint8Array> {

@@ -44,7 +44,7 @@ export async function openCso(
   if (blockBytes < MIN_BLOCK_BYTES || shift > 16) throw damaged(`the header of ${name} is damaged`);
   checkLimit(name, blockBytes, MAX_HUNK_BYTES, 'bytes in a block');
   checkLimit(name, size, MAX_IMAGE_BYTES, 'bytes unpacked');
-  const layout = new Chunking({ size, chunkBytes: blockBytes });
+  const layout = new Chunking(size, blockBytes);
   const dataStart = HEADER_BYTES + ENTRY_BYTES * (layout.count + 1);
   if (dataStart > file.size) throw damaged(`${name} is cut short within its index`);
 

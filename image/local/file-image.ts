@@ -6,7 +6,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { sliceBuffers, totalLength } from '../../base/buffers.js';
 import { codeOf, damaged, DiscfsError, failedTo, invalid } from '../../base/errors.js';
 import { findAddon } from '../../native/addon.js';
-import { checkWithin, readOnly, type Image, type Placed } from '../image.js';
+import { checkWithin, checkWritable, type Image, type Placed } from '../image.js';
 import { HostWriter } from './host-writer.js';
 import { lockImage } from './lock.js';
 import { MmapTier, type Loan } from './mmap-tier.js';
@@ -142,10 +142,7 @@ export class FileImage implements Image {
 
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
     let remaining = totalLength(buffers);
-    if (!this.writable) throw readOnly(this);
-    if (offset + remaining > this.size) {
-      throw new DiscfsError('ENOSPC', `a write would pass the end of ${this.name}`);
-    }
+    checkWritable(this, offset + remaining);
     this.hostWriter?.noteWritten(remaining);
     // One that fails among others is tried alone, which names the cause.
     if (remaining <= SMALL_WRITE_BYTES && (await this.hostWriter?.writeWithOthers(buffers, offset)))

@@ -4,7 +4,7 @@ import type { BigIntStats } from 'node:fs';
 import { realpath } from 'node:fs/promises';
 import { readBytes, type Image } from '../image.js';
 import type { FileImage } from './file-image.js';
-import { ChangedError, CHUNK_BYTES, type Origin } from '../cache/origin.js';
+import { ChangedError, type Attempt, type Origin } from '../cache/origin.js';
 
 const DEFAULT_POOL_THREADS = 4;
 
@@ -22,7 +22,6 @@ export class FileOrigin implements Origin {
   readonly size: number;
   readonly maxRequests: number;
   readonly maxSpeculativeRequests: number;
-  readonly chunkBytes = CHUNK_BYTES;
   readonly failsBySector = true;
   private reading = 0;
 
@@ -53,12 +52,7 @@ export class FileOrigin implements Origin {
     return new FileOrigin(file, stats, identity, threads);
   }
 
-  async fetch(
-    offset: number,
-    length: number,
-    _signal: AbortSignal,
-    deliver: (bytes: Uint8Array) => void,
-  ): Promise<void> {
+  async fetch({ offset, length, deliver }: Attempt): Promise<void> {
     this.reading++;
     try {
       // A write changes the time before the bytes, so the check comes after the read.

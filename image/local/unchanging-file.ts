@@ -42,9 +42,7 @@ export class UnchangingFile extends ReadOnlyImage {
 
   /** A write changes the times before the bytes, so the check comes after the read. */
   read(buffers: readonly Uint8Array[], offset: number): Promise<void> {
-    return this.file.read(buffers, offset).finally(async () => {
-      if (!this.isUnchanged(await this.file.stat())) throw changedError(this.name);
-    });
+    return this.file.read(buffers, offset).finally(() => this.checkUnchanged());
   }
 
   /** Only on a local disk can the check be made without waiting. */
@@ -58,7 +56,7 @@ export class UnchangingFile extends ReadOnlyImage {
 
   override async seek(offset: number, kind: 'data' | 'hole'): Promise<number> {
     const found = await this.file.seek(offset, kind);
-    if (!this.isUnchanged(await this.file.stat())) throw changedError(this.name);
+    await this.checkUnchanged();
     return found;
   }
 
@@ -68,6 +66,10 @@ export class UnchangingFile extends ReadOnlyImage {
 
   close(): Promise<void> {
     return this.file.close();
+  }
+
+  private async checkUnchanged(): Promise<void> {
+    if (!this.isUnchanged(await this.file.stat())) throw changedError(this.name);
   }
 
   /**

@@ -88,7 +88,7 @@ function assemble(
     });
   }
   const pieces = parts.flatMap((source, index) =>
-    source ? { start: index * full, length: source.size, source, sourceOffset: 0 } : [],
+    source ? { start: index * full, length: source.size, source } : [],
   );
   return new JoinedImage(name, pieces, 0, LOST);
 }

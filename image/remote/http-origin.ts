@@ -14,7 +14,7 @@ import {
 } from '../../base/errors.js';
 import { option } from '../../base/mentions.js';
 import type { Warn } from '../../base/warnings.js';
-import { ChangedError, CHUNK_BYTES, type Origin } from '../cache/origin.js';
+import { ChangedError, type Attempt, type Origin } from '../cache/origin.js';
 import { TransientError, withRetries } from '../cache/retry.js';
 import { shownUrl, unsignedUrl } from './address.js';
 import { HttpClient, type Receiver } from './client.js';
@@ -57,7 +57,6 @@ interface HttpOptions {
 export class HttpOrigin implements Origin {
   readonly maxRequests = 32;
   readonly maxSpeculativeRequests = 16;
-  readonly chunkBytes = CHUNK_BYTES;
   readonly failsBySector = false;
 
   private constructor(
@@ -96,12 +95,7 @@ export class HttpOrigin implements Origin {
     }
   }
 
-  async fetch(
-    offset: number,
-    length: number,
-    signal: AbortSignal,
-    deliver: (bytes: Uint8Array) => void,
-  ): Promise<void> {
+  async fetch({ offset, length, signal, deliver }: Attempt): Promise<void> {
     const held: Buffer[] = [];
     let owedBytes = 0;
     const receive: Receiver = (head) => {

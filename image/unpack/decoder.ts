@@ -10,7 +10,7 @@ import { MIB } from './limits.js';
 import { threadCount, withThread, type Errand } from './threads/pool.js';
 import type { BatchUnit, Result } from './threads/protocol.js';
 import type { StreamEnds } from './threads/thread.js';
-import type { Packed, Packing, StreamCodec } from './units.js';
+import { sizeOf, type Packed, type Packing, type StreamCodec } from './units.js';
 
 /** A thread costs about half of this, so a small cache gets few. */
 const BUDGET_BYTES_PER_THREAD = 32 * MIB;
@@ -66,7 +66,7 @@ export class Decoder {
       ),
     );
     this.counters.bytesIn += input.length;
-    const size = units.reduce((sum, unit) => sum + unit.size, 0);
+    const size = sizeOf(units);
     return withThread('batch', this, errand, async (thread) => {
       const output = (size <= BATCH_BYTES ? outputs : largeOutputs).take(size);
       const result = await thread.decodeBatch(batch, input, output.bytes);

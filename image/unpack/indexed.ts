@@ -59,18 +59,13 @@ export class IndexBuilder {
       chunkStarts[index + 1] = chunkStarts[index] + size[row];
       chunkBytes = Math.max(chunkBytes, size[row]);
     }
-    const layout = new Chunking({ size: chunkStarts[order.length], chunkBytes, chunkStarts });
+    const layout = new Chunking(chunkStarts[order.length], chunkBytes, chunkStarts);
     checkLimit(file.name, layout.size, MAX_IMAGE_BYTES, 'bytes unpacked');
     const unitOf = (row: number): Unit =>
       unitIn(file, offset[row], { length: length[row], size: size[row], ...packingOf(check[row]) });
     const describe = (first: number, count: number): Promise<Unit[]> =>
       Promise.resolve(Array.from(order.subarray(first, first + count), unitOf));
-    return {
-      name: file.name,
-      noun,
-      layout,
-      describe,
-      heldBytes: HELD_BYTES_PER_UNIT * order.length,
-    };
+    const heldBytes = HELD_BYTES_PER_UNIT * order.length;
+    return { name: file.name, noun, layout, describe, heldBytes };
   }
 }

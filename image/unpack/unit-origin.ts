@@ -1,7 +1,7 @@
 // Units that fit in memory, as the origin of a slow image. A chunk is one unit, or a few small ones.
 
 import { roundUp } from '../../base/rounding.js';
-import type { Origin } from '../cache/origin.js';
+import { Chunking, type Attempt, type Origin } from '../cache/origin.js';
 import type { UnitReader } from './unit-reader.js';
 
 /** Below this, handling a chunk costs about as much as decoding it. */
@@ -12,9 +12,7 @@ const SPECULATIVE_REQUESTS = 8;
 export class UnitOrigin implements Origin {
   readonly name: string;
   readonly size: number;
-  readonly chunkBytes: number;
-  readonly chunkStarts: Float64Array | undefined;
-  readonly identity = undefined;
+  readonly chunking: Chunking;
   readonly failsBySector = true;
   readonly maxRequests: number;
   readonly maxSpeculativeRequests: number;
@@ -27,21 +25,14 @@ export class UnitOrigin implements Origin {
     const { name, layout } = reader.table;
     this.name = name;
     this.size = layout.size;
-    this.chunkStarts = layout.chunkStarts;
-    this.chunkBytes = layout.chunkStarts
-      ? layout.chunkBytes
-      : roundUp(MIN_CHUNK_BYTES, layout.chunkBytes);
+    this.chunking = layout.chunkStarts
+      ? layout
+      : new Chunking(layout.size, roundUp(MIN_CHUNK_BYTES, layout.chunkBytes));
     this.maxSpeculativeRequests = chunksAhead ?? SPECULATIVE_REQUESTS;
     this.maxRequests = chunksAhead === undefined ? 2 * SPECULATIVE_REQUESTS : chunksAhead + 1;
   }
 
-  async fetch(
-    offset: number,
-    length: number,
-    signal: AbortSignal,
-    deliver: (bytes: Uint8Array) => void,
-    isUrgent: () => boolean,
-  ): Promise<void> {
+  async fetch({ offset, length, signal, deliver, isUrgent }: Attempt): Promise<void> {
     const { layout } = this.reader.table;
     const [first, last] = [layout.indexAt(offset), layout.indexAt(offset + length - 1)];
     let at = layout.startOf(first);

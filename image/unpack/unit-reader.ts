@@ -4,8 +4,7 @@ import { damagedUnit, ZERO, type Unit, type UnitTable } from '../mapped-image.js
 import { BATCH_BYTES, type Decoder } from './decoder.js';
 import { MIB } from './limits.js';
 import type { Errand } from './threads/pool.js';
-import type { Result } from './threads/protocol.js';
-import type { Packed } from './units.js';
+import { sizeOf, type Packed } from './units.js';
 
 const MAX_BATCHED_UNIT_BYTES = MIB;
 const MAX_REMEMBERED_FAULTS = 4096;
@@ -54,8 +53,11 @@ export class UnitReader {
       for (const group of groups) {
         using batch = await batches[taken++];
         const [unit] = group;
-        if (batch) await this.writeBatch(index, group, batch, write);
-        else if (isStreamed(unit)) {
+        if (batch) {
+          const [[bad, reason] = [group.length, undefined]] = batch.faults;
+          await write(batch.output.subarray(0, sizeOf(group.slice(0, bad))));
+          if (reason !== undefined) throw this.noteFault(index + bad, reason);
+        } else if (isStreamed(unit)) {
           const reason = await this.decoder.decodeStream(unit, errand, write);
           if (reason !== undefined) throw this.noteFault(index, reason);
         }
@@ -71,22 +73,6 @@ export class UnitReader {
         );
     }
     if (fault !== undefined) throw damagedUnit(this.table, first + units.length, fault);
-  }
-
-  private async writeBatch(
-    first: number,
-    units: Packed[],
-    { output, faults }: Result,
-    write: (bytes: Uint8Array) => Promise<void> | void,
-  ): Promise<void> {
-    const [[bad, reason] = [units.length, undefined]] = faults;
-    await write(
-      output.subarray(
-        0,
-        units.slice(0, bad).reduce((sum, { size }) => sum + size, 0),
-      ),
-    );
-    if (reason !== undefined) throw this.noteFault(first + bad, reason);
   }
 
   private noteFault(index: number, reason: string): Error {

@@ -31,6 +31,10 @@ export type Packed<C = Codec, Source = ByteSource> = Packing<C> & {
   offset: number;
 };
 
+export function sizeOf(units: readonly Packing[]): number {
+  return units.reduce((sum, { size }) => sum + size, 0);
+}
+
 /** Returns the unit that a table puts at `offset` in its file. It is missing if that cannot be right. */
 export function unitIn(source: Image, offset: number, packing: Packing): Unit {
   const { codec, length, size, checksum } = packing;

@@ -15,6 +15,7 @@ import { tableBytesFor } from './spill/format.js';
 import { OnDemandSpill } from './spill/on-demand.js';
 import { SpillFile } from './spill/spill-file.js';
 import { unpackWhole, type StoredStream } from './spill/whole.js';
+import type { Errand } from './threads/pool.js';
 import { UnitOrigin } from './unit-origin.js';
 import { UnitReader } from './unit-reader.js';
 
@@ -27,16 +28,16 @@ const WINDOW_BYTES_PER_THREAD = 2 * MIB;
 export interface UnpackOptions {
   memory: ChunkCache;
   /** Fewer threads than the memory would allow for one image alone. */
-  threadLimit?: number | undefined;
+  threadLimit?: number;
   /** The folder and its size, if there is one. */
-  cacheDir?: { path: string; limitBytes: number } | undefined;
+  cacheDir?: { path: string; limitBytes: number };
   /** Tells the stored bytes from all others, or returns undefined if nothing can. */
   identify(): string | undefined;
   /** Is given each image that is opened here, and must close it before the files. */
   onOpen(image: Image): void;
-  signal?: AbortSignal | undefined;
+  signal?: AbortSignal;
   /** Is told of a pass through the whole file. Its last call, even after a failure, has the two equal. */
-  onProgress?: ((doneBytes: number, totalBytes: number) => void) | undefined;
+  onProgress?: (doneBytes: number, totalBytes: number) => void;
 }
 
 class UnpackedImage extends SlowImage {
@@ -50,7 +51,7 @@ class UnpackedImage extends SlowImage {
     tableBytes: number,
   ) {
     // A file that is far away has done its own retrying.
-    super(origin, { retries: 0, memory });
+    super(origin, memory, 0);
     this.tables = memory.budget.account('tables');
     this.tables.set(tableBytes);
   }
@@ -59,15 +60,10 @@ class UnpackedImage extends SlowImage {
   override pace(): Pace {
     const measured = super.pace();
     if (this.file.pace) return measured;
-    const windowBytes = Math.min(
-      measured.windowBytes,
-      WINDOW_BYTES_PER_THREAD * this.decoder.maxThreads,
-    );
-    return {
-      windowBytes,
-      pieceBytes: Math.min(measured.pieceBytes, windowBytes / 4),
-      isQuick: measured.isQuick,
-    };
+    const neededBytes = WINDOW_BYTES_PER_THREAD * this.decoder.maxThreads;
+    const windowBytes = Math.min(measured.windowBytes, neededBytes);
+    const pieceBytes = Math.min(measured.pieceBytes, windowBytes / 4);
+    return { windowBytes, pieceBytes, isQuick: measured.isQuick };
   }
 
   override abort(): void {
@@ -89,8 +85,11 @@ class UnpackedImage extends SlowImage {
 
 export class Unpacker {
   private readonly decoder: Decoder;
+  /** For the decoding that opening waits for. */
+  private readonly errand: Errand;
 
   constructor(private readonly options: UnpackOptions) {
+    this.errand = { signal: options.signal ?? new AbortController().signal, isUrgent: () => true };
     this.decoder = new Decoder(options.memory.budget, options.threadLimit);
   }
 
@@ -102,8 +101,7 @@ export class Unpacker {
   /** Throws if any of these units is damaged. */
   async tryOut(table: UnitTable, indexes: number[]): Promise<void> {
     const reader = new UnitReader(table, this.decoder);
-    const errand = { signal: this.signal, isUrgent: (): boolean => true };
-    for (const index of indexes) await reader.read(index, 1, errand, () => undefined);
+    for (const index of indexes) await reader.read(index, 1, this.errand, () => undefined);
   }
 
   /** For a file that can only be decoded from its start. */
@@ -141,7 +139,7 @@ export class Unpacker {
     const { onProgress } = this.options;
     const identity = this.options.identify();
     const key = identity === undefined ? undefined : keyOf(identity);
-    const pass = { cache: await this.cacheDirectory(), key, signal: this.signal, onProgress };
+    const pass = { cache: await this.cacheDirectory(), key, errand: this.errand, onProgress };
     const spill = await unpackWhole(stream, this.decoder, pass);
     return this.serve(stream.source, spill, tableBytesFor(spill.size));
   }
@@ -150,10 +148,6 @@ export class Unpacker {
     const image = new UnpackedImage(origin, this.options.memory, file, this.decoder, tableBytes);
     this.options.onOpen(image);
     return image;
-  }
-
-  private get signal(): AbortSignal {
-    return this.options.signal ?? new AbortController().signal;
   }
 
   /** If the folder cannot be used, opening the file has warned of that. */

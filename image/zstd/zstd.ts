@@ -70,12 +70,8 @@ async function checkFirstFrame(file: Image): Promise<void> {
   checkLimit(file.name, size, MAX_SPILL_BYTES, 'bytes in one frame');
   checkLimit(file.name, window, MAX_ZSTD_WINDOW_BYTES, 'bytes of window');
   const sizeBytes = [flags & SINGLE_SEGMENT ? 1 : 0, 2, 4, 8][flags >> 6];
-  checkLimit(
-    file.name,
-    await leadingRunBytes(file, sizeAt + sizeBytes),
-    MAX_SPILL_BYTES,
-    'bytes or more in one frame',
-  );
+  const runBytes = await leadingRunBytes(file, sizeAt + sizeBytes);
+  checkLimit(file.name, runBytes, MAX_SPILL_BYTES, 'bytes or more in one frame');
 }
 
 /**
@@ -123,13 +119,9 @@ async function readSeekTable(file: Image): Promise<UnitTable | undefined> {
   let offset = 0;
   for (let at = 0; at < table.length; at += entryBytes) {
     const check = flags & HAS_CHECKSUMS ? ENTRY.checksum.get(table, at) : 0;
-    builder.add({
-      offset,
-      length: ENTRY.length.get(table, at),
-      size: ENTRY.size.get(table, at),
-      check,
-    });
-    offset += ENTRY.length.get(table, at);
+    const stored = ENTRY.length.get(table, at);
+    builder.add({ offset, length: stored, size: ENTRY.size.get(table, at), check });
+    offset += stored;
   }
   if (offset !== start) throw fault;
   return builder.finish((value) => ({

@@ -36,7 +36,7 @@ const TOY = {
   detect: startsWith('TOY!'),
   async open({ image: file }, { unpacking }) {
     const size = (await readBytes(file, 4, 4)).readUInt32LE();
-    const layout = new Chunking({ size, chunkBytes: UNIT_BYTES });
+    const layout = new Chunking(size, UNIT_BYTES);
     const describe = async (first, count) =>
       piecesOf(await readBytes(file, 8 + 8 * first, 8 * count), 8).map((entry, step) => {
         const [length, size] = [entry.readUInt32LE(4), layout.lengthOf(first + step)];
@@ -149,7 +149,7 @@ describe('a mapped image', () => {
       ...[50, 60].map((offset) => ({ kind: 'stored', source: file, offset })),
       ...[0, 10].map((offset) => ({ kind: 'parent', source: parent, offset })),
     ];
-    const layout = new Chunking({ size: 40, chunkBytes: 10 });
+    const layout = new Chunking(40, 10);
     const describe = async (first, count) => units.slice(first, first + count);
     const image = new MappedImage({ name: '', layout, describe }, [file]);
     assert.deepEqual([await image.lend(5, 15), await image.lend(5, 16)], [[55, 15], undefined]);

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { DiscfsError } from '../../dist/base/errors.js';
 import { ChunkCache } from '../../dist/image/cache/chunk-cache.js';
 import { LinkMeter } from '../../dist/image/cache/link-meter.js';
+import { Chunking } from '../../dist/image/cache/origin.js';
 import { TransientError } from '../../dist/image/cache/retry.js';
 import { SlowImage } from '../../dist/image/cache/slow-image.js';
 import { Speculation } from '../../dist/image/speculation.js';
@@ -19,10 +20,9 @@ function slowImage(before, { cacheSize, memory = new ChunkCache(cacheSize), ...o
   const origin = {
     name: 'origin',
     size: BYTES.length,
-    chunkBytes: 64 * KIB,
     maxRequests: 4,
     maxSpeculativeRequests: 2,
-    async fetch(offset, length, signal, deliver) {
+    async fetch({ offset, length, signal, deliver }) {
       const request = { offset, length, signal };
       requests.push(request);
       const aborted = new Promise((_, reject) => signal.addEventListener('abort', reject));
@@ -32,7 +32,7 @@ function slowImage(before, { cacheSize, memory = new ChunkCache(cacheSize), ...o
     close: async () => {},
     ...overrides,
   };
-  return { image: new SlowImage(origin, { retries: 9, memory }), requests };
+  return { image: new SlowImage(origin, memory, 9), requests };
 }
 
 const byHand = (request) => new Promise((resolve) => (request.finish = resolve));
@@ -140,7 +140,7 @@ describe('the fetch scheduler', () => {
     const memory = new ChunkCache(2 * MIB);
     const contents = [1, 2, 3].map((seed) => noise(4 * MIB, `image ${seed}`));
     const images = contents.map((bytes) => {
-      const fetch = async (offset, length, _, deliver) =>
+      const fetch = async ({ offset, length, deliver }) =>
         deliver(bytes.subarray(offset, offset + length));
       return slowImage(undefined, { memory, size: bytes.length, fetch }).image;
     });
@@ -156,7 +156,8 @@ describe('the fetch scheduler', () => {
 
   it('asks an origin that has a unit of its own for whole units, each once', async () => {
     const chunkBytes = 19_584;
-    const { image, requests } = slowImage(() => turn(), { chunkBytes });
+    const chunking = new Chunking(BYTES.length, chunkBytes);
+    const { image, requests } = slowImage(() => turn(), { chunking });
     const offsets = Array.from({ length: 200 }, (_, step) => ((step * 73) % 200) * 5000);
     await Promise.all(offsets.map((offset) => expectRange(image, BYTES, offset, 9000)));
     await expectRange(image, BYTES, BYTES.length - 10, 10);

@@ -11,9 +11,9 @@ import { totalLength } from '../../../base/buffers.js';
 import { DiscfsError, reasonOf } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import type { ChunkCache } from '../chunk-cache.js';
-import { CHUNK_BYTES, Chunking } from '../origin.js';
+import { Chunking } from '../origin.js';
 import { CacheDirectory } from './directory.js';
-import { HEADER_BYTES, segmentOf, SLOT_BYTES, SlotFormat, slotOffset } from './slot.js';
+import { HEADER_BYTES, SLOT_BYTES, SlotFormat, slotOffset } from './slot.js';
 
 const { O_RDONLY, O_WRONLY, O_CREAT, O_NOFOLLOW, O_NONBLOCK } = constants;
 /** Whatever has taken a segment's name, opening it neither leads elsewhere nor waits. */
@@ -50,7 +50,7 @@ export class DiskTier {
     private readonly options: DiskTierOptions,
     private readonly warn: Warn,
   ) {
-    this.chunking = new Chunking({ size: options.imageSize, chunkBytes: CHUNK_BYTES });
+    this.chunking = new Chunking(options.imageSize);
   }
 
   /** Undefined, after a warning, if the directory cannot be used. */
@@ -93,8 +93,7 @@ export class DiskTier {
 
   /** Writes behind. `bytes` must not change while `isWriting`. */
   store(index: number, bytes: Uint8Array): void {
-    if (performance.now() < this.restsUntilMs) return;
-    if (this.backlog.has(index)) return;
+    if (performance.now() < this.restsUntilMs || this.backlog.has(index)) return;
     this.backlog.set(index, bytes);
     this.options.memory.addBacklog(bytes.length);
     this.writer ??= this.writeBacklog();
@@ -132,10 +131,12 @@ export class DiskTier {
   }
 
   private async writeBacklog(): Promise<void> {
+    // One write stays well below the size of even a small directory.
+    const maxSlots = Math.ceil(this.options.limitBytes / 8 / SLOT_BYTES);
     do {
       const indexes = [...this.backlog.keys()].sort((a, b) => a - b);
       try {
-        for (const run of runsOf(indexes, this.maxRunSlots)) await this.writeRun(run);
+        for (const run of runsOf(indexes, maxSlots)) await this.writeRun(run);
       } catch (error) {
         if (this.restsUntilMs === 0) {
           this.warn({
@@ -150,11 +151,6 @@ export class DiskTier {
       }
     } while (this.backlog.size > 0);
     this.writer = undefined;
-  }
-
-  /** One write stays well below the size of even a small directory. */
-  private get maxRunSlots(): number {
-    return Math.ceil(this.options.limitBytes / 8 / SLOT_BYTES);
   }
 
   private async writeRun(run: number[]): Promise<void> {
@@ -184,7 +180,7 @@ export class DiskTier {
   }
 
   private openSegment(index: number, flags: number): Promise<FileHandle> {
-    const path = join(this.directory.path, this.format.fileOf(segmentOf(index)));
+    const path = join(this.directory.path, this.format.fileOf(index));
     return open(path, flags | WARY, 0o600);
   }
 }

@@ -18,10 +18,6 @@ const MAGIC = 'DFS1';
 const HEADER = { magic: text(0, 4), length: u32(4) };
 const CHECKSUM_OFFSET = 8;
 
-export function segmentOf(index: number): number {
-  return Math.floor(index / SLOTS_PER_SEGMENT);
-}
-
 /** Where a chunk's slot starts in its segment file, in bytes. */
 export function slotOffset(index: number): number {
   return (index % SLOTS_PER_SEGMENT) * SLOT_BYTES;
@@ -43,8 +39,9 @@ export class SlotFormat {
     this.key = keyOf(identity);
   }
 
-  fileOf(segment: number): string {
-    return `${this.key}-${segment}`;
+  /** Returns the name of the segment that has the chunk. */
+  fileOf(index: number): string {
+    return `${this.key}-${Math.floor(index / SLOTS_PER_SEGMENT)}`;
   }
 
   headerOf(index: number, bytes: Uint8Array): Buffer {

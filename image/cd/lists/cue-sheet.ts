@@ -34,13 +34,16 @@ export interface CueTrack {
 }
 
 /** `file` is the one that was named last before the track. */
-type Draft = Omit<CueTrack, 'first' | 'start'> & Partial<CueTrack> & { file: CueFile };
+type CueDraft = Omit<CueTrack, 'first' | 'start'> & Partial<CueTrack> & { file: CueFile };
 
-type Note = (problem: string, advice: string) => void;
+/** Returns the files in which tracks start, in order. */
+export function filesOf(tracks: CueTrack[]): CueFile[] {
+  return [...new Set(tracks.map(({ start }) => start.file))];
+}
 
 export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueTrack[] {
-  const notes = new Map<string, string>();
-  const parser = new Parser((problem, advice) => notes.set(problem, advice));
+  const parser = new Parser();
+  const { notes } = parser;
   for (const [index, line] of text.split('\n').entries()) {
     const fault = parser.take(line.slice(0, MAX_LINE_CHARACTERS).trim());
     if (fault) throw invalid(`${sheetName}, line ${index + 1}: ${fault}`);
@@ -67,13 +70,12 @@ export function parseCueSheet(sheetName: string, text: string, warn: Warn): CueT
 
 /** Each method returns what is wrong with its line, if anything is. */
 class Parser {
-  readonly tracks: Draft[] = [];
+  readonly tracks: CueDraft[] = [];
+  /** The mistakes whose meaning is clear, each with what is done about it. */
+  readonly notes = new Map<string, string>();
   private file: CueFile | undefined = undefined;
   private session = 1;
   private lastPoint: CuePoint | undefined = undefined;
-
-  /** `note` is told of mistakes whose meaning is clear. */
-  constructor(private readonly note: Note) {}
 
   take(line: string): string | undefined {
     const [word, ...values] = line.split(/\s+/);
@@ -86,7 +88,7 @@ class Parser {
     const track = this.tracks.at(-1);
     if (!track) return `${command} comes before any TRACK`;
     const time = values.at(command === 'INDEX' ? 1 : 0) ?? '';
-    const sectors = sectorsOf(time, this.note);
+    const sectors = this.sectorsOf(time);
     if (sectors === undefined) return `"${time}" is not a time in minutes:seconds:frames`;
     if (command === 'INDEX') return this.addIndex(track, values[0], sectors);
     track[command === 'PREGAP' ? 'pregap' : 'postgap'] = sectors;
@@ -110,25 +112,18 @@ class Parser {
     const number = Math.max(Number(digits), (this.tracks.at(-1)?.number ?? 0) + 1);
     if (number > MAX_TRACKS) return `a disc has no track past ${MAX_TRACKS}`;
     if (number !== Number(digits))
-      this.note('its track numbers do not count upward from 1', 'taking the tracks in order');
+      this.notes.set('its track numbers do not count upward from 1', 'taking the tracks in order');
     const isAudio = /^(AUDIO|CDG)$/i.test(kind);
     let sectorBytes = Number(/^(?:MODE[12]|CDI)\/(\d+)$/i.exec(kind)?.[1]);
     if (isAudio) sectorBytes = kind.toUpperCase() === 'CDG' ? FRAME_BYTES : RAW_BYTES;
     if (!DATA_SIZES.includes(sectorBytes))
       return `"${kind}" is not a track type such as MODE1/2352 or AUDIO`;
-    this.tracks.push({
-      file: this.file,
-      number,
-      session: this.session,
-      isAudio,
-      sectorBytes,
-      pregap: 0,
-      postgap: 0,
-    });
+    const { file, session } = this;
+    this.tracks.push({ file, number, session, isAudio, sectorBytes, pregap: 0, postgap: 0 });
     return undefined;
   }
 
-  private addIndex(track: Draft, digits: string, sector: number): string | undefined {
+  private addIndex(track: CueDraft, digits: string, sector: number): string | undefined {
     const { file, lastPoint } = this;
     if (!file || !/^\d+$/.test(digits)) return `"${digits}" is not an index number`;
     if (lastPoint?.file === file && sector < lastPoint.sector)
@@ -140,12 +135,13 @@ class Parser {
     track.start = this.lastPoint;
     return undefined;
   }
-}
 
-/** A program that rounds up may forget to carry. Further on, the frames may be hundredths. */
-function sectorsOf(time: string, note: Note): number | undefined {
-  const [minutes, seconds, frames] =
-    /^(\d{1,5}):(\d\d?)[:.](\d\d?)$/.exec(time)?.slice(1).map(Number) ?? [];
-  if (seconds === 60 || frames === 75) note('a time has frame 75 or second 60', 'carrying it over');
-  return seconds <= 60 && frames <= 75 ? sectorsOfClock(minutes, seconds, frames) : undefined;
+  /** A program that rounds up may forget to carry. Further on, the frames may be hundredths. */
+  private sectorsOf(time: string): number | undefined {
+    const [minutes, seconds, frames] =
+      /^(\d{1,5}):(\d\d?)[:.](\d\d?)$/.exec(time)?.slice(1).map(Number) ?? [];
+    if (seconds === 60 || frames === 75)
+      this.notes.set('a time has frame 75 or second 60', 'carrying it over');
+    return seconds <= 60 && frames <= 75 ? sectorsOfClock(minutes, seconds, frames) : undefined;
+  }
 }

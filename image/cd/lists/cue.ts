@@ -3,9 +3,10 @@
 import { DiscfsError, UnsupportedError } from '../../../base/errors.js';
 import type { Warn } from '../../../base/warnings.js';
 import type { Image } from '../../image.js';
+import { cutShort } from '../../sessions.js';
 import { peek } from '../../signatures.js';
 import { sectorBytesAt } from '../bare-bin.js';
-import { parseCueSheet, type CueFile, type CueTrack } from './cue-sheet.js';
+import { filesOf, parseCueSheet, type CueFile, type CueTrack } from './cue-sheet.js';
 import type { ListedDisc, ListedFiles } from './listed-files.js';
 import { hasSync, HEADER_BYTES } from '../sector.js';
 import { gapAfterSession, PREGAP_SECTORS, sectorsOfClock, type Track } from '../track.js';
@@ -15,12 +16,12 @@ import { isWav, samplesOf } from '../wav.js';
 const IMAGE_EXTENSIONS = ['bin', 'img', 'iso'];
 
 /** The tracks of a file that is missing or unreadable are left out, unless none remain. */
-export async function cueTracks(text: string, files: ListedFiles, warn: Warn): Promise<ListedDisc> {
-  const listed = parseCueSheet(files.listName, text, warn);
-  const named = [...new Set(listed.map(({ start }) => start.file))];
+export async function cueTracks(text: string, files: ListedFiles): Promise<ListedDisc> {
+  const listed = parseCueSheet(files.listName, text, files.warn);
+  const named = filesOf(listed);
   const disc = { tracks: [] as Track[], files: [] as Image[] };
   let fault: DiscfsError | undefined;
-  const layout = new Layout(listed, warn);
+  const layout = new CueLayout(listed, files.warn);
   for (const entry of named) {
     try {
       const file = await contentsOf(await openCueFile(files, entry, named.length), entry);
@@ -52,7 +53,7 @@ async function contentsOf(file: Image, { type }: CueFile): Promise<Image> {
 }
 
 /** Lays the files out one after another, with the gaps that the sheet declares. */
-class Layout {
+class CueLayout {
   /** The disc's number for the first sector of the next file, gaps included. */
   private base = 0;
   readonly losses: string[] = [];
@@ -86,7 +87,7 @@ class Layout {
       const isBroken = isAudio && end === undefined && (file.size - offset) % sectorBytes !== 0;
       if (held <= 0 || sectorCount > held || isBroken) {
         const needed = offset + Math.max(1, held + 1, sectorCount) * sectorBytes;
-        this.losses.push(`${file.name} is cut short: ${file.size} bytes of at least ${needed}`);
+        this.losses.push(cutShort(file, needed));
       }
       const isBigEndian = isAudio && entry.type === 'MOTOROLA';
       const placed = { file, offset, sectorBytes, sectorCount, start: this.base + start.sector };

@@ -23,9 +23,8 @@ export async function gdiTracks(text: string, files: ListedFiles): Promise<Track
     throw invalid(`${listName} says that it has ${count} tracks, and lists ${lines.length}`);
   const tracks: Track[] = [];
   // Some dumpers end the list with a signature of their own.
-  for (const [index, line] of lines.filter(
-    ([, other], at) => at < count || /^\s*\d+\s+\d/.test(other),
-  )) {
+  const listed = lines.filter(([, line], at) => at < count || /^\s*\d+\s+\d/.test(line));
+  for (const [index, line] of listed) {
     const fault = (what: string): Error => invalid(`${listName}, line ${index + 1}: ${what}`);
     const fields: (string | undefined)[] | null = LINE.exec(
       line.trim().slice(0, MAX_LINE_CHARACTERS),
@@ -36,10 +35,8 @@ export async function gdiTracks(text: string, files: ListedFiles): Promise<Track
       .map((field) => Number(field ?? 0));
     const isAudio = control === 0;
     const sectorBytes = isAudio && size === 0 ? RAW_BYTES : size;
-    if (
-      ![RAW_BYTES, FRAME_BYTES, ...(isAudio ? [] : [DATA_BYTES, MODE2_BYTES])].includes(sectorBytes)
-    )
-      throw fault(`its track cannot have sectors of ${size} bytes`);
+    const sizes = [RAW_BYTES, FRAME_BYTES, ...(isAudio ? [] : [DATA_BYTES, MODE2_BYTES])];
+    if (!sizes.includes(sectorBytes)) throw fault(`its track cannot have sectors of ${size} bytes`);
     const previous = tracks.at(-1);
     if (number < 1 || (previous && (number <= previous.number || start <= previous.start)))
       throw fault('its track does not follow the one before');

@@ -17,7 +17,8 @@ import {
 import type { ListedFiles } from './listed-files.js';
 import { StridedImage } from '../strided-image.js';
 
-const HEADER = { version: u8(16), medium: u16(18), sessionCount: u16(20), sessionsAt: u32(80) };
+const VERSION_OFFSET = 16;
+const HEADER = { medium: u16(18), sessionCount: u16(20), sessionsAt: u32(80) };
 const SESSION = { blockCount: u8(10), blocksAt: u32(20) };
 const BLOCK = {
   mode: u8(0),
@@ -38,62 +39,47 @@ const AUDIO_MODE = 1;
 const MAX_FILES = 256;
 const MAX_NAME_BYTES = 1024;
 
-class Descriptor {
-  constructor(
-    private readonly bytes: Buffer,
-    private readonly files: ListedFiles,
-  ) {}
-
-  fault(what: string): Error {
-    return damaged(`${this.files.listName} is damaged: ${what}`);
-  }
-
-  read<L extends Layout>(layout: L, size: number, at: number, count = 1): ValuesOf<L>[] {
-    if (at + count * size > this.bytes.length) throw this.fault('it points past its own end');
-    return Array.from({ length: count }, (_, index) =>
-      readFields(layout, this.bytes, at + index * size),
-    );
-  }
-
-  /** A dump may be split into several files. A name that starts with "*" has the descriptor's own stem. */
-  async dumpOf({ fileCount, filesAt }: ValuesOf<typeof BLOCK>): Promise<Image> {
-    const { files } = this;
-    if (fileCount < 1 || fileCount > MAX_FILES) throw this.fault(`a track has ${fileCount} files`);
-    const parts: Image[] = [];
-    for (const { nameAt, isWide } of this.read(FILE, FILE_BYTES, filesAt, fileCount)) {
-      const [name] = this.bytes
-        .toString(isWide ? 'utf16le' : 'latin1', nameAt, nameAt + MAX_NAME_BYTES)
-        .split('\0', 1);
-      if (nameAt === 0 || name === '') throw this.fault('a file has no name');
-      parts.push(
-        await files.open(
-          name.replace(/^\*/, () => stemOf(files.folder)),
-          fileCount === 1 ? ['mdf'] : [],
-        ),
-      );
-    }
-    return concatenate(parts[0].name, parts);
-  }
-}
-
 /** Returns undefined for a DVD. */
 export async function mdsTracks(bytes: Buffer, files: ListedFiles): Promise<Track[] | undefined> {
-  const descriptor = new Descriptor(bytes, files);
-  if (bytes[16] > 1)
-    throw new UnsupportedError(
-      `${files.listName} is an MDS of version ${bytes[16]}, which is encrypted`,
+  const { listName, folder } = files;
+  const fault = (what: string): Error => damaged(`${listName} is damaged: ${what}`);
+  const read = <L extends Layout>(
+    layout: L,
+    size: number,
+    at: number,
+    count = 1,
+  ): ValuesOf<L>[] => {
+    if (at + count * size > bytes.length) throw fault('it points past its own end');
+    return Array.from({ length: count }, (_, index) =>
+      readFields(layout, bytes, at + index * size),
     );
-  const [{ medium, sessionCount, sessionsAt }] = descriptor.read(HEADER, HEADER_BYTES, 0);
-  if (sessionCount > MAX_TRACKS) throw descriptor.fault(`it has ${sessionCount} sessions`);
-  const blocks = descriptor
-    .read(SESSION, SESSION_BYTES, sessionsAt, sessionCount)
-    .flatMap(({ blockCount, blocksAt }) =>
-      descriptor.read(BLOCK, BLOCK_BYTES, blocksAt, blockCount),
-    )
+  };
+  /** A dump may be split into several files. A name that starts with "*" has the descriptor's own stem. */
+  const dumpOf = async ({ fileCount, filesAt }: ValuesOf<typeof BLOCK>): Promise<Image> => {
+    if (fileCount < 1 || fileCount > MAX_FILES) throw fault(`a track has ${fileCount} files`);
+    const parts: Image[] = [];
+    for (const { nameAt, isWide } of read(FILE, FILE_BYTES, filesAt, fileCount)) {
+      const [name] = bytes
+        .toString(isWide ? 'utf16le' : 'latin1', nameAt, nameAt + MAX_NAME_BYTES)
+        .split('\0', 1);
+      if (nameAt === 0 || name === '') throw fault('a file has no name');
+      const path = name.replace(/^\*/, () => stemOf(folder));
+      parts.push(await files.open(path, fileCount === 1 ? ['mdf'] : []));
+    }
+    return concatenate(parts[0].name, parts);
+  };
+
+  const version = bytes[VERSION_OFFSET];
+  if (version > 1)
+    throw new UnsupportedError(`${listName} is an MDS of version ${version}, which is encrypted`);
+  const [{ medium, sessionCount, sessionsAt }] = read(HEADER, HEADER_BYTES, 0);
+  if (sessionCount > MAX_TRACKS) throw fault(`it has ${sessionCount} sessions`);
+  const blocks = read(SESSION, SESSION_BYTES, sessionsAt, sessionCount)
+    .flatMap(({ blockCount, blocksAt }) => read(BLOCK, BLOCK_BYTES, blocksAt, blockCount))
     .filter(({ point }) => point >= 1 && point <= MAX_TRACKS);
-  if (blocks.length === 0) throw descriptor.fault('it has no tracks');
+  if (blocks.length === 0) throw fault('it has no tracks');
   if (medium >= FIRST_DVD_MEDIUM) {
-    await descriptor.dumpOf(blocks[0]);
+    await dumpOf(blocks[0]);
     return undefined;
   }
 
@@ -101,12 +87,12 @@ export async function mdsTracks(bytes: Buffer, files: ListedFiles): Promise<Trac
   let storedEnd = 0;
   for (const block of blocks) {
     const { point: number, start, offset, sectorBytes: stride } = block;
-    const [{ pregap, sectorCount }] = descriptor.read(LENGTHS, LENGTHS_BYTES, block.lengthsAt);
+    const [{ pregap, sectorCount }] = read(LENGTHS, LENGTHS_BYTES, block.lengthsAt);
     const isAudio = (block.mode & 7) === AUDIO_MODE;
     const width = stride - (block.subchannels === 0 ? 0 : SUBCHANNEL_BYTES);
     const previous = tracks.at(-1);
     if (isAudio ? width !== RAW_BYTES : !DATA_SECTOR_SIZES.includes(width))
-      throw descriptor.fault(`track ${number} has sectors of ${stride} bytes`);
+      throw fault(`track ${number} has sectors of ${stride} bytes`);
     const follows = !previous || (number > previous.number && start > previous.start);
     if (
       !follows ||
@@ -114,8 +100,8 @@ export async function mdsTracks(bytes: Buffer, files: ListedFiles): Promise<Trac
       start + sectorCount > MAX_SECTOR ||
       !Number.isSafeInteger(offset)
     )
-      throw descriptor.fault(`track ${number} is in an impossible place`);
-    const dump = await descriptor.dumpOf(block);
+      throw fault(`track ${number} is in an impossible place`);
+    const dump = await dumpOf(block);
     // The descriptor does not say whether a pregap is stored, but its room in the dump does.
     const storedPregap = offset - storedEnd === pregap * stride ? pregap : 0;
     storedEnd = offset + sectorCount * stride;

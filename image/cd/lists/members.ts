@@ -2,14 +2,14 @@
 
 import { JoinedImage } from '../../joined-image.js';
 import type { Folder } from '../../folder.js';
-import { parseCueSheet } from './cue-sheet.js';
+import { filesOf, parseCueSheet } from './cue-sheet.js';
 import { openCueFile } from './cue.js';
 import type { TrackList } from './detect.js';
 import { ListedFiles } from './listed-files.js';
 import { readTrackList } from './read.js';
 
 /** Zeros stand in for each file. No track reaches further into one. */
-const STAND_IN = [{ start: 0, length: 2 ** 32, sourceOffset: 0 }];
+const STAND_IN = [{ start: 0, length: 2 ** 32 }];
 
 export interface Members {
   /** Relative to the list's folder. */
@@ -53,14 +53,12 @@ async function search(
     },
   };
   const ignore = (): void => undefined;
+  const files = new ListedFiles(folder, ownName, list.isLegacy, ignore);
   try {
-    if (list.kind !== 'cue') await readTrackList(ownName, list, folder, ignore);
+    if (list.kind !== 'cue') await readTrackList(list, files);
     else {
-      const files = new ListedFiles(folder, ownName, list.isLegacy, ignore);
-      const named = new Set(
-        parseCueSheet(ownName, list.text, ignore).map(({ start }) => start.file),
-      );
-      for (const file of named) await openCueFile(files, file, named.size).catch(ignore);
+      const named = filesOf(parseCueSheet(ownName, list.text, ignore));
+      for (const file of named) await openCueFile(files, file, named.length).catch(ignore);
     }
   } catch {
     // Whoever opens the image is told what is wrong with it.

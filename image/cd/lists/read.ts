@@ -2,9 +2,7 @@
 
 import { UnchangeableError } from '../../../base/errors.js';
 import { option } from '../../../base/mentions.js';
-import type { Warn } from '../../../base/warnings.js';
 import type { ContainerContext, Contents } from '../../container.js';
-import type { Folder } from '../../folder.js';
 import type { Image } from '../../image.js';
 import { concatenate } from '../../joined-image.js';
 import { ccdTracks } from './ccd.js';
@@ -27,18 +25,13 @@ export async function openTrackList(
       problem: `${name} is a ${list.kind === 'cue' ? 'cue sheet' : 'track list'}, and tracks cannot be changed`,
       advice: `leave out ${option('writable', true)}`,
     });
-  const { tracks, files } = await readTrackList(name, list, folder, warn);
+  const listed = new ListedFiles(folder, name, list.isLegacy, warn);
+  const { tracks, files } = await readTrackList(list, listed);
   return { kind: list.kind, image: concatenate(name, files), tracks };
 }
 
-export async function readTrackList(
-  name: string,
-  list: TrackList,
-  folder: Folder,
-  warn: Warn,
-): Promise<ListedDisc> {
-  const files = new ListedFiles(folder, name, list.isLegacy, warn);
-  if (list.kind === 'cue') return cueTracks(list.text, files, warn);
+export async function readTrackList(list: TrackList, files: ListedFiles): Promise<ListedDisc> {
+  if (list.kind === 'cue') return cueTracks(list.text, files);
   const tracks = await (list.kind === 'mds'
     ? mdsTracks(list.bytes, files)
     : TEXT_READERS[list.kind](list.text, files));

@@ -63,13 +63,8 @@ class Parser {
     if (this.tracks.length === MAX_TRACKS)
       throw this.fault(`a disc has no track past ${MAX_TRACKS}`);
     const stride = width + (this.take(SUBCHANNEL_MODE) ? SUBCHANNEL_BYTES : 0);
-    this.tracks.push({
-      isAudio: mode === 'AUDIO',
-      width,
-      stride,
-      parts: [],
-      start: { parts: 0, sectors: 0 },
-    });
+    const start = { parts: 0, sectors: 0 };
+    this.tracks.push({ isAudio: mode === 'AUDIO', width, stride, parts: [], start });
   }
 
   private addTo(track: TocTrack, word: string): void {

@@ -23,7 +23,7 @@ export async function tocTracks(text: string, files: ListedFiles): Promise<Track
       end += piece.length;
     }
     const count = Math.ceil(end / stride);
-    pieces.push({ start: end, length: count * stride - end, sourceOffset: 0 });
+    pieces.push({ start: end, length: count * stride - end });
     const pregap = Math.floor(pieces[track.start.parts].start / stride) + track.start.sectors;
     const previous = tracks.at(-1);
     const start = previous ? previous.start + previous.sectorCount + pregap : 0;
@@ -55,7 +55,7 @@ async function pieceOf(
   files: ListedFiles,
   isOnlyFile: boolean,
 ): Promise<Omit<Piece, 'start'>> {
-  if (name === undefined) return { length: length ?? 0, sourceOffset: 0 };
+  if (name === undefined) return { length: length ?? 0 };
   const file = await files.open(name, isOnlyFile ? ['bin'] : []);
   const source: Image = isAudio && (await isWav(file)) ? await samplesOf(file) : file;
   length ??= Math.max(0, source.size - offset);
@@ -63,5 +63,5 @@ async function pieceOf(
   if (!isAudio || (source === file) === isSwapped) return { length, source, sourceOffset: offset };
   const count = Math.floor(length / 2);
   const swapped = new StridedImage(source, { offset, stride: 2, width: 2, count, isSwapped: true });
-  return { length: swapped.size, source: swapped, sourceOffset: 0 };
+  return { length: swapped.size, source: swapped };
 }

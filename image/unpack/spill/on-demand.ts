@@ -4,7 +4,7 @@
 import { setMaxListeners } from 'node:events';
 import { DiscfsError, isOutOfSpace } from '../../../base/errors.js';
 import { readScratch } from '../../../base/scratch.js';
-import type { Origin } from '../../cache/origin.js';
+import type { Attempt, Origin } from '../../cache/origin.js';
 import type { UnitReader } from '../unit-reader.js';
 import { SPILL_READ_BYTES, SpillOrigin } from './origin.js';
 import { readSparse, type SpillFile } from './spill-file.js';
@@ -32,13 +32,7 @@ export class OnDemandSpill extends SpillOrigin implements Origin {
     setMaxListeners(Infinity, this.closing.signal);
   }
 
-  async fetch(
-    offset: number,
-    length: number,
-    signal: AbortSignal,
-    deliver: (bytes: Uint8Array) => void,
-    isUrgent: () => boolean,
-  ): Promise<void> {
+  async fetch({ offset, length, signal, deliver, isUrgent }: Attempt): Promise<void> {
     const { layout } = this.reader.table;
     const isStream = this.noteRead(offset, length);
     for (let at = offset, end = offset + length; at < end && !signal.aborted;) {

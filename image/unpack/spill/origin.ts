@@ -3,8 +3,6 @@
 import { CHUNK_BYTES } from '../../cache/origin.js';
 
 export abstract class SpillOrigin {
-  readonly chunkBytes = CHUNK_BYTES;
-  readonly identity = undefined;
   readonly failsBySector = true;
   readonly maxRequests = 8;
   readonly maxSpeculativeRequests = 4;

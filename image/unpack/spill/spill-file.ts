@@ -37,11 +37,8 @@ export class SpillFile {
       if (keptPath === undefined) await unlink(path);
       return new SpillFile(handle, imageName, folder, cache, keptPath && path);
     } catch (error) {
-      throw failedTo(
-        `unpack ${imageName} into ${folder}`,
-        error,
-        `name a folder with ${option('cacheDir')}`,
-      );
+      const advice = `name a folder with ${option('cacheDir')}`;
+      throw failedTo(`unpack ${imageName} into ${folder}`, error, advice);
     }
   }
 
@@ -107,11 +104,8 @@ export async function readSparse(
 /** /tmp is often memory. A folder that the user has named is taken as it is. */
 async function temporaryFolder(): Promise<string> {
   for (const folder of process.env.TMPDIR ? [] : [tmpdir(), '/var/tmp', homedir()]) {
-    const type = await statfs(folder).then(
-      (stats) => stats.type >>> 0,
-      () => undefined,
-    );
-    if (type !== undefined && !IN_MEMORY.includes(type)) return folder;
+    const stats = await statfs(folder).catch(() => undefined);
+    if (stats && !IN_MEMORY.includes(stats.type >>> 0)) return folder;
   }
   return tmpdir();
 }

@@ -9,10 +9,11 @@ import { damaged, DiscfsError, UnsupportedError } from '../../../base/errors.js'
 import { roundDown, roundUp } from '../../../base/rounding.js';
 import { readScratch } from '../../../base/scratch.js';
 import type { CacheDirectory } from '../../cache/disk-tier/directory.js';
-import { CHUNK_BYTES, type Origin } from '../../cache/origin.js';
+import { CHUNK_BYTES, type Attempt, type Origin } from '../../cache/origin.js';
 import type { Image } from '../../image.js';
 import type { Decoder } from '../decoder.js';
 import { checkLimit, MAX_SPILL_BYTES } from '../limits.js';
+import type { Errand } from '../threads/pool.js';
 import type { Packed, StreamCodec } from '../units.js';
 import {
   checksumOf,
@@ -32,7 +33,7 @@ interface PassOptions {
   cache: CacheDirectory | undefined;
   /** Tells this image from all others in the cache directory. Without it, nothing is kept. */
   key: string | undefined;
-  signal: AbortSignal;
+  errand: Errand;
   onProgress: ((doneBytes: number, totalBytes: number) => void) | undefined;
 }
 
@@ -72,15 +73,11 @@ async function openKept({ key, path }: Kept, hasher: XXHashAPI): Promise<Spilled
   if (!handle) return undefined;
   try {
     const { size: fileBytes } = await handle.stat();
-    const footer = await readSparse(
-      handle,
-      Math.max(0, fileBytes - FOOTER_BYTES),
-      Buffer.alloc(FOOTER_BYTES),
-    );
+    const read = (offset: number, length: number): Promise<Buffer> =>
+      readSparse(handle, offset, Buffer.alloc(length));
+    const footer = await read(Math.max(0, fileBytes - FOOTER_BYTES), FOOTER_BYTES);
     const size = sizeIn(footer, fileBytes) ?? Infinity;
-    const table =
-      size <= MAX_SPILL_BYTES &&
-      (await readSparse(handle, size, Buffer.alloc(tableBytesFor(size))));
+    const table = size <= MAX_SPILL_BYTES && (await read(size, tableBytesFor(size)));
     if (table && encodeFooter(hasher, key, size, table).equals(footer)) {
       await handle.utimes(new Date(), new Date());
       return { file: { handle, close: () => handle.close() }, size, table };
@@ -97,7 +94,7 @@ async function pass(
   decoder: Decoder,
   hasher: XXHashAPI,
   kept: Kept | undefined,
-  { cache, signal, onProgress }: PassOptions,
+  { cache, errand, onProgress }: PassOptions,
 ): Promise<Spilled> {
   const { name } = stream.source;
   if (stream.size < Infinity) checkLimit(name, stream.size, MAX_SPILL_BYTES, 'bytes in one block');
@@ -109,7 +106,7 @@ async function pass(
       throw new UnsupportedError(
         `${name} unpacks to over ${MAX_SPILL_BYTES} bytes, the most that is read`,
       );
-    // Zeros are judged a chunk at a time, so each run is whole chunks.
+    // Each piece and each run is whole chunks, but for the image's last.
     for (const { start, end, isZero } of await file.write(piece, size))
       for (let at = start; at < end; at += CHUNK_BYTES)
         sums.push(
@@ -118,7 +115,6 @@ async function pass(
     size += piece.length;
   };
   try {
-    const errand = { signal, isUrgent: (): boolean => true };
     const fault = await decoder.decodeStream(stream, errand, write, (done) =>
       onProgress?.(Math.min(done, stream.length - 1), stream.length),
     );
@@ -127,10 +123,8 @@ async function pass(
     const table = Buffer.alloc(sums.length * SUM_BYTES);
     sums.forEach((sum, index) => table.writeUInt32LE(sum, index * SUM_BYTES));
     if (kept) {
-      await file.writeAll(
-        Buffer.concat([table, encodeFooter(hasher, kept.key, size, table)]),
-        size,
-      );
+      const footer = encodeFooter(hasher, kept.key, size, table);
+      await file.writeAll(Buffer.concat([table, footer]), size);
       await file.keepAs(kept.path);
     }
     return { file, size, table };
@@ -152,18 +146,10 @@ class WholeSpill extends SpillOrigin implements Origin {
     super(name, spilled.size);
   }
 
-  async fetch(
-    offset: number,
-    length: number,
-    signal: AbortSignal,
-    deliver: (bytes: Uint8Array) => void,
-  ): Promise<void> {
+  async fetch({ offset, length, signal, deliver }: Attempt): Promise<void> {
     const end = Math.min(this.size, roundUp(offset + length, CHUNK_BYTES));
-    for (
-      let at = roundDown(offset, CHUNK_BYTES);
-      at < end && !signal.aborted;
-      at += SPILL_READ_BYTES
-    ) {
+    const start = roundDown(offset, CHUNK_BYTES);
+    for (let at = start; at < end && !signal.aborted; at += SPILL_READ_BYTES) {
       using scratch = readScratch.take(Math.min(SPILL_READ_BYTES, end - at));
       const bytes = await readSparse(this.spilled.file.handle, at, scratch.bytes);
       await this.verify(bytes, at / CHUNK_BYTES);

@@ -28,7 +28,7 @@ export interface Errand {
 interface Slot {
   readonly thread: DecoderThread;
   load: number;
-  streamsFor?: Client | undefined;
+  streamsFor?: Client;
   budget?: Budget;
   idleSinceMs: number;
   idleTimer?: NodeJS.Timeout;

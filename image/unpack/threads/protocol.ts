@@ -29,9 +29,7 @@ export interface Result {
   milliseconds: number;
 }
 
-/** Each report says what its thread holds: its heap, its buffers, and the codecs' dictionaries. */
-export type Message = Report & { heldBytes: number };
-
+/** It is sent with `heldBytes`, which is what its thread holds: its heap, its buffers, and the codecs' dictionaries. */
 export type Report = { id: number } & (
   | { type: 'input' }
   | { type: 'output'; output: Uint8Array }

@@ -6,7 +6,7 @@ import { Worker } from 'node:worker_threads';
 import type { Account } from '../../../base/budget.js';
 import { asError, DiscfsError } from '../../../base/errors.js';
 import type { Packing, StreamCodec } from '../units.js';
-import type { BatchUnit, Message, Order, Report, Result } from './protocol.js';
+import type { BatchUnit, Order, Report, Result } from './protocol.js';
 
 /** Codecs leave a buffer behind for each unit, and only a collection of young objects frees those. */
 const YOUNG_GENERATION_MIB = 3;
@@ -33,7 +33,7 @@ export class DecoderThread {
   private account: Account | undefined = undefined;
 
   constructor() {
-    this.worker.on('message', (message: Message) => {
+    this.worker.on('message', (message: Report & { heldBytes: number }) => {
       this.heldBytes = Math.max(this.heldBytes, message.heldBytes);
       this.account?.set(this.heldBytes);
       this.listeners.get(message.id)?.(message);

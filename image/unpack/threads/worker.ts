@@ -8,14 +8,7 @@ import { verifierOf } from '../../codecs/checksums.js';
 import { free } from '../../codecs/free.js';
 import { streamDecoderOf, type ByteStream } from '../../codecs/streams.js';
 import type { Packing, StreamCodec } from '../units.js';
-import {
-  PIECE_BYTES,
-  type BatchUnit,
-  type Message,
-  type Order,
-  type Report,
-  type Result,
-} from './protocol.js';
+import { PIECE_BYTES, type BatchUnit, type Order, type Report, type Result } from './protocol.js';
 
 type Outcome = Omit<Result, 'milliseconds'>;
 
@@ -27,10 +20,7 @@ let lastDoneMs = 0;
 function send(report: Report): void {
   const memory = 'output' in report ? report.output.buffer : undefined;
   const heap = getHeapStatistics();
-  const message: Message = {
-    ...report,
-    heldBytes: heap.total_physical_size + heap.external_memory,
-  };
+  const message = { ...report, heldBytes: heap.total_physical_size + heap.external_memory };
   parentPort?.postMessage(message, memory instanceof ArrayBuffer ? [memory] : []);
 }
 
