@@ -49,7 +49,7 @@ export interface UnitTable {
 }
 
 /** Neighbouring units that are handled as one. Adding `shift` to an offset gives that in `source`. */
-interface Stretch {
+interface UnitStretch {
   unit: Unit;
   start: number;
   end: number;
@@ -211,10 +211,10 @@ export class MappedImage implements Image {
     return unit.offset + offset - layout.startOf(layout.indexAt(offset));
   }
 
-  private async stretchesOf(from: number, to: number): Promise<Stretch[]> {
+  private async stretchesOf(from: number, to: number): Promise<UnitStretch[]> {
     checkWithin(this, to);
     if (from < 0) throw noDataAt(from);
-    const stretches: Stretch[] = [];
+    const stretches: UnitStretch[] = [];
     const add = (unit: Unit, end: number, source?: UnitSource, shift = 0): void => {
       const last = stretches.at(-1);
       const start = last?.end ?? from;
@@ -237,7 +237,7 @@ export class MappedImage implements Image {
     return stretches;
   }
 
-  private faultIn({ unit, start }: Stretch): DamageError {
+  private faultIn({ unit, start }: UnitStretch): DamageError {
     return unit.kind === 'missing' && unit.fault !== undefined
       ? damagedUnit(this.table, this.table.layout.indexAt(start), unit.fault)
       : noDataAt(start);

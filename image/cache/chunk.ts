@@ -17,9 +17,9 @@ export function cancellation(): DiscfsError {
   return new DiscfsError('ECANCELED', 'the read-ahead was cancelled');
 }
 
-export class Chunk {
+export class PendingChunk {
   readonly claims = new Set<Claim>();
-  request: Request | undefined = undefined;
+  request: ChunkRequest | undefined = undefined;
   /** A request that breaks off is resumed from here. */
   filledBytes = 0;
   failures = 0;
@@ -52,7 +52,7 @@ export class Chunk {
   }
 }
 
-export class Request {
+export class ChunkRequest {
   readonly controller = new AbortController();
   readonly offset: number;
   readonly length: number;
@@ -60,7 +60,7 @@ export class Request {
 
   constructor(
     /** Neighbours in order, of which only the first may be partly filled. Full ones leave. */
-    readonly chunks: Chunk[],
+    readonly chunks: PendingChunk[],
     readonly isSpeculative: boolean,
   ) {
     const last = chunks[chunks.length - 1];
@@ -70,7 +70,7 @@ export class Request {
   }
 
   /** Takes the next bytes of the range. */
-  fill(bytes: Uint8Array, onFull: (chunk: Chunk) => void): void {
+  fill(bytes: Uint8Array, onFull: (chunk: PendingChunk) => void): void {
     this.receivedBytes += bytes.length;
     for (let at = 0; at < bytes.length && this.chunks.length > 0;) {
       const [chunk] = this.chunks;

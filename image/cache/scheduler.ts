@@ -8,7 +8,7 @@
 //  4. With a disk tier, speculation reaches the origin only after demand has had to.
 
 import { asError, DiscfsError } from '../../base/errors.js';
-import { cancellation, Chunk, Request, type Claim } from './chunk.js';
+import { cancellation, PendingChunk, ChunkRequest, type Claim } from './chunk.js';
 import type { ChunkCache } from './chunk-cache.js';
 import type { DiskTier } from './disk-tier/disk-tier.js';
 import { LinkMeter } from './link-meter.js';
@@ -36,9 +36,9 @@ export class Scheduler {
   failure: Error | undefined = undefined;
   /** False while speculation waits for a first miss of the disk tier. */
   maySpeculate: boolean;
-  private readonly chunks = new Map<number, Chunk>();
-  private readonly queue = new Set<Chunk>();
-  private readonly requests = new Set<Request>();
+  private readonly chunks = new Map<number, PendingChunk>();
+  private readonly queue = new Set<PendingChunk>();
+  private readonly requests = new Set<ChunkRequest>();
   private readonly recentFailures = new Map<number, Error>();
   /** Falls when the origin says it is overloaded, and creeps back. */
   private ceiling: number;
@@ -71,11 +71,11 @@ export class Scheduler {
       this.failure ?? indexes.map((index) => this.recentFailures.get(index)).find(Boolean);
     if (failure) return claim.failed(failure);
     const { chunking, memory } = this;
-    const fresh: Chunk[] = [];
+    const fresh: PendingChunk[] = [];
     for (const index of indexes) {
       let chunk = this.chunks.get(index);
       if (!chunk) {
-        chunk = new Chunk(index, chunking.startOf(index), chunking.lengthOf(index), memory);
+        chunk = new PendingChunk(index, chunking.startOf(index), chunking.lengthOf(index), memory);
         this.chunks.set(index, chunk);
         fresh.push(chunk);
       }
@@ -87,7 +87,7 @@ export class Scheduler {
   }
 
   withdraw(indexes: readonly number[], claim: Claim): void {
-    const affected = new Set<Request>();
+    const affected = new Set<ChunkRequest>();
     for (const index of indexes) {
       const chunk = this.chunks.get(index);
       if (!chunk?.claims.delete(claim) || chunk.claims.size > 0) continue;
@@ -124,7 +124,7 @@ export class Scheduler {
     for (const chunk of this.chunks.values()) this.fail(chunk, this.failure);
   }
 
-  private async lookOnDisk(disk: DiskTier, chunks: Chunk[]): Promise<void> {
+  private async lookOnDisk(disk: DiskTier, chunks: PendingChunk[]): Promise<void> {
     const found = await disk.load(chunks.map(({ index }) => index));
     for (const chunk of chunks) {
       if (this.chunks.get(chunk.index) !== chunk) continue;
@@ -139,8 +139,8 @@ export class Scheduler {
     clearTimeout(this.timer);
     if (!this.maySpeculate) this.refusePromoted();
     const now = performance.now();
-    const demand: Chunk[] = [];
-    const speculation: Chunk[] = [];
+    const demand: PendingChunk[] = [];
+    const speculation: PendingChunk[] = [];
     let wakeMs = Infinity;
     let isDemandDelayed = false;
     for (const chunk of this.queue) {
@@ -160,13 +160,13 @@ export class Scheduler {
     for (const run of runsOf(demand, pieceBytes)) {
       if (this.requests.size >= this.origin.maxRequests) return;
       this.maySpeculate = true;
-      void this.send(new Request(run, false));
+      void this.send(new ChunkRequest(run, false));
     }
     // An origin that limits connections would otherwise never have one left for the retry.
     if (!this.maySpeculate || (isDemandDelayed && this.ceiling < this.origin.maxRequests)) return;
     for (const run of runsOf(speculation, pieceBytes)) {
       if (!this.hasRoomToSpeculate()) return;
-      void this.send(new Request(run, true));
+      void this.send(new ChunkRequest(run, true));
     }
   }
 
@@ -191,14 +191,14 @@ export class Scheduler {
     );
   }
 
-  private async send(request: Request): Promise<void> {
+  private async send(request: ChunkRequest): Promise<void> {
     const { origin, meter, counters } = this;
     for (const chunk of request.chunks) this.queue.delete(chunk);
     this.requests.add(request);
     counters.requests++;
     if (request.isSpeculative) counters.speculativeRequests++;
     const timing = meter.begin(performance.now());
-    const onFull = (chunk: Chunk): void => {
+    const onFull = (chunk: PendingChunk): void => {
       this.disk?.store(chunk.index, chunk.bytes);
       this.announce(chunk, chunk.bytes);
     };
@@ -223,7 +223,7 @@ export class Scheduler {
   }
 
   /** Queues again, or fails, the chunks that a request did not bring. */
-  private recover(request: Request, error: Error | undefined): void {
+  private recover(request: ChunkRequest, error: Error | undefined): void {
     const now = performance.now();
     const isTransient = !error || error instanceof TransientError;
     if (error instanceof TransientError && error.pauseMs !== undefined) {
@@ -257,18 +257,18 @@ export class Scheduler {
     setTimeout(() => this.recentFailures.delete(index), FAILURE_MEMORY_MS).unref();
   }
 
-  private announce(chunk: Chunk, bytes: Uint8Array): void {
+  private announce(chunk: PendingChunk, bytes: Uint8Array): void {
     this.forget(chunk);
     this.onArrival(chunk.index, bytes);
     for (const claim of chunk.claims) claim.arrived(chunk.index, bytes);
   }
 
-  private fail(chunk: Chunk, error: Error): void {
+  private fail(chunk: PendingChunk, error: Error): void {
     this.forget(chunk);
     for (const claim of chunk.claims) claim.failed(error);
   }
 
-  private forget(chunk: Chunk): void {
+  private forget(chunk: PendingChunk): void {
     if (this.chunks.get(chunk.index) === chunk) this.chunks.delete(chunk.index);
     this.queue.delete(chunk);
     chunk.noteEnded();
@@ -276,7 +276,7 @@ export class Scheduler {
 }
 
 /** Cuts a list into runs that one request can carry. */
-function* runsOf(chunks: Chunk[], pieceBytes: number): Generator<Chunk[]> {
+function* runsOf(chunks: PendingChunk[], pieceBytes: number): Generator<PendingChunk[]> {
   for (let start = 0, end = 1; start < chunks.length; end++) {
     const continues =
       end < chunks.length &&

@@ -22,7 +22,7 @@ const MAX_CHAIN_BYTES = 1024 * 1024;
 const CHUNK_HEADER_BYTES = 8;
 const AT_ONCE_HEADER_BYTES = 22;
 
-const SECTOR_BYTES_BY_MODE: Partial<Record<number, number>> = {
+const SECTOR_BYTES_BY_CODE: Partial<Record<number, number>> = {
   0x00: DATA_BYTES,
   0x02: DATA_BYTES,
   0x03: MODE2_BYTES,
@@ -34,10 +34,10 @@ const SECTOR_BYTES_BY_MODE: Partial<Record<number, number>> = {
   0x11: FRAME_BYTES,
 };
 const AUDIO_MODES = [0x07, 0x10];
-const SECTOR_SIZES = new Set(Object.values(SECTOR_BYTES_BY_MODE));
+const SECTOR_SIZES = new Set(Object.values(SECTOR_BYTES_BY_CODE));
 
 /** A track as its chunk lists it. Offsets are into the file. */
-interface Listed {
+interface NrgTrack {
   mode: number;
   sectorBytes: number | undefined;
   offset: number;
@@ -49,7 +49,7 @@ interface Listed {
 }
 
 /** Each chunk lists one session. Version 2 has 64-bit offsets where version 1 has 32. */
-const SESSION_CHUNKS: Partial<Record<string, (body: Buffer) => Listed[]>> = {
+const SESSION_CHUNKS: Partial<Record<string, (body: Buffer) => NrgTrack[]>> = {
   DAOI: (body) => discAtOnce(body, 4),
   DAOX: (body) => discAtOnce(body, 8),
   ETNF: (body) => trackAtOnce(body, 4, 20),
@@ -123,7 +123,7 @@ function entriesOf(body: Buffer, length: number): Buffer[] {
 }
 
 /** An entry: ISRC (12), sector size (2), mode (1), 3 more, then pregap, start and end. */
-function discAtOnce(body: Buffer, width: number): Listed[] {
+function discAtOnce(body: Buffer, width: number): NrgTrack[] {
   return entriesOf(body.subarray(AT_ONCE_HEADER_BYTES), 18 + 3 * width).map((entry) => {
     const [pregap, offset, end] = [0, 1, 2].map((field) =>
       numberAt(entry, 18 + field * width, width),
@@ -134,13 +134,13 @@ function discAtOnce(body: Buffer, width: number): Listed[] {
 }
 
 /** An entry: offset, length, mode (4), and a first sector that may leave the pregaps out. */
-function trackAtOnce(body: Buffer, width: number, entryBytes: number): Listed[] {
+function trackAtOnce(body: Buffer, width: number, entryBytes: number): NrgTrack[] {
   return entriesOf(body, entryBytes).map((entry) => {
     const [offset, length] = [0, 1].map((field) => numberAt(entry, field * width, width));
     const mode = entry[2 * width + 3];
     return {
       mode,
-      sectorBytes: SECTOR_BYTES_BY_MODE[mode],
+      sectorBytes: SECTOR_BYTES_BY_CODE[mode],
       offset,
       end: offset + length,
       pregapBytes: undefined,

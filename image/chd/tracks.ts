@@ -14,7 +14,7 @@ const TRACK_PADDING = 4;
 const TABLE_TAG = 'CHCD';
 const TABLE_MODES = Object.keys(SECTOR_BYTES_BY_MODE);
 
-interface Listed {
+interface ChdTrack {
   mode: string;
   /** All that the CHD holds of it, and what follows that up to the next track. */
   frames: number;
@@ -70,7 +70,7 @@ export function tracksOf(frames: Image, metadata: MetadataEntry[]): Track[] | un
 }
 
 /** The text is such as "TRACK:1 TYPE:MODE1_RAW SUBTYPE:NONE FRAMES:300 PREGAP:0 PGTYPE:MODE1". */
-function parseText({ tag, bytes }: MetadataEntry): Listed {
+function parseText({ tag, bytes }: MetadataEntry): ChdTrack {
   const text = bytes.toString('latin1', 0, 256);
   const field = (name: string): string => new RegExp(`\\b${name}:(\\w+)`).exec(text)?.[1] ?? '';
   const count = (name: string): number => Number(/^\d{1,7}$/.exec(field(name))?.[0] ?? 0);
@@ -88,7 +88,7 @@ function parseText({ tag, bytes }: MetadataEntry): Listed {
 }
 
 /** Its byte order is that of the machine that wrote it. A track's numbers start with its mode and end with its frames. */
-function parseTable(bytes: Buffer): Listed[] {
+function parseTable(bytes: Buffer): ChdTrack[] {
   const isBigEndian = bytes[0] === 0;
   const numberAt = (index: number): number => {
     if (4 * index + 4 > bytes.length) return 0;

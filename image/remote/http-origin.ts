@@ -26,7 +26,7 @@ import {
   type Headers,
 } from './headers.js';
 import type { ResponseHead } from './request.js';
-import { Version } from './version.js';
+import { RemoteVersion } from './version.js';
 
 const MAX_RETRY_AFTER_MS = 60_000;
 /** When opening, these mean a wrong address far more often than a passing fault. */
@@ -63,7 +63,7 @@ export class HttpOrigin implements Origin {
     readonly name: string,
     readonly size: number,
     readonly identity: string | undefined,
-    private readonly version: Version,
+    private readonly version: RemoteVersion,
     /** The origin that gave the version. */
     private readonly server: string,
     private readonly client: HttpClient,
@@ -76,7 +76,7 @@ export class HttpOrigin implements Origin {
     try {
       const { retries, signal } = options;
       const { head, size } = await withRetries(retries, () => probe(client, name, signal), signal);
-      const version = new Version(
+      const version = new RemoteVersion(
         options.ignoreEtag ? { ...head.headers, etag: undefined } : head.headers,
       );
       if (!version.key) {
@@ -169,9 +169,9 @@ async function probe(
 function sizeOf(head: ResponseHead): number {
   const { status, headers } = head;
   if (status === 416) return 0;
-  if (status === 200 && ['0', '1'].includes(headers['content-length'] ?? ''))
-    return Number(headers['content-length']);
   if (status === 200) {
+    const length = headers['content-length'];
+    if (length === '0' || length === '1') return Number(length);
     throw new DiscfsError(
       'ENOTSUP',
       'the server ignores Range requests; download the image, or serve it with one that takes them',

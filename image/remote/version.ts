@@ -2,7 +2,7 @@
 
 import type { Headers } from './headers.js';
 
-export class Version {
+export class RemoteVersion {
   /** The response headers that must stay as they are. */
   private readonly validators: [name: string, value: string][] = [];
   /** Makes the server, and any cache on the way, refuse to send another version. */

@@ -10,7 +10,7 @@ import { MIB } from './limits.js';
 import { threadCount, withThread, type Errand } from './threads/pool.js';
 import type { BatchUnit, Result } from './threads/protocol.js';
 import type { StreamEnds } from './threads/thread.js';
-import { sizeOf, type Packed, type Packing, type StreamCodec } from './units.js';
+import { totalSize, type Packed, type Packing, type StreamCodec } from './units.js';
 
 /** A thread costs about half of this, so a small cache gets few. */
 const BUDGET_BYTES_PER_THREAD = 32 * MIB;
@@ -19,7 +19,7 @@ const INPUT_PIECE_BYTES = 256 * 1024;
 const DISTANT_PIECES = 16;
 
 /** Bytes of a file that are read in one piece, and where they go in a batch's input. */
-interface Range {
+interface InputRange {
   source: ByteSource;
   offset: number;
   start: number;
@@ -66,7 +66,7 @@ export class Decoder {
       ),
     );
     this.counters.bytesIn += input.length;
-    const size = sizeOf(units);
+    const size = totalSize(units);
     return withThread('batch', this, errand, async (thread) => {
       const output = (size <= BATCH_BYTES ? outputs : largeOutputs).take(size);
       const result = await thread.decodeBatch(batch, input, output.bytes);
@@ -122,9 +122,9 @@ function storedBytesOf({ codec, length }: Packing<string>): number {
 }
 
 /** Neighbours in a file are read together, and a unit that comes again is read once. */
-function plan(units: readonly Packed[]): { batch: BatchUnit[]; ranges: Range[] } {
-  const ranges: Range[] = [];
-  const byOffset = new Map<number, Range>();
+function plan(units: readonly Packed[]): { batch: BatchUnit[]; ranges: InputRange[] } {
+  const ranges: InputRange[] = [];
+  const byOffset = new Map<number, InputRange>();
   const batch = units.map((unit): BatchUnit => {
     const { source, offset, codec, length, size, checksum, xzCheck } = unit;
     const stored = storedBytesOf(unit);

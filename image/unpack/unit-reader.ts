@@ -4,7 +4,7 @@ import { damagedUnit, ZERO, type Unit, type UnitTable } from '../mapped-image.js
 import { BATCH_BYTES, type Decoder } from './decoder.js';
 import { MIB } from './limits.js';
 import type { Errand } from './threads/pool.js';
-import { sizeOf, type Packed } from './units.js';
+import { totalSize, type Packed } from './units.js';
 
 const MAX_BATCHED_UNIT_BYTES = MIB;
 const MAX_REMEMBERED_FAULTS = 4096;
@@ -55,7 +55,7 @@ export class UnitReader {
         const [unit] = group;
         if (batch) {
           const [[bad, reason] = [group.length, undefined]] = batch.faults;
-          await write(batch.output.subarray(0, sizeOf(group.slice(0, bad))));
+          await write(batch.output.subarray(0, totalSize(group.slice(0, bad))));
           if (reason !== undefined) throw this.noteFault(index + bad, reason);
         } else if (isStreamed(unit)) {
           const reason = await this.decoder.decodeStream(unit, errand, write);

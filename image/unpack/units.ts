@@ -31,7 +31,7 @@ export type Packed<C = Codec, Source = ByteSource> = Packing<C> & {
   offset: number;
 };
 
-export function sizeOf(units: readonly Packing[]): number {
+export function totalSize(units: readonly Packing[]): number {
   return units.reduce((sum, { size }) => sum + size, 0);
 }
 

@@ -1,7 +1,7 @@
 // The framing of an xz file (The .xz File Format 1.2): streams, their indexes, and block headers.
 
 import { crc32 } from 'node:zlib';
-import { damaged, UnsupportedError } from '../../base/errors.js';
+import { damaged } from '../../base/errors.js';
 import { u32 } from '../../base/layout.js';
 import { roundUp } from '../../base/rounding.js';
 import { hasMagic } from '../signatures.js';
@@ -86,16 +86,17 @@ export function parseIndex(index: Buffer, take: (record: XzRecord) => void): voi
     take({ length: numbers.next(), size: numbers.next() });
 }
 
-/** Throws unless we can decode the block that `bytes` start. */
-export function checkBlockHeader(bytes: Buffer): void {
+/** Returns why we cannot decode the block that `bytes` start, if so. Throws if its header is damaged. */
+export function whyUnsupported(bytes: Buffer): string | undefined {
   const header = bytes.subarray(0, 4 * (bytes[0] + 1));
   if (!endsWithCrc(header)) throw damaged('its header does not match its checksum');
   const flags = header[1];
   const numbers = new NumberReader(header, 2);
   for (const hasSize of [flags & 0x40, flags & 0x80]) if (hasSize) numbers.next();
   if ((flags & 3) !== 0 || numbers.next() !== LZMA2)
-    throw new UnsupportedError('it uses a filter other than LZMA2, such as --x86 or --delta');
+    return 'it uses a filter other than LZMA2, such as --x86 or --delta';
   const code = header[numbers.at + 1];
-  if ((2 + (code & 1)) * 2 ** ((code >> 1) + 11) > MAX_XZ_DICTIONARY_BYTES)
-    throw new UnsupportedError(`its dictionary is over ${MAX_XZ_DICTIONARY_BYTES / MIB} MiB`);
+  return (2 + (code & 1)) * 2 ** ((code >> 1) + 11) > MAX_XZ_DICTIONARY_BYTES
+    ? `its dictionary is over ${MAX_XZ_DICTIONARY_BYTES / MIB} MiB`
+    : undefined;
 }

@@ -1,6 +1,6 @@
 // The blocks of an xz file, from the index at the end of each of its streams.
 
-import { damaged, DamageError, UnsupportedError } from '../../base/errors.js';
+import { damaged, DamageError, noneIfDamage, UnsupportedError } from '../../base/errors.js';
 import { roundUp } from '../../base/rounding.js';
 import type { ContainerContext, Contents } from '../container.js';
 import { readBytes, type Image } from '../image.js';
@@ -9,12 +9,12 @@ import { IndexBuilder } from '../unpack/indexed.js';
 import { checkLimit, MAX_INDEXED_UNITS, MIB } from '../unpack/limits.js';
 import { Unpacker } from '../unpack/unpacker.js';
 import {
-  checkBlockHeader,
   EDGE_BYTES,
   encodeStreamHeader,
   MAX_BLOCK_HEADER_BYTES,
   parseFooter,
   parseIndex,
+  whyUnsupported,
   XzCheck,
 } from './xz-format.js';
 
@@ -77,14 +77,11 @@ async function readStream(file: Image, end: number, builder: IndexBuilder): Prom
 
 /** A file's blocks are made alike, so the first speaks for all. Damage is left for its reader to meet. */
 async function checkSupported(file: Image, offset: number): Promise<void> {
-  const header = await peek(file, offset, MAX_BLOCK_HEADER_BYTES);
-  try {
-    checkBlockHeader(header);
-  } catch (error) {
-    if (error instanceof DamageError) return;
-    if (!(error instanceof UnsupportedError)) throw error;
+  const reason = await peek(file, offset, MAX_BLOCK_HEADER_BYTES)
+    .then(whyUnsupported)
+    .catch(noneIfDamage);
+  if (reason)
     throw new UnsupportedError(
-      `${file.name} cannot be read in place, for ${error.message}; unpack it with xz`,
+      `${file.name} cannot be read in place, for ${reason}; unpack it with xz`,
     );
-  }
 }

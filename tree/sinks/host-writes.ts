@@ -3,7 +3,7 @@
 import { write, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import type { FileBytes } from '../../fs/tree-source.js';
-import type { Run } from '../../image/zero-runs.js';
+import type { ByteRun } from '../../image/zero-runs.js';
 import { findAddon } from '../../native/addon.js';
 
 /** For a larger write Linux takes huge pages, which a virtual machine is slow to supply. */
@@ -11,7 +11,11 @@ const WRITE_BYTES = 64 * 1024;
 
 const writeAsync = promisify(write);
 
-export function writeRunsNow(fd: number, { bytes, offset }: FileBytes, runs: readonly Run[]): void {
+export function writeRunsNow(
+  fd: number,
+  { bytes, offset }: FileBytes,
+  runs: readonly ByteRun[],
+): void {
   for (const { start, end } of runs)
     for (let at = start; at < end;) at += writeSync(fd, bytes, at, end - at, offset + at);
 }
@@ -20,7 +24,7 @@ export function writeRunsNow(fd: number, { bytes, offset }: FileBytes, runs: rea
 export async function writeRuns(
   fd: number,
   { bytes, offset }: FileBytes,
-  runs: readonly Run[],
+  runs: readonly ByteRun[],
 ): Promise<void> {
   const addon = findAddon();
   const pieces = runs.flatMap(({ start, end }) =>

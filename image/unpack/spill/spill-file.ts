@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { DiscfsError, failedTo, isOutOfSpace } from '../../../base/errors.js';
 import { option } from '../../../base/mentions.js';
 import type { CacheDirectory } from '../../cache/disk-tier/directory.js';
-import { runsOf, type Run } from '../../zero-runs.js';
+import { runsOf, type ByteRun } from '../../zero-runs.js';
 
 /** The statfs types of tmpfs and ramfs. */
 const IN_MEMORY = [0x01021994, 0x858458f6];
@@ -43,7 +43,7 @@ export class SpillFile {
   }
 
   /** Zeros are not written, so each range must be written only with the same bytes. */
-  async write(bytes: Uint8Array, offset: number): Promise<Run[]> {
+  async write(bytes: Uint8Array, offset: number): Promise<ByteRun[]> {
     const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     const runs = runsOf(buffer);
     for (const { start, end, isZero } of runs)

@@ -11,7 +11,7 @@ export interface BatchUnit extends Packing {
   end: number;
 }
 
-export type Order = { id: number } &
+export type ThreadOrder = { id: number } &
   /** The output is shared memory. */
   (
     | { type: 'batch'; units: BatchUnit[]; input: Uint8Array; output: Uint8Array }
@@ -30,7 +30,7 @@ export interface Result {
 }
 
 /** It is sent with `heldBytes`, which is what its thread holds: its heap, its buffers, and the codecs' dictionaries. */
-export type Report = { id: number } & (
+export type ThreadReport = { id: number } & (
   | { type: 'input' }
   | { type: 'output'; output: Uint8Array }
   | ({ type: 'done' } & Result)

@@ -6,7 +6,7 @@ import { Worker } from 'node:worker_threads';
 import type { Account } from '../../../base/budget.js';
 import { asError, DiscfsError } from '../../../base/errors.js';
 import type { Packing, StreamCodec } from '../units.js';
-import type { BatchUnit, Order, Report, Result } from './protocol.js';
+import type { BatchUnit, ThreadOrder, ThreadReport, Result } from './protocol.js';
 
 /** Codecs leave a buffer behind for each unit, and only a collection of young objects frees those. */
 const YOUNG_GENERATION_MIB = 3;
@@ -26,14 +26,14 @@ export class DecoderThread {
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MIB },
   });
-  private readonly listeners = new Map<number, (report: Report) => void>();
+  private readonly listeners = new Map<number, (report: ThreadReport) => void>();
   private lastId = 0;
   /** The most that it has held: neither a heap nor a codec's memory shrinks much. */
   private heldBytes = 0;
   private account: Account | undefined = undefined;
 
   constructor() {
-    this.worker.on('message', (message: Report & { heldBytes: number }) => {
+    this.worker.on('message', (message: ThreadReport & { heldBytes: number }) => {
       this.heldBytes = Math.max(this.heldBytes, message.heldBytes);
       this.account?.set(this.heldBytes);
       this.listeners.get(message.id)?.(message);
@@ -83,7 +83,7 @@ export class DecoderThread {
     void this.worker.terminate();
   }
 
-  private run(order: Order, onRequest?: (report: Report) => void): Promise<Result> {
+  private run(order: ThreadOrder, onRequest?: (report: ThreadReport) => void): Promise<Result> {
     return new Promise<Result>((resolve, reject) => {
       this.listeners.set(order.id, (report) => {
         if (report.type === 'done') resolve(report);
@@ -98,7 +98,7 @@ export class DecoderThread {
     });
   }
 
-  private send(order: Order): void {
+  private send(order: ThreadOrder): void {
     const input = 'input' in order ? order.input : undefined;
     if (!this.isSpent) this.worker.postMessage(order, input ? [input.buffer as ArrayBuffer] : []);
     else this.failAll('its thread has ended');
@@ -131,7 +131,7 @@ class StreamPump {
   };
 
   /** Replies go in the order of their requests. */
-  answer(report: Report, reply: (input: Uint8Array | undefined) => void): void {
+  answer(report: ThreadReport, reply: (input: Uint8Array | undefined) => void): void {
     this.answers = this.answers
       .then(() => (report.type === 'output' ? this.write(report.output) : this.read()))
       .then(reply)

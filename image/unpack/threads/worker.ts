@@ -8,23 +8,29 @@ import { verifierOf } from '../../codecs/checksums.js';
 import { free } from '../../codecs/free.js';
 import { streamDecoderOf, type ByteStream } from '../../codecs/streams.js';
 import type { Packing, StreamCodec } from '../units.js';
-import { PIECE_BYTES, type BatchUnit, type Order, type Report, type Result } from './protocol.js';
+import {
+  PIECE_BYTES,
+  type BatchUnit,
+  type ThreadOrder,
+  type ThreadReport,
+  type Result,
+} from './protocol.js';
 
-type Outcome = Omit<Result, 'milliseconds'>;
+type Decoded = Omit<Result, 'milliseconds'>;
 
 /** For each stream, what its requests wait with, oldest first. */
 const waiting = new Map<number, ((input: Uint8Array | undefined) => void)[]>();
 
 let lastDoneMs = 0;
 
-function send(report: Report): void {
+function send(report: ThreadReport): void {
   const memory = 'output' in report ? report.output.buffer : undefined;
   const heap = getHeapStatistics();
   const message = { ...report, heldBytes: heap.total_physical_size + heap.external_memory };
   parentPort?.postMessage(message, memory instanceof ArrayBuffer ? [memory] : []);
 }
 
-function ask(report: Report): Promise<Uint8Array | undefined> {
+function ask(report: ThreadReport): Promise<Uint8Array | undefined> {
   send(report);
   return new Promise((resolve) => waiting.get(report.id)?.push(resolve));
 }
@@ -53,7 +59,7 @@ async function decodeBatch({
   units,
   input,
   output: shared,
-}: Extract<Order, { type: 'batch' }>): Promise<Outcome> {
+}: Extract<ThreadOrder, { type: 'batch' }>): Promise<Decoded> {
   const output = Buffer.from(shared.buffer, shared.byteOffset, shared.length);
   const started = new Map<string, { target: Buffer; fault: Promise<string | undefined> }>();
   let filled = 0;
@@ -78,7 +84,7 @@ async function* inputOf(id: number): ByteStream {
 }
 
 /** The last piece goes with the verdict, so that a unit is never whole before it is known to be sound. */
-async function decodeStream(id: number, packing: Packing<StreamCodec>): Promise<Outcome> {
+async function decodeStream(id: number, packing: Packing<StreamCodec>): Promise<Decoded> {
   const decode = await streamDecoderOf(packing.codec);
   const verifier = packing.checksum && (await verifierOf(packing.checksum));
   let output: Uint8Array = Buffer.allocUnsafeSlow(PIECE_BYTES);
@@ -111,7 +117,7 @@ async function decodeStream(id: number, packing: Packing<StreamCodec>): Promise<
   }
 }
 
-parentPort?.on('message', (order: Order) => {
+parentPort?.on('message', (order: ThreadOrder) => {
   if (order.type === 'reply') return waiting.get(order.id)?.shift()?.(order.input);
   const { id } = order;
   const start = performance.now();
