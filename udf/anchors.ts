@@ -45,10 +45,13 @@ export async function anchorAt(
 /** Where none is found, a block that could not be read may hold one, so that is an error. */
 async function anchorsAt(
   image: Image,
-  places: [blockSize: number, block: number][],
+  blockSizes: number[],
+  blocksOf: (blockSize: number) => number[],
 ): Promise<Anchor[]> {
   const outcomes = await Promise.allSettled(
-    places.map((place) => anchorAt(image, ...place).catch(noneIfDamage)),
+    blockSizes.flatMap((size) =>
+      blocksOf(size).map((block) => anchorAt(image, size, block).catch(noneIfDamage)),
+    ),
   );
   const anchors = outcomes.flatMap(
     (outcome) => (outcome.status === 'fulfilled' && outcome.value) || [],
@@ -60,21 +63,15 @@ async function anchorsAt(
 
 /** Finds anchors of any block size at block 256, or at 512 on a disc that is still open. */
 export function headAnchors(image: Image, block: 256 | 512): Promise<Anchor[]> {
-  return anchorsAt(
-    image,
-    BLOCK_SIZES.map((blockSize) => [blockSize, block]),
-  );
+  return anchorsAt(image, BLOCK_SIZES, () => [block]);
 }
 
 /** Finds anchors at the last block and 256 before it. */
 export function tailAnchors(image: Image, blockSizes = BLOCK_SIZES): Promise<Anchor[]> {
-  const places = blockSizes.flatMap((blockSize) =>
-    [1, 1 + ANCHOR_BLOCK].map((back): [number, number] => [
-      blockSize,
-      Math.floor(image.size / blockSize) - back,
-    ]),
-  );
-  return anchorsAt(image, places);
+  return anchorsAt(image, blockSizes, (blockSize) => {
+    const last = Math.floor(image.size / blockSize) - 1;
+    return [last, last - ANCHOR_BLOCK];
+  });
 }
 
 /** The blocks in [floor, end) that may hold a tag, last first, for as far as padding may reach. */

@@ -6,12 +6,10 @@
 import { damaged } from '../base/errors.js';
 import { FoldedNames } from '../fs/folded-names.js';
 import { scanDirectory, tryReadIdentifier, type Stretch } from './directory-scanner.js';
-import { describeAddress } from './format/common.js';
 import { IdentifierFlag } from './format/file-layouts.js';
 import { isName, type FileIdentifier } from './format/identifier.js';
 import { markName } from './format/names.js';
 import { MAX_DIRECTORY_ENTRIES } from './limits.js';
-import type { LogicalVolume } from './logical-volume.js';
 import type { Content } from './structures/content.js';
 
 /** UDF 1.50 keeps the list of bad packets as a hidden file of the root. */
@@ -29,7 +27,6 @@ export class DirectoryIndex {
   private extension: Promise<Stretch> | undefined = undefined;
 
   constructor(
-    protected readonly volume: LogicalVolume,
     readonly content: Content,
     public size: number,
     private readonly isRoot: boolean,
@@ -47,7 +44,7 @@ export class DirectoryIndex {
     let position = this.positions.get(name);
     if (position === undefined && ignoresCase) {
       if (!this.folded) {
-        this.folded = new FoldedNames(this.positions, this.volume.medium.warn);
+        this.folded = new FoldedNames(this.positions, this.content.volume.medium.warn);
         this.onGrowth();
       }
       position = this.folded.get(name);
@@ -61,8 +58,7 @@ export class DirectoryIndex {
   /** Does what `find` does, if that needs no waiting and nothing is wrong. Null means absent. */
   tryFind(name: string, ignoresCase = false): FileIdentifier | null | undefined {
     const position = this.positions.get(name);
-    if (position !== undefined)
-      return tryReadIdentifier(this.volume, this.content, this.size, position);
+    if (position !== undefined) return tryReadIdentifier(this.content, this.size, position);
     return this.indexedBytes < this.size || this.isDamaged || ignoresCase ? undefined : null;
   }
 
@@ -94,9 +90,10 @@ export class DirectoryIndex {
   }
 
   protected note(identifier: FileIdentifier): void {
-    if (!this.isListed(identifier)) return;
-    const { position } = identifier;
+    const { position, flags } = identifier;
     let { name } = identifier;
+    if (!isName(identifier)) return;
+    if (this.isRoot && flags & IdentifierFlag.hidden && FORMAT_FILES.has(name)) return;
     for (let attempt = 0; this.positions.has(name); attempt++) {
       name = markName(identifier.name, attempt === 0 ? `#${position}` : `#${position}-${attempt}`);
       this.renamed.set(position, name);
@@ -110,7 +107,7 @@ export class DirectoryIndex {
     }
     for (const identifier of stretch.identifiers) this.note(identifier);
     if (stretch.isDamaged && !this.isDamaged) {
-      this.volume.medium.warn({
+      this.content.volume.medium.warn({
         kind: 'damage',
         problem: `${this.describe()} is damaged`,
         advice: 'some of its entries are lost',
@@ -122,23 +119,18 @@ export class DirectoryIndex {
     return stretch;
   }
 
-  private isListed({ flags, name }: FileIdentifier): boolean {
-    if (!isName({ flags })) return false;
-    return !(this.isRoot && flags & IdentifierFlag.hidden && FORMAT_FILES.has(name));
-  }
-
   private async identifierAt(position: number): Promise<FileIdentifier | undefined> {
     return (
-      tryReadIdentifier(this.volume, this.content, this.size, position) ??
+      tryReadIdentifier(this.content, this.size, position) ??
       (await this.scan(position, 1)).identifiers.at(0)
     );
   }
 
   private scan(position: number, length?: number): Promise<Stretch> {
-    return scanDirectory(this.volume, this.content, this.size, position, length);
+    return scanDirectory(this.content, this.size, position, length);
   }
 
   private describe(): string {
-    return `the directory at ${describeAddress(this.content.address)}`;
+    return this.content.describe('directory');
   }
 }

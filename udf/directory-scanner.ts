@@ -3,11 +3,9 @@
 import { asError, damaged, isUnusable } from '../base/errors.js';
 import { roundDown } from '../base/rounding.js';
 import { ExtentType } from './format/allocation-descriptors.js';
-import { describeAddress } from './format/common.js';
 import { parseIdentifier, type FileIdentifier } from './format/identifier.js';
 import { TagId } from './format/tag.js';
 import { MAX_DIRECTORY_BYTES } from './limits.js';
-import type { LogicalVolume } from './logical-volume.js';
 import type { Content } from './structures/content.js';
 
 const STRETCH_BYTES = 16 * 1024;
@@ -26,25 +24,22 @@ export interface Stretch {
  * the mirror, or else passed over: the search goes on at each fourth byte.
  */
 export async function scanDirectory(
-  volume: LogicalVolume,
   content: Content,
   size: number,
   position: number,
   length = STRETCH_BYTES,
 ): Promise<Stretch> {
-  const where = (): string => `the directory at ${describeAddress(content.address)}`;
+  const { volume } = content;
   // Only extents that overlap, or are not recorded, make a directory larger than its image.
   if (size > Math.min(MAX_DIRECTORY_BYTES, volume.medium.image.size))
-    throw damaged(`${where()} claims ${size} bytes`);
+    throw damaged(`${content.describe('directory')} claims ${size} bytes`);
   const { blockSize } = volume;
   const hasMirror = !content.embedded && volume.partition(content.address.partition).copies > 1;
   // An identifier is at most a block long, so one more block holds the last one whole.
   const wanted = Math.min(size - position, length + blockSize);
-  const main = await readWhatIsThere(content, position, wanted, blockSize, 0);
+  const main = await readWhatIsThere(content, position, wanted, 0);
   let mirror =
-    hasMirror && main.failure
-      ? await readWhatIsThere(content, position, wanted, blockSize, 1)
-      : undefined;
+    hasMirror && main.failure ? await readWhatIsThere(content, position, wanted, 1) : undefined;
   const readable = Math.max(main.bytes.length, mirror?.bytes.length ?? 0);
 
   const stretch: Stretch = { identifiers: [], end: position, isDamaged: false };
@@ -52,9 +47,9 @@ export async function scanDirectory(
   while (at < Math.min(length, wanted)) {
     let identifier = parseIdentifier(main.bytes, at, position + at);
     if (!identifier && hasMirror) {
-      mirror ??= await readWhatIsThere(content, position, wanted, blockSize, 1);
+      mirror ??= await readWhatIsThere(content, position, wanted, 1);
       identifier = parseIdentifier(mirror.bytes, at, position + at);
-      if (identifier) volume.noteMirrorUse(`${where()} is damaged`);
+      if (identifier) volume.noteMirrorUse(`${content.describe('directory')} is damaged`);
     }
     if (identifier) {
       stretch.identifiers.push(identifier);
@@ -84,8 +79,7 @@ export async function scanDirectory(
 
 /** Returns the identifier at `position` if it is sound, lies within one block and is cached. */
 export function tryReadIdentifier(
-  volume: LogicalVolume,
-  { embedded, runs }: Content,
+  { volume, embedded, runs }: Content,
   size: number,
   position: number,
 ): FileIdentifier | undefined {
@@ -111,12 +105,12 @@ async function readWhatIsThere(
   content: Content,
   position: number,
   length: number,
-  blockSize: number,
   copy: number,
 ): Promise<{ bytes: Buffer; failure?: Error }> {
   try {
     return { bytes: await content.read(position, length, copy) };
   } catch {
+    const { blockSize } = content.volume;
     const parts: Buffer[] = [];
     try {
       for (let at = position, end; at < position + length; at = end) {

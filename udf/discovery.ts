@@ -5,6 +5,7 @@ import {
   damaged,
   DamageError,
   isUnusable,
+  noneIfUnusable,
   reasonOf,
   UnchangeableError,
   UnsupportedError,
@@ -61,7 +62,7 @@ export function findVolume(
   warn: Warn,
   options: SearchOptions = {},
 ): Promise<Structure | undefined> {
-  return new Search(image, cache, warn, options).volume();
+  return new VolumeSearch(image, cache, warn, options).volume();
 }
 
 interface UdfSession extends SessionInfo {
@@ -71,7 +72,7 @@ interface UdfSession extends SessionInfo {
 
 /** Empty where they cannot be told. */
 export function listUdfSessions(image: Image, cache: CacheManager): Promise<UdfSession[]> {
-  return new Search(image, cache, () => undefined, {}).sessions();
+  return new VolumeSearch(image, cache, () => undefined, {}).sessions();
 }
 
 /** Reads the volume that `descriptors` describe, as far as the pointer to its root. */
@@ -88,7 +89,7 @@ export async function loadStructure(
   };
 }
 
-class Search {
+class VolumeSearch {
   /** By block size. */
   private readonly media = new Map<number, Medium>();
   /** The media that were cut to end where a later session starts. */
@@ -152,14 +153,15 @@ class Search {
     const atHead =
       (await this.tryAnchors(await this.current(headAnchors(image, 256), 'head'), use)) ??
       (await this.tryAnchors(await this.current(headAnchors(image, 512), 'head'), use));
-    const atTail = atHead ? undefined : await this.tryTail(use);
+    if (atHead) return atHead;
+    const atTail = await this.tryTail(use);
     if (atTail)
       this.warn({
         kind: 'irregular',
         problem: `${image.name} has no usable anchor at block 256`,
         advice: 'using the one at its end',
       });
-    return atHead ?? atTail;
+    return atTail;
   }
 
   private async tryTail<T>(use: Use<T>): Promise<T | undefined> {
@@ -241,10 +243,7 @@ class Search {
       if (later) return await this.load(later);
     } catch (error) {
       if (!isUnusable(error)) throw error;
-      const sessions = await allSessions(medium, first).catch((another: unknown) => {
-        if (isUnusable(another)) return [first];
-        throw another;
-      });
+      const sessions = (await allSessions(medium, first).catch(noneIfUnusable)) ?? [first];
       const number = Math.max(1, sessions.length - 1);
       this.warn({
         kind: 'damage',
@@ -288,7 +287,8 @@ class Search {
     descriptors: VolumeDescriptors,
     medium = this.mediumFor(descriptors.anchor),
   ): Promise<Structure> {
-    this.warnIfCutShort(descriptors);
+    const end = partitionsEnd(descriptors) * medium.blockSize;
+    if (end > this.image.size && !hasVat(descriptors)) this.warn(cutShortWarning(this.image, end));
     const structure = await loadStructure(medium, descriptors);
     const root = await readFileEntry(structure.volume, structure.fileSet.root);
     if (root.fileType !== FileType.directory) throw damaged('the root is not a directory');
@@ -299,11 +299,6 @@ class Search {
         advice: 'using the descriptors that are sound',
       });
     return structure;
-  }
-
-  private warnIfCutShort(descriptors: VolumeDescriptors): void {
-    const end = partitionsEnd(descriptors) * descriptors.anchor.blockSize;
-    if (end > this.image.size && !hasVat(descriptors)) this.warn(cutShortWarning(this.image, end));
   }
 
   private newMedium(image: Image, blockSize: number): Medium {
@@ -322,13 +317,11 @@ class Search {
     }
   }
 
-  private async attempt<T>(work: Promise<T>): Promise<T | undefined> {
-    try {
-      return await work;
-    } catch (error) {
+  private attempt<T>(work: Promise<T>): Promise<T | undefined> {
+    return work.catch((error: unknown) => {
       if (!isUnusable(error)) throw error;
       this.failure ??= error;
       return undefined;
-    }
+    });
   }
 }

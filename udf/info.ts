@@ -52,9 +52,8 @@ export function usageOf(structure: Structure): VolumeUsage {
     freeBlocks: 0,
     files: counts ? counts.files + counts.directories : 0,
   };
-  for (const [index, map] of descriptors.maps.entries()) {
-    const partition = descriptors.partitions.get(map.number);
-    if (!partition || map.kind === 'virtual' || map.kind === 'metadata') continue;
+  for (const [index, { kind, descriptor: partition }] of descriptors.maps.entries()) {
+    if (kind === 'virtual' || kind === 'metadata') continue;
     const free = integrity?.freeBlocks[index] ?? UNSET;
     const recorded = Math.max(0, volume.medium.blockCount - partition.start);
     usage.blocks += isVirtual ? Math.min(partition.blockCount, recorded) : partition.blockCount;
@@ -65,7 +64,7 @@ export function usageOf(structure: Structure): VolumeUsage {
 
 export function infoOf(structure: Structure): UdfInfo {
   const { descriptors, fileSet, integrity } = structure;
-  const { logical, primary, maps, partitions } = descriptors;
+  const { logical, primary, maps } = descriptors;
   const { blockSize, blocks, freeBlocks } = usageOf(structure);
   const virtual = virtualPartitionOf(structure);
   const counts = countsOf(structure);
@@ -81,7 +80,7 @@ export function infoOf(structure: Structure): UdfInfo {
     files: counts?.files ?? null,
     directories: counts?.directories ?? null,
     partitions: maps.map((map) => map.kind),
-    access: ACCESS_NAMES.at(partitions.get(maps[0].number)?.access ?? Infinity) ?? 'unknown',
+    access: ACCESS_NAMES.at(maps[0].descriptor.access) ?? 'unknown',
     // On write-once media the descriptor stays open, and the VAT closes the volume.
     integrity: virtual ? 'closed' : integrity ? recordedState : 'unknown',
     created: primary?.recordingTime ? new Date(primary.recordingTime / 1000).toISOString() : null,

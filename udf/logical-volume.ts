@@ -5,19 +5,19 @@ import type { MappedBlock } from '../ccm/blocks/block-types.js';
 import { describeAddress, type Address } from './format/common.js';
 import { tagFault } from './format/tag.js';
 import type { Medium } from './medium.js';
-import type { Partition, PhysicalRun } from './partitions/partition.js';
+import type { MappedPartition, PhysicalRun } from './partitions/partition.js';
 
 export class LogicalVolume {
   readonly blockSize: number;
   /** The partitions, by map index. One that rests on another is added after it. */
-  readonly partitions: (Partition | undefined)[] = [];
+  readonly partitions: (MappedPartition | undefined)[] = [];
   private hasUsedMirror = false;
 
   constructor(readonly medium: Medium) {
     this.blockSize = medium.blockSize;
   }
 
-  partition(index: number): Partition {
+  partition(index: number): MappedPartition {
     const partition = this.partitions[index];
     if (!partition) throw damaged(`there is no partition ${index}`);
     return partition;

@@ -44,6 +44,11 @@ const NODE_TYPES: Partial<Record<number, NodeType>> = {
   [FileType.socket]: 'socket',
 };
 
+/** False for an attribute file, a stream directory or a file of the volume's own. */
+export function hasNamedType({ fileType }: EntryHeader): boolean {
+  return fileType in NODE_TYPES;
+}
+
 /** Whether the entry alone makes the node: links and devices need more. */
 export function isPlain({ fileType }: EntryHeader): boolean {
   return NODE_TYPES[fileType] === 'file' || NODE_TYPES[fileType] === 'directory';
@@ -97,7 +102,8 @@ export async function deviceOf(
 }
 
 /** The extent of a file's content that holds byte `offset`. Embedded bytes are the caller's job. */
-export function extentOf(volume: LogicalVolume, content: Content, offset: number): Extent {
+export function extentOf(content: Content, offset: number): Extent {
+  const { volume } = content;
   const { blockSize } = volume;
   const run = content.runAt(Math.floor(offset / blockSize));
   offset = run.start * blockSize;
@@ -145,7 +151,7 @@ export class UdfFile implements FileNode, ByteSource {
   }
 
   private extentIn(content: Content | 'embedded', offset: number): Extent {
-    if (content !== 'embedded') return extentOf(this.volume, content, offset);
+    if (content !== 'embedded') return extentOf(content, offset);
     return { offset: 0, length: this.attributes.size, source: this, sourceOffset: 0 };
   }
 }
@@ -211,10 +217,6 @@ export async function loadSymlink(
   const read = (): Promise<string> => targetOfSymlink(volume, entry);
   const target = await read().catch(noneIfDamage);
   if (target === undefined) return { type: 'symlink', attributes, target: read };
-  return symlinkTo(target, attributes);
-}
-
-function symlinkTo(target: string, attributes: Attributes): SymlinkNode {
   attributes.size = Buffer.byteLength(target);
   return { type: 'symlink', attributes, target: () => Promise.resolve(target) };
 }

@@ -20,15 +20,22 @@ import {
 /** How far before its partition a session's anchor may be, in blocks. */
 const ANCHOR_REACH = 4096;
 
+function isAfter(first: VolumeDescriptors, { main }: Anchor): boolean {
+  return main.block > partitionsStart(first) && main.block !== first.anchor.main.block;
+}
+
 /** The descriptors of a later session than `first`, if there is one. */
 export async function laterSession(
   medium: Medium,
   first: VolumeDescriptors,
 ): Promise<VolumeDescriptors | undefined> {
   const start = partitionsStart(first);
-  const anchor = await finalAnchor(medium, first, start);
-  if (!anchor || anchor.main.block === first.anchor.main.block || anchor.main.block <= start)
-    return undefined;
+  // A virtual partition claims the whole disc; any other ends where the session does.
+  const floor = hasVat(first) ? start : partitionsEnd(first);
+  const anchor =
+    (await tailAnchors(medium.image, [medium.blockSize])).at(0) ??
+    (await lastAnchor(medium, floor, Infinity, start));
+  if (!anchor || !isAfter(first, anchor)) return undefined;
   const later = await readVolumeDescriptors(medium, anchor);
   // A reformatted medium may keep an older volume's anchor past the new one's end.
   const isStale = (later.primary?.recordingTime ?? 0) < (first.primary?.recordingTime ?? 0);
@@ -47,11 +54,7 @@ export async function allSessions(
       throw damaged(`there are over ${MAX_SESSIONS} sessions`);
     const end = session.anchor.main.block;
     const anchor = await lastAnchor(medium, start, end, start);
-    const isBetween =
-      anchor &&
-      anchor.main.block < end &&
-      anchor.main.block > start &&
-      anchor.main.block !== first.anchor.main.block;
+    const isBetween = anchor && anchor.main.block < end && isAfter(first, anchor);
     session = isBetween ? await readVolumeDescriptors(medium, anchor) : undefined;
   }
   return [first, ...sessions.reverse()];
@@ -70,17 +73,6 @@ export async function startOf(image: Image, { blockSize, main }: Anchor): Promis
   if (at < 0) return null;
   while (isSignature(at - stride)) at -= stride;
   return Math.max(0, from + at - RECOGNITION_OFFSET) / blockSize;
-}
-
-async function finalAnchor(
-  medium: Medium,
-  first: VolumeDescriptors,
-  start: number,
-): Promise<Anchor | undefined> {
-  const atEnd = (await tailAnchors(medium.image, [medium.blockSize])).at(0);
-  if (atEnd) return atEnd;
-  // A virtual partition claims the whole disc; any other ends where the session does.
-  return lastAnchor(medium, hasVat(first) ? start : partitionsEnd(first), Infinity, start);
 }
 
 /**

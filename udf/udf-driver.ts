@@ -20,7 +20,7 @@ export interface UdfOptions extends SearchOptions, JournalOptions {
   ignoreCase?: boolean;
 }
 
-interface Opened {
+interface OpenedUdf {
   volume: Volume;
   info: UdfInfo;
   /** A writer did not finish, and no journal makes up for it. */
@@ -33,7 +33,7 @@ export async function openUdf(
   cache: CacheManager,
   options: UdfOptions,
   warn: Warn,
-): Promise<Opened | undefined> {
+): Promise<OpenedUdf | undefined> {
   if (image.writable) {
     const { loadWritable } = await import('./write/load-writable.js');
     const volume = await loadWritable(image, cache, options, warn);
@@ -63,7 +63,7 @@ async function openForReading(
   cache: CacheManager,
   options: UdfOptions,
   warn: Warn,
-): Promise<Opened | undefined> {
+): Promise<OpenedUdf | undefined> {
   const session = await JournalSession.inspect(image, UDF_JOURNAL, options.journal);
   const search = findVolume(session.view(), cache, warn, { ...options, skipsLongCrcs: true });
   const structure = await search.catch((error: unknown) => {

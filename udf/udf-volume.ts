@@ -115,7 +115,7 @@ export class UdfVolume implements Volume {
     size: number,
     onGrowth: () => void,
   ): DirectoryIndex {
-    return new DirectoryIndex(this.logical, content, size, id === this.rootId, onGrowth);
+    return new DirectoryIndex(content, size, id === this.rootId, onGrowth);
   }
 
   entryOf(id: NodeId): Promise<FileEntry> {

@@ -23,7 +23,7 @@ export interface VolumeDescriptors {
   anchor: Anchor;
   primary: ValuesOf<typeof PRIMARY_VOLUME> | undefined;
   logical: ValuesOf<typeof LOGICAL_VOLUME>;
-  maps: PartitionMap[];
+  maps: (PartitionMap & { descriptor: PartitionDescriptor })[];
   /** By partition number, which is not an index into the maps. */
   partitions: Map<number, PartitionDescriptor>;
   /** What is wrong with the main sequence, if the reserve or only its sound part was used. */
@@ -70,9 +70,8 @@ export async function readVolumeDescriptors(
     for (const extent of [anchor.main, anchor.reserve]) {
       try {
         const descriptors = await readSequence(medium, anchor, extent, isStrict);
-        return failures.length === 0
-          ? descriptors
-          : { ...descriptors, mainFault: reasonOf(failures[0]) };
+        if (failures.length > 0) descriptors.mainFault = reasonOf(failures[0]);
+        return descriptors;
       } catch (error) {
         failures.push(error);
       }
@@ -112,17 +111,15 @@ export async function readSequence(
     if (TAG.id.get(bytes) === TagId.partition)
       partitions.set(PARTITION.number.get(bytes), readFields(PARTITION, bytes));
   }
-  const maps = parsePartitionMaps(logicalBytes.subarray(PARTITION_MAPS_OFFSET), logical.mapCount);
-  const orphan = maps.find((map) => !partitions.has(map.number));
-  if (orphan) throw damaged(`partition ${orphan.number} has no descriptor`);
+  const mapBytes = logicalBytes.subarray(PARTITION_MAPS_OFFSET);
+  const maps = parsePartitionMaps(mapBytes, logical.mapCount).map((map) => {
+    const descriptor = partitions.get(map.number);
+    if (!descriptor) throw damaged(`partition ${map.number} has no descriptor`);
+    return { ...map, descriptor };
+  });
   const primaryBytes = prevailing.get(`${TagId.primaryVolume}`);
-  return {
-    anchor,
-    primary: primaryBytes && readFields(PRIMARY_VOLUME, primaryBytes),
-    logical,
-    maps,
-    partitions,
-  };
+  const primary = primaryBytes && readFields(PRIMARY_VOLUME, primaryBytes);
+  return { anchor, primary, logical, maps, partitions };
 }
 
 /** The sequence ends at a terminator, a blank block, or the end of its last extent. */

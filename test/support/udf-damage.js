@@ -66,13 +66,7 @@ export class VolumeEditor {
   async find(path) {
     let file = await this.load(this.fileSet.root);
     for (const name of path.split('/').filter(Boolean)) {
-      const { identifiers } = await scanDirectory(
-        this.volume,
-        file.content,
-        file.entry.size,
-        0,
-        2 ** 20,
-      );
+      const { identifiers } = await scanDirectory(file.content, file.entry.size, 0, 2 ** 20);
       const identifier = identifiers.find((found) => found.name === name);
       file = { ...(await this.load(identifier)), identifier, parent: file };
     }

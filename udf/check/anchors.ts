@@ -35,7 +35,7 @@ function isSpare(context: Context, start: number, end = start + 1): boolean {
 
 /** Returns where the sound anchors are. */
 export async function checkAnchors(context: Context): Promise<number[]> {
-  const { medium, descriptors, dialect, volumeKind } = context;
+  const { medium, descriptors, dialect, isWritable } = context;
   const last = medium.blockCount - 1;
   const volumeEnd = Math.max(...occupiedRanges(context).map(([, end]) => end));
   const report = (message: string, block: number | undefined): void =>
@@ -56,7 +56,7 @@ export async function checkAnchors(context: Context): Promise<number[]> {
     else if (isSpare(context, block) && wasAnchor(bytes, block)) broken.add(block);
   }
   for (const block of broken) report(`the anchor in block ${block} is damaged`, block);
-  if (volumeKind !== 'writable') return [...sound];
+  if (!isWritable) return [...sound];
 
   if (!sound.has(ANCHOR_BLOCK) && !broken.has(ANCHOR_BLOCK) && isSpare(context, ANCHOR_BLOCK)) {
     report(`there is no anchor in block ${ANCHOR_BLOCK}`, ANCHOR_BLOCK);
@@ -90,9 +90,9 @@ async function placeForAnchor(context: Context, volumeEnd: number): Promise<numb
 
 /** Pressed discs do without one; Linux does not mount a drive that has none. */
 export async function checkRecognition(context: Context): Promise<void> {
-  const { medium, dialect, volumeKind } = context;
+  const { medium, dialect, isWritable } = context;
   const identifiers = await recognitionIdentifiers(medium.image);
-  if (volumeKind !== 'writable' || identifiers.some((name) => name.startsWith('NSR0'))) return;
+  if (!isWritable || identifiers.some((name) => name.startsWith('NSR0'))) return;
   const stride = Math.max(2048, medium.blockSize);
   const bytes = Buffer.concat(
     encodeRecognition(dialect).map((descriptor) => Buffer.concat([descriptor], stride)),

@@ -3,7 +3,7 @@
 import type { Structure } from '../discovery.js';
 import type { Dialect } from '../format/encode.js';
 import type { Medium } from '../medium.js';
-import { dialectOf, kindOf, type VolumeKind } from '../structures/writability.js';
+import { dialectOf, isWritable } from '../structures/writability.js';
 import { Findings, type Finding, type Fix } from './findings.js';
 import { Usage, type FirstPass } from './usage.js';
 
@@ -16,7 +16,8 @@ export interface Controls {
 export interface Context extends Structure, Controls {
   readonly medium: Medium;
   readonly dialect: Dialect;
-  readonly volumeKind: VolumeKind;
+  /** The volume keeps account of its space and its links. */
+  readonly isWritable: boolean;
   readonly findings: Findings;
   readonly usage: Usage;
 }
@@ -30,7 +31,7 @@ export async function contextOf(
     ...structure,
     medium: structure.volume.medium,
     dialect: await dialectOf(structure),
-    volumeKind: kindOf(structure),
+    isWritable: isWritable(structure),
     findings: new Findings(),
     usage: new Usage(firstPass),
     signal,
@@ -42,8 +43,8 @@ export async function contextOf(
  * Reports a fault in the tree of files. Only on a writable volume is it repaired: without a record of
  * free space, what a repair cut off could never be found again.
  */
-export function reportInTree({ findings, volumeKind }: Context, finding: Finding): void {
-  findings.add(volumeKind === 'writable' ? finding : { ...finding, fix: undefined });
+export function reportInTree({ findings, isWritable }: Context, finding: Finding): void {
+  findings.add(isWritable ? finding : { ...finding, fix: undefined });
 }
 
 /** Reports a fault in what lies outside the partitions. */

@@ -1,6 +1,6 @@
 // Reading what is sound of a directory, and writing one anew.
 
-import { DamageError, orDamage } from '../../base/errors.js';
+import { noneIfDamage } from '../../base/errors.js';
 import { scanDirectory, type Stretch } from '../directory-scanner.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { Address } from '../format/common.js';
@@ -23,31 +23,23 @@ import type { RepairTransaction } from './repair-transaction.js';
 import { isWithin } from './spans.js';
 
 /** Goes on past whatever cannot be read. */
-export async function* stretchesOf(
-  volume: LogicalVolume,
-  content: Content,
-  fullSize: number,
-): AsyncGenerator<Stretch> {
-  const { blockSize } = volume;
+export async function* stretchesOf(content: Content, fullSize: number): AsyncGenerator<Stretch> {
+  const { blockSize } = content.volume;
   const size = Math.min(
     fullSize,
     MAX_DIRECTORY_BYTES,
     content.embedded?.length ?? content.runs.end * blockSize,
   );
   for (let position = 0; position < size;) {
-    const stretch = await stretchAt(volume, content, size, position);
+    const stretch = await stretchAt(content, size, position);
     yield stretch;
     position = stretch.end;
   }
 }
 
 /** Passes over the whole of an extent that is not there, and one block of anything unreadable. */
-async function stretchAt(
-  volume: LogicalVolume,
-  content: Content,
-  size: number,
-  position: number,
-): Promise<Stretch> {
+async function stretchAt(content: Content, size: number, position: number): Promise<Stretch> {
+  const { volume } = content;
   const lostUpTo = (block: number): Stretch => ({
     identifiers: [],
     end: block * volume.blockSize,
@@ -57,8 +49,7 @@ async function stretchAt(
   const run = content.runs.restAt(index);
   if (run && (run.type !== ExtentType.recorded || !isWithin(volume, run, 1)))
     return lostUpTo(index + run.count);
-  const stretch = await orDamage(scanDirectory(volume, content, size, position));
-  return stretch instanceof DamageError ? lostUpTo(index + 1) : stretch;
+  return (await scanDirectory(content, size, position).catch(noneIfDamage)) ?? lostUpTo(index + 1);
 }
 
 /** The identifier's bytes, from whichever copy has them whole. */
@@ -69,10 +60,8 @@ async function bytesOf(
 ): Promise<Buffer> {
   const read = (copy: number): Promise<Buffer> =>
     content.read(position, Math.min(length, size - position), copy);
-  const main = await orDamage(read(0));
-  return Buffer.from(
-    main instanceof DamageError || !parseIdentifier(main, 0, position) ? await read(1) : main,
-  );
+  const main = await read(0).catch(noneIfDamage);
+  return Buffer.from(main && parseIdentifier(main, 0, position) ? main : await read(1));
 }
 
 export async function dropIdentifier(
@@ -86,24 +75,25 @@ export async function dropIdentifier(
   await deleteIdentifier(repair, file, identifier);
 }
 
-/** The sound names of a directory, with `change` applied; it returns undefined to leave one out. */
+interface RecordedName extends IdentifierFields {
+  identifier: FileIdentifier;
+}
+
+/** The sound names of a directory. */
 export async function readNames(
   volume: LogicalVolume,
   directory: Address,
-  change: (identifier: FileIdentifier) => FileIdentifier | undefined,
-): Promise<IdentifierFields[]> {
+): Promise<RecordedName[]> {
   const entry = await readFileEntry(volume, directory);
   const size =
     entry.adType === AdType.embedded ? Math.min(entry.size, entry.descriptors.length) : entry.size;
   const content = await Content.of(volume, { ...entry, size });
-  const names: IdentifierFields[] = [];
-  for await (const stretch of stretchesOf(volume, content, size)) {
-    for (const found of stretch.identifiers.filter(isName)) {
-      const identifier = change(found);
-      if (!identifier) continue;
+  const names: RecordedName[] = [];
+  for await (const stretch of stretchesOf(content, size)) {
+    for (const identifier of stretch.identifiers.filter(isName)) {
       const name = recordedNameOf(await bytesOf(content, size, identifier));
       const { flags, uniqueId } = identifier;
-      names.push({ name, flags, uniqueId, address: identifier });
+      names.push({ name, flags, uniqueId, address: identifier, identifier });
     }
   }
   return names;

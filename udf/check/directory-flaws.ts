@@ -51,7 +51,7 @@ export class DirectoryFlaws {
   noteName(identifier: FileIdentifier, path: string, isDirectory: boolean): void {
     if (isDirectory !== Boolean(identifier.flags & IdentifierFlag.directory))
       this.mistyped.add(identifier.position);
-    if (this.context.volumeKind !== 'writable') return;
+    if (!this.context.isWritable) return;
     if (this.names.has(identifier.name))
       this.drop(identifier, path, {
         kind: 'directory',
@@ -100,12 +100,10 @@ export class DirectoryFlaws {
   private async rewrite(repair: RepairTransaction): Promise<void> {
     const { recordedParent } = this;
     const { address, parent } = this.directory;
-    const kept = await readNames(this.context.volume, address, (identifier) => {
-      if (this.drops.has(identifier.position)) return undefined;
-      return this.mistyped.has(identifier.position)
-        ? { ...identifier, flags: identifier.flags ^ IdentifierFlag.directory }
-        : identifier;
-    });
+    const names = await readNames(this.context.volume, address);
+    const kept = names.filter(({ identifier }) => !this.drops.has(identifier.position));
+    for (const name of kept)
+      if (this.mistyped.has(name.identifier.position)) name.flags ^= IdentifierFlag.directory;
     const recorded = recordedParent && { ...recordedParent, address: recordedParent };
     await replaceNames(repair, address, parent ?? recorded ?? this.self, kept);
   }

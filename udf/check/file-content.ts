@@ -3,7 +3,6 @@
 import { ExtentType } from '../format/allocation-descriptors.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { AdType } from '../format/file-layouts.js';
-import type { LogicalVolume } from '../logical-volume.js';
 import type { Span } from '../structures/block-store.js';
 import { Content } from '../structures/content.js';
 import {
@@ -22,28 +21,25 @@ interface ContentCheck {
   content: Content;
   /** How many of the file's bytes its extents reach. */
   size: number;
-  /** `repair` puts all of them right. */
+  /** `fix` puts all of them right. */
   flaws: Flaw[];
   fix: Fix;
 }
 
 export async function checkContent(
-  { volume, usage, volumeKind, dialect }: Context,
+  { volume, usage, isWritable, dialect }: Context,
   entry: FileEntry,
 ): Promise<ContentCheck> {
   const content = await Content.of(volume, entry);
-  const isEmbedded = entry.adType === AdType.embedded;
-  const { size, isTrimmed } = reachOf(volume, entry, content);
+  const { size, isTrimmed } = reachOf(entry, content);
   const flaws: Flaw[] = [];
+  const note = (message: string): void => void flaws.push({ kind: 'entry', message });
   if (content.damage || size < entry.size) {
     const reason = content.damage ? `: ${content.damage.message}` : '';
-    flaws.push({
-      kind: 'entry',
-      message: `its extents hold ${size} of its ${entry.size} bytes${reason}`,
-    });
-  } else if (!isTrimmed && volumeKind === 'writable' && dialect.revision >= 0x200) {
+    note(`its extents hold ${size} of its ${entry.size} bytes${reason}`);
+  } else if (!isTrimmed && isWritable && dialect.revision >= 0x200) {
     // Linux trims it when the file is closed. Windows needs it so (UDF 2.3.6.4).
-    flaws.push({ kind: 'entry', message: 'its last extent does not end where it does' });
+    note('its last extent does not end where it does');
   }
 
   const lost = new Set<Span>();
@@ -55,7 +51,7 @@ export async function checkContent(
     if (!isWithin(volume, span, span.count)) {
       lost.add(span);
       lostBlocks += span.count;
-    } else if (volumeKind === 'writable') {
+    } else if (isWritable) {
       const claim = usage.claimMovable(span);
       if (claim === 'yields') yielding.add(span);
       isShared ||= claim !== 'alone';
@@ -63,11 +59,7 @@ export async function checkContent(
       usage.claimUnchecked(span);
     }
   }
-  if (lost.size > 0)
-    flaws.push({
-      kind: 'entry',
-      message: `it has ${plural(lostBlocks, 'block')} outside the volume`,
-    });
+  if (lost.size > 0) note(`it has ${plural(lostBlocks, 'block')} outside the volume`);
   if (isShared)
     flaws.push({
       kind: 'cross-link',
@@ -79,7 +71,7 @@ export async function checkContent(
     if (flaws.every(({ kind }) => kind === 'cross-link') && yielding.size === 0) return;
     const { address } = entry;
     const block = await repair.editEntry(address);
-    if (isEmbedded) return storeEmbedded(block, entry.descriptors);
+    if (entry.adType === AdType.embedded) return storeEmbedded(block, entry.descriptors);
     const kept: FileRun[][] = [];
     // Whatever lies past the end is dropped, and so is a run that cannot be kept, which leaves a hole.
     const end = volume.medium.blocksFor(size);
@@ -88,7 +80,7 @@ export async function checkContent(
       if (!yielding.has(whole)) kept.push([run]);
       else if (run.type === ExtentType.recorded) kept.push(await moveSharedBlocks(repair, run));
     }
-    storeExtents(repair, block, { address, size, runs: kept.flat(), continuations: [] });
+    storeExtents(repair, block, { address, size, runs: kept.flat() });
   };
   return { content, size, flaws, fix };
 }
@@ -97,11 +89,8 @@ export async function checkContent(
  * How many of the file's bytes its extents hold, and whether one ends where the file does. What
  * follows the last extent in its block was never the file's, and must not become part of it.
  */
-function reachOf(
-  volume: LogicalVolume,
-  entry: FileEntry,
-  content: Content,
-): { size: number; isTrimmed: boolean } {
+function reachOf(entry: FileEntry, content: Content): { size: number; isTrimmed: boolean } {
+  const { volume } = content;
   const { adType, descriptors, size } = entry;
   const wholeBlocks = content.runs.end * volume.blockSize;
   if (adType === AdType.embedded)

@@ -28,7 +28,7 @@ export function checkBlockCount(
   content: Content,
   path: string,
 ): void {
-  if (context.volumeKind !== 'writable') return;
+  if (!context.isWritable) return;
   const runs = [...content.runs];
   const blocksOf = (wanted: number): number =>
     runs.reduce((sum, { type, count }) => sum + (type === wanted ? count : 0), 0);

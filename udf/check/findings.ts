@@ -57,26 +57,21 @@ const MAX_FIXES_PER_STAGE = 100_000;
 export class Findings {
   readonly listed: Fault[] = [];
   count = 0;
-  private readonly fixes = new Map<Stage, Fix[]>();
-  private readonly counts = new Map<Stage, number>();
+  private readonly stages = new Map<Stage, { count: number; fixes: Fix[] }>();
 
   add({ kind, path, message, stage, fix }: Finding): void {
     if (this.count++ < MAX_LISTED) {
       const place = path === undefined ? { message } : { path, message: `${path}: ${message}` };
       this.listed.push({ kind, ...place, repaired: false });
     }
-    this.counts.set(stage, this.countOf(stage) + 1);
-    const fixes = this.fixesOf(stage);
-    if (fix && fixes.length < MAX_FIXES_PER_STAGE) fixes.push(fix);
-    this.fixes.set(stage, fixes);
+    const found = this.of(stage);
+    found.count++;
+    if (fix && found.fixes.length < MAX_FIXES_PER_STAGE) found.fixes.push(fix);
+    this.stages.set(stage, found);
   }
 
-  countOf(stage: Stage): number {
-    return this.counts.get(stage) ?? 0;
-  }
-
-  fixesOf(stage: Stage): Fix[] {
-    return this.fixes.get(stage) ?? [];
+  of(stage: Stage): { count: number; fixes: Fix[] } {
+    return this.stages.get(stage) ?? { count: 0, fixes: [] };
   }
 }
 

@@ -13,8 +13,7 @@ import type { Totals } from './tree.js';
 
 /** `spaces` is by partition map, for a writable volume. */
 export function checkIntegrity(context: Context, totals: Totals, spaces: PartitionSpace[]): void {
-  const { integrity, volumeKind, findings, descriptors } = context;
-  const { medium } = context;
+  const { integrity, isWritable, findings, descriptors, medium } = context;
   // There the descriptor stays open, and the VAT closes the volume.
   if (hasVat(descriptors)) return;
   const faults: string[] = [];
@@ -23,9 +22,9 @@ export function checkIntegrity(context: Context, totals: Totals, spaces: Partiti
     faults.push(
       `the volume was not closed; if discfs wrote it, name its journal with ${option('journal')}, for a repair without that gives up what only it holds`,
     );
-  else if (volumeKind === 'writable') faults.push(...wrongCounts(integrity, totals, spaces));
+  else if (isWritable) faults.push(...wrongCounts(integrity, totals, spaces));
   const close = once((repair) =>
-    volumeKind === 'writable' ? rewrite(repair, totals, spaces) : setClosed(repair, true),
+    isWritable ? rewrite(repair, totals, spaces) : setClosed(repair, true),
   );
   const { block, length } = descriptors.logical.integrity;
   const hasPlace =
@@ -75,7 +74,7 @@ async function rewrite(
   totals: Totals,
   spaces: PartitionSpace[],
 ): Promise<void> {
-  const { integrity, dialect, descriptors, volume } = repair.context;
+  const { integrity, dialect, descriptors, medium } = repair.context;
   const extent = descriptors.logical.integrity;
   const block = integrity?.block ?? extent.block;
   const recordedId =
@@ -87,7 +86,7 @@ async function rewrite(
     partitions: spaces,
   };
   // What followed a lost descriptor must not be taken for a newer one.
-  if (!integrity && volume.medium.blocksFor(extent.length) > 1) {
+  if (!integrity && medium.blocksFor(extent.length) > 1) {
     await repair.writeMedium(block + 1, encodeTerminator(dialect, block + 1));
     await repair.barrier();
   }

@@ -1,9 +1,8 @@
 // Counts the names of files. Only those that do not add up yet are kept in memory.
 
 import type { Address } from '../format/common.js';
-import { entryLayoutOf, FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
-import { FILE_ENTRY, MAX_LINKS } from '../format/file-layouts.js';
-import type { LogicalVolume } from '../logical-volume.js';
+import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
+import { MAX_LINKS } from '../format/file-layouts.js';
 import { addressOf, keyOf } from './block-set.js';
 import type { Context } from './context.js';
 import { changeEntry } from './findings.js';
@@ -16,13 +15,9 @@ interface Tally {
   names: number;
 }
 
-/** Returns the link count as it is recorded, with any link from a stream directory. */
-export function recordedLinks(volume: LogicalVolume, entry: FileEntry): Promise<number> | number {
-  return entry.streams
-    ? volume.readDescriptor('file entry', entry.address, FILE_ENTRY_TAGS, (block) =>
-        FILE_ENTRY.links.get(block),
-      )
-    : entry.links;
+function tallyOf({ links, streams }: FileEntry, path: string): Tally {
+  const streamLinks = streams ? 1 : 0;
+  return { path, recorded: links + streamLinks, streamLinks, names: 0 };
 }
 
 export class LinkCounts {
@@ -30,9 +25,9 @@ export class LinkCounts {
 
   constructor(private readonly context: Context) {}
 
-  async addName(entry: FileEntry, path: string, isFirst: boolean): Promise<void> {
+  addName(entry: FileEntry, path: string, isFirst: boolean): void {
     const key = keyOf(entry.address);
-    const tally = this.open.get(key) ?? (await this.tallyOf(entry, path));
+    const tally = this.open.get(key) ?? tallyOf(entry, path);
     // One that was settled had as many names as it records.
     if (!isFirst && !this.open.has(key)) tally.names = tally.recorded - tally.streamLinks;
     if (++tally.names + tally.streamLinks === tally.recorded) this.open.delete(key);
@@ -40,8 +35,8 @@ export class LinkCounts {
   }
 
   /** A directory is named once, and by the parent entry of each subdirectory. */
-  async settleDirectory(entry: FileEntry, path: string, subdirectories: number): Promise<void> {
-    this.judge(entry.address, { ...(await this.tallyOf(entry, path)), names: 1 + subdirectories });
+  settleDirectory(entry: FileEntry, path: string, subdirectories: number): void {
+    this.judge(entry.address, { ...tallyOf(entry, path), names: 1 + subdirectories });
   }
 
   /** Checks the files' link counts. Call it once every name has been seen. */
@@ -55,14 +50,9 @@ export class LinkCounts {
     }
   }
 
-  private async tallyOf(entry: FileEntry, path: string): Promise<Tally> {
-    const recorded = await recordedLinks(this.context.volume, entry);
-    return { path, recorded, streamLinks: entry.streams ? 1 : 0, names: 0 };
-  }
-
   private judge(address: Address, { path, recorded, streamLinks, names }: Tally): void {
     const links = Math.min(MAX_LINKS, names + streamLinks);
-    if (this.context.volumeKind !== 'writable' || recorded === links || recorded === names) return;
+    if (!this.context.isWritable || recorded === links || recorded === names) return;
     this.context.findings.add({
       kind: 'link-count',
       stage: 'counts',

@@ -1,6 +1,6 @@
 // Gives orphans names in /lost+found. The next survey puts parent entries and link counts right.
 
-import { DamageError, orDamage } from '../../base/errors.js';
+import { noneIfDamage } from '../../base/errors.js';
 import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { FileType, FIRST_UNIQUE_ID, IdentifierFlag } from '../format/file-layouts.js';
@@ -34,31 +34,25 @@ export class LostAndFound {
     const { volume, fileSet } = repair.context;
     const root = rootTarget(fileSet.root);
     const home = await this.findOrMake(repair, root);
-    const taken = new Set<string>();
-    const names = await readNames(volume, home, (identifier) => {
-      taken.add(identifier.name);
-      return identifier;
-    });
-    for (const orphan of orphans) {
+    const old = await readNames(volume, home);
+    const taken = new Set(old.map(({ identifier }) => identifier.name));
+    const added = orphans.map((orphan) => {
       let number = 0;
       while (taken.has(numbered(orphan.name, number))) number++;
-      names.push({ ...orphan, name: encodeName(numbered(orphan.name, number)) });
-    }
-    await replaceNames(repair, home, root, names);
+      return { ...orphan, name: encodeName(numbered(orphan.name, number)) };
+    });
+    await replaceNames(repair, home, root, [...old, ...added]);
   }
 
   /** A file that has taken the name is left alone. */
   private async findOrMake(repair: RepairTransaction, root: Target): Promise<Address> {
     const { volume } = repair.context;
-    const rivals = new Map<string, Address>();
-    const names = await readNames(volume, root.address, (identifier) => {
-      if (identifier.name.startsWith(NAME)) rivals.set(identifier.name, identifier);
-      return identifier;
-    });
+    const names = await readNames(volume, root.address);
+    const rivals = new Map(names.map(({ identifier }) => [identifier.name, identifier]));
     let number = 0;
     for (let rival; (rival = rivals.get(numbered(NAME, number))); number++) {
-      const entry = await orDamage(readFileEntry(volume, rival));
-      if (!(entry instanceof DamageError) && entry.fileType === FileType.directory) return rival;
+      const entry = await readFileEntry(volume, rival).catch(noneIfDamage);
+      if (entry?.fileType === FileType.directory) return rival;
     }
     const { uid, gid } = await readFileEntry(volume, root.address);
     const uniqueId = Math.max(FIRST_UNIQUE_ID, this.nextUniqueId());
@@ -66,13 +60,9 @@ export class LostAndFound {
     const address = repair.allocateBlock(root.address.partition);
     repair.putEntry(address, newDirectoryEntry(repair, { uid, gid, uniqueId, links: 0 }), true);
     await storeDirectory(repair, address, root, []);
-    names.push({
-      address,
-      uniqueId,
-      name: encodeName(numbered(NAME, number)),
-      flags: IdentifierFlag.directory,
-    });
-    await replaceNames(repair, root.address, root, names);
+    const name = encodeName(numbered(NAME, number));
+    const added = { address, uniqueId, name, flags: IdentifierFlag.directory };
+    await replaceNames(repair, root.address, root, [...names, added]);
     await repair.commit();
     return address;
   }

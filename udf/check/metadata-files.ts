@@ -81,7 +81,7 @@ export async function checkMetadataFiles(
       stage: 'metadata',
       message: `the metadata ${bad.name} ${what}`,
       fix:
-        good && source instanceof Content && isWithin(context.volume, bad.address, 1)
+        source instanceof Content && isWithin(context.volume, bad.address, 1)
           ? (repair) => rebuild(repair, map, bad, source)
           : undefined,
     });
@@ -112,23 +112,20 @@ async function rebuild(
 ): Promise<void> {
   let runs = [...good.runs];
   if (map.flags & DUPLICATE_METADATA) {
-    const keptEnd = bad.content instanceof Content ? bad.content.runs.end : 0;
-    runs = bad.content instanceof Content ? [...bad.content.runs] : [];
-    for (const run of good.runs.within(keptEnd, good.runs.end)) {
+    const kept = bad.content instanceof Content ? bad.content.runs : undefined;
+    runs = [...(kept ?? [])];
+    for (const run of good.runs.within(kept?.end ?? 0, good.runs.end)) {
       if (run.type === ExtentType.recorded) runs = runs.concat(await repair.copy(run, unitOf(map)));
     }
   }
   const { address } = bad;
-  const entry = repair.putEntry(
-    address,
-    await readEntryBlock(repair.context.volume, good.address),
-    false,
-  );
+  const entry = await readEntryBlock(good.volume, good.address);
+  repair.putEntry(address, entry, false);
   ICB_TAG.fileType.set(entry, bad.fileType);
   // Attributes are tagged with their own block's number.
   setEntryAreas(entry, Buffer.alloc(0), AdType.short, Buffer.alloc(0));
   const size = good.runs.end * entry.length;
-  storeMetadataExtents(repair, entry, { address, size, runs, continuations: [] }, unitOf(map).size);
+  storeMetadataExtents(repair, entry, { address, size, runs }, unitOf(map).size);
 }
 
 /** Grows the metadata file alone. The next survey brings its mirror and its bitmap into line. */

@@ -2,7 +2,7 @@
 // sound one is kept, and the metadata file's if both are.
 
 import { yieldOrAbort } from '../../base/cancellation.js';
-import { DamageError, orDamage } from '../../base/errors.js';
+import { noneIfDamage } from '../../base/errors.js';
 import { ExtentType } from '../format/allocation-descriptors.js';
 import { parseIdentifier } from '../format/identifier.js';
 import { tagFault, TagId } from '../format/tag.js';
@@ -34,9 +34,9 @@ export class MirrorComparison {
       for (let block = run.start; block < run.start + run.count; block += STEP_BYTES / blockSize) {
         await yieldOrAbort(signal);
         const length = Math.min(STEP_BYTES, (run.start + run.count - block) * blockSize);
-        const first = await orDamage(main.read(block * blockSize, length));
-        const second = await orDamage(mirror.read(block * blockSize, length));
-        if (first instanceof DamageError || second instanceof DamageError) break;
+        const first = await main.read(block * blockSize, length).catch(noneIfDamage);
+        const second = await mirror.read(block * blockSize, length).catch(noneIfDamage);
+        if (!first || !second) break;
         for (let at = 0; at < length; at += blockSize) {
           if (first.compare(second, at, at + blockSize, at, at + blockSize) !== 0)
             this.differing.add(keyOf({ partition, block: block + at / blockSize }));
@@ -106,10 +106,9 @@ export class MirrorComparison {
   private async isWhole(content: Content, size: number, copy: number): Promise<boolean> {
     const { blockSize } = this.context.volume;
     for (let position = 0; position < size;) {
-      const bytes = await orDamage(
-        content.read(position, Math.min(size - position, STEP_BYTES + blockSize), copy),
-      );
-      if (bytes instanceof DamageError) return false;
+      const length = Math.min(size - position, STEP_BYTES + blockSize);
+      const bytes = await content.read(position, length, copy).catch(noneIfDamage);
+      if (!bytes) return false;
       let at = 0;
       while (at < Math.min(bytes.length, STEP_BYTES)) {
         const identifier = parseIdentifier(bytes, at, position + at);

@@ -2,7 +2,7 @@
 // An entry in a free block, or one without links, is that of a deleted file.
 
 import { yieldOrAbort } from '../../base/cancellation.js';
-import { DamageError, orDamage } from '../../base/errors.js';
+import { noneIfDamage } from '../../base/errors.js';
 import { FILE_ENTRY_TAGS, type FileEntry } from '../format/file-entry.js';
 import { FileType } from '../format/file-layouts.js';
 import { isName } from '../format/identifier.js';
@@ -14,18 +14,17 @@ import { addressOf, BlockSet, keyOf } from './block-set.js';
 import type { Context } from './context.js';
 import { stretchesOf } from './directories.js';
 import type { PartitionSpace } from './free-space.js';
-import { recordedLinks } from './links.js';
 import { LostAndFound } from './lost-and-found.js';
 import { isNameable } from './pointers.js';
 import { isWithin, keysOf, rangeOf, spansOf } from './spans.js';
-import type { Tree } from './tree.js';
+import type { TreeWalk } from './tree.js';
 
 const STEP_BYTES = 256 * 1024;
 
 /** `space` is that of the partition that holds the root. */
 export async function checkOrphans(
   context: Context,
-  tree: Tree,
+  tree: TreeWalk,
   space: PartitionSpace,
 ): Promise<void> {
   const { volume, usage, findings } = context;
@@ -41,7 +40,7 @@ export async function checkOrphans(
       isWithin(volume, span, span.count) && usage.used.hasAny(...rangeOf(span));
     if (spansOf(content).some(isTaken)) continue;
     directories.add(keyOf(entry.address));
-    for await (const { identifiers } of stretchesOf(volume, content, entry.size)) {
+    for await (const { identifiers } of stretchesOf(content, entry.size)) {
       for (const identifier of identifiers.filter(isName)) named.add(keyOf(identifier));
     }
   }
@@ -89,14 +88,12 @@ async function* unclaimedEntries(
         Buffer.alloc(count * blockSize),
       );
       for (const [copy, bytes] of copies.entries())
-        await orDamage(volume.read({ partition, block: first }, bytes, copy));
+        await volume.read({ partition, block: first }, bytes, copy).catch(noneIfDamage);
       for (let block = first; block < first + count; block++) {
         const at = (block - first) * blockSize;
         if (copies.every((bytes) => tagFault(bytes, FILE_ENTRY_TAGS, block, at))) continue;
-        const entry = await orDamage(readFileEntry(volume, { partition, block }));
-        if (entry instanceof DamageError || entry.address.block !== block || !isNameable(entry))
-          continue;
-        if ((await recordedLinks(volume, entry)) > (entry.streams ? 1 : 0)) yield entry;
+        const entry = await readFileEntry(volume, { partition, block }).catch(noneIfDamage);
+        if (entry?.address.block === block && isNameable(entry) && entry.links > 0) yield entry;
       }
     }
   }

@@ -2,36 +2,20 @@
 
 import { DamageError, orDamage } from '../../base/errors.js';
 import { writeFields } from '../../base/layout.js';
+import { currentOwner } from '../../base/owner.js';
 import type { Address } from '../format/common.js';
 import { entryLayoutOf, type FileEntry } from '../format/file-entry.js';
 import { EXTENDED_FILE_ENTRY, FileType, IcbFlag, NO_POINTER } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
 import type { LogicalVolume } from '../logical-volume.js';
+import { hasNamedType } from '../nodes.js';
 import { storeDirectory } from '../structures/directory.js';
 import { readFileEntry, tryReadFileEntry } from '../structures/icb.js';
 import { keyOf, type BlockSet } from './block-set.js';
 import { reportInTree, type Context } from './context.js';
 import { newDirectoryEntry, rootTarget } from './directories.js';
 import { changeEntry, type Fix, type Flaw } from './findings.js';
-import { recordedLinks } from './links.js';
 import { isWithin } from './spans.js';
-
-const NAMED_TYPES = new Set<number>([
-  FileType.unspecified,
-  FileType.directory,
-  FileType.regular,
-  FileType.block,
-  FileType.character,
-  FileType.fifo,
-  FileType.socket,
-  FileType.symlink,
-  FileType.realTime,
-]);
-
-/** False for an attribute file, a stream directory or a file of the volume's own. */
-export function hasNamedType({ fileType }: FileEntry): boolean {
-  return NAMED_TYPES.has(fileType);
-}
 
 /** Whether an ordinary directory may name such a file. */
 export function isNameable(entry: FileEntry): boolean {
@@ -52,8 +36,7 @@ export async function followRoot(
   const canRemake = isDamaged && isWithin(volume, address, 1);
   if (canRemake) usage.claimFixed(address);
   const remake: Fix = (repair) => {
-    const owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
-    repair.putEntry(address, newDirectoryEntry(repair, { fileType, ...owner }), false);
+    repair.putEntry(address, newDirectoryEntry(repair, { fileType, ...currentOwner() }), false);
     return storeDirectory(repair, address, rootTarget(address), []);
   };
   reportInTree(context, {
@@ -76,9 +59,7 @@ export async function followName(
   const entry = await entryOrDamage(context.volume, identifier);
   if (entry instanceof DamageError) return { kind: 'entry', message: entry.message };
   const isDirectory = entry.fileType === FileType.directory;
-  const isMisplaced = isStream
-    ? isDirectory
-    : context.volumeKind === 'writable' && !isNameable(entry);
+  const isMisplaced = isStream ? isDirectory : context.isWritable && !isNameable(entry);
   if (isMisplaced || !hasNamedType(entry))
     return { kind: 'entry', message: 'it names something that does not belong in this directory' };
   if (isDirectory && visited.has(keyOf(entry.address)))
@@ -108,23 +89,21 @@ export async function followAttachment(
   address: Address,
   fileType: number,
 ): Promise<FileEntry | undefined> {
-  const { volume, volumeKind } = context;
+  const { volume, isWritable } = context;
   const entry = await entryOrDamage(volume, address);
   let reason: string;
   if (entry instanceof DamageError) reason = entry.message;
   else if (entry.fileType !== fileType) reason = 'it is another kind of file';
-  else if (volumeKind === 'writable' && visited.has(keyOf(entry.address)))
-    reason = "it is another file's";
+  else if (isWritable && visited.has(keyOf(entry.address))) reason = "it is another file's";
   else return entry;
 
   const isStreams = fileType === FileType.streamDirectory;
-  const links = await recordedLinks(volume, owner);
   const detach = (block: Buffer): void => {
     if (isStreams) {
       writeFields(EXTENDED_FILE_ENTRY, block, {
         streams: NO_POINTER,
         objectSize: EXTENDED_FILE_ENTRY.size.get(block),
-        links: Math.max(1, links - 1),
+        links: Math.max(1, owner.links),
       });
     } else {
       entryLayoutOf(block).attributeFile.set(block, NO_POINTER);

@@ -116,13 +116,13 @@ export class RepairTransaction extends BlockStore {
 
   /** What the survey found unused, whatever the volume's own record says. */
   private freeSpaceOf(partition: number): FreeSpace {
-    const { volume, usage, volumeKind } = this.context;
+    const { volume, usage, isWritable } = this.context;
     const known = this.freeSpaces.get(partition);
     if (known) return known;
     const free = new FreeSpace();
     this.freeSpaces.set(partition, free);
     const [base, end] = keysOf(volume, partition);
-    for (const [from, to] of volumeKind === 'writable' ? usage.used.gaps(base, end) : [])
+    for (const [from, to] of isWritable ? usage.used.gaps(base, end) : [])
       free.add({ start: from - base, count: to - from });
     const found = volume.partition(partition);
     for (const file of found instanceof MetadataPartition ? found.files : []) {

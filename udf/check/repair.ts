@@ -23,16 +23,15 @@ export class Repair {
 
   /** False if there was nothing more to try. */
   async round(context: Context): Promise<boolean> {
-    const { findings, volumeKind, integrity } = context;
+    const { findings, isWritable, integrity } = context;
     const freeSpaces = new Map<number, FreeSpace>();
     const begin = (): RepairTransaction => new RepairTransaction(context, freeSpaces);
-    let isOpen = volumeKind !== 'writable' || !integrity?.isClosed;
+    let isOpen = !isWritable || !integrity?.isClosed;
     let hasWritten = false;
     let isSound = true;
     for (const stage of STAGES) {
-      const count = findings.countOf(stage);
+      const { count, fixes } = findings.of(stage);
       if (count === 0 || (!isSound && NEED_SOUND.has(stage))) continue;
-      const fixes = findings.fixesOf(stage);
       if (fixes.length === 0 || !this.mayTry(stage, count)) {
         // A spare descriptor that stays bad puts no file at risk.
         if (stage !== 'descriptors') isSound = false;
@@ -92,8 +91,8 @@ async function growMetadata(
 ): Promise<boolean> {
   const { descriptors, findings } = repair.context;
   const map = wanted && descriptors.maps[wanted.partition];
-  if (!wanted || map?.kind !== 'metadata' || findings.countOf('metadata') > 0) return false;
+  if (!wanted || map?.kind !== 'metadata' || findings.of('metadata').count > 0) return false;
   // The faults that wait may each need a block too.
-  const count = wanted.count + findings.countOf('directories') + findings.countOf('extents');
+  const count = wanted.count + findings.of('directories').count + findings.of('extents').count;
   return !(await attempt(() => growMetadataFile(repair, map, count), repair));
 }

@@ -37,7 +37,7 @@ export async function checkSequences(context: Context): Promise<void> {
   if (!reserve) return;
   if (reserve.meaning instanceof DamageError) {
     const isLeftOut =
-      context.volumeKind !== 'writable' &&
+      !context.isWritable &&
       reserve.descriptors.length === 0 &&
       (await isBlank(context.medium, reserve.extent.block));
     if (!isLeftOut) report(reserve, main, `is unusable: ${reserve.meaning.message}`);
@@ -63,13 +63,8 @@ async function sequenceAt(
   name: string,
   extent: VolumeExtent,
 ): Promise<Sequence> {
-  const meaning = await orDamage(
-    readSequence(medium, anchor, extent, true).then(({ logical, maps, partitions }) => ({
-      logical,
-      maps,
-      partitions,
-    })),
-  );
+  const read = await orDamage(readSequence(medium, anchor, extent, true));
+  const meaning = read instanceof DamageError ? read : [read.logical, read.maps, read.partitions];
   const descriptors: Buffer[] = [];
   const end = Math.min(
     medium.blockCount,

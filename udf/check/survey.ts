@@ -12,17 +12,17 @@ import { checkOrphans } from './orphans.js';
 import { checkSequences } from './sequences.js';
 import { isWithin } from './spans.js';
 import { checkSparingTables } from './sparing-tables.js';
-import { Tree } from './tree.js';
+import { TreeWalk } from './tree.js';
 
 export async function survey(structure: Structure, controls: Controls): Promise<Context> {
   const first = await examine(await contextOf(structure, undefined, controls));
   const { needsSecondPass, fixed, shared, overNamed } = first.usage;
-  if (!needsSecondPass || first.volumeKind !== 'writable') return first;
+  if (!needsSecondPass || !first.isWritable) return first;
   return examine(await contextOf(structure, { fixed, shared, overNamed }, controls));
 }
 
 async function examine(context: Context): Promise<Context> {
-  const { descriptors, volume, volumeKind, fileSet, usage } = context;
+  const { descriptors, volume, isWritable, fileSet, usage } = context;
   const { maps } = descriptors;
   await checkRecognition(context);
   const anchors = await checkAnchors(context);
@@ -42,10 +42,10 @@ async function examine(context: Context): Promise<Context> {
   for (const [partition, map] of maps.entries()) {
     if (map.kind === 'metadata') await checkMetadataFiles(context, map, partition);
     await mirror.compare(partition);
-    if (volumeKind === 'writable') spaces.push(await PartitionSpace.read(context, partition));
+    if (isWritable) spaces.push(await PartitionSpace.read(context, partition));
   }
 
-  const tree = new Tree(context, mirror);
+  const tree = new TreeWalk(context, mirror);
   await tree.walkRoots();
   const rootSpace = spaces.at(fileSet.root.partition);
   if (rootSpace) await checkOrphans(context, tree, rootSpace);
@@ -58,13 +58,9 @@ async function examine(context: Context): Promise<Context> {
 }
 
 /** Some formatters let a partition cover an anchor or the reserve sequence. */
-function claimMediumRanges(
-  { descriptors: { maps, partitions }, usage }: Context,
-  ranges: Range[],
-): void {
-  for (const [partition, { kind, number }] of maps.entries()) {
-    const descriptor = partitions.get(number);
-    if (!descriptor || kind === 'virtual' || kind === 'metadata') continue;
+function claimMediumRanges({ descriptors, usage }: Context, ranges: Range[]): void {
+  for (const [partition, { kind, descriptor }] of descriptors.maps.entries()) {
+    if (kind === 'virtual' || kind === 'metadata') continue;
     for (const [start, end] of ranges) {
       const block = Math.max(0, start - descriptor.start);
       const count = Math.min(descriptor.blockCount, end - descriptor.start) - block;

@@ -5,6 +5,7 @@ import type { Address } from '../format/common.js';
 import type { FileEntry } from '../format/file-entry.js';
 import { FileType, IdentifierFlag } from '../format/file-layouts.js';
 import { isName } from '../format/identifier.js';
+import { hasNamedType } from '../nodes.js';
 import { targetOf, type Target } from '../structures/directory.js';
 import { CHAINED_STRATEGY, readFileEntry } from '../structures/icb.js';
 import { BlockSet, keyOf } from './block-set.js';
@@ -15,7 +16,7 @@ import { checkContent } from './file-content.js';
 import { checkBlockCount, checkFile } from './file.js';
 import { LinkCounts } from './links.js';
 import type { MirrorComparison } from './mirror.js';
-import { followAttachment, followName, followRoot, hasNamedType } from './pointers.js';
+import { followAttachment, followName, followRoot } from './pointers.js';
 
 const MAX_PATH_LENGTH = 1024;
 
@@ -27,7 +28,7 @@ export interface Totals {
   maxUniqueId: number;
 }
 
-export class Tree {
+export class TreeWalk {
   readonly totals: Totals = { files: 0, fileNames: 0, directories: 0, maxUniqueId: 0 };
   readonly links: LinkCounts;
   /** The entries that have been seen. */
@@ -81,7 +82,7 @@ export class Tree {
     const flaws = new DirectoryFlaws(context, directory, self, !isWhole);
     let subdirectories = 0;
 
-    for await (const stretch of stretchesOf(context.volume, content, size)) {
+    for await (const stretch of stretchesOf(content, size)) {
       await yieldOrAbort(context.signal);
       flaws.noteStretch(stretch);
       for (const identifier of stretch.identifiers.filter(isName)) {
@@ -104,7 +105,7 @@ export class Tree {
 
     const needsRewrite = flaws.report(extentFlaws);
     if (!needsRewrite) checkBlockCount(context, entry, content, path);
-    if (!holdsStreams) await this.links.settleDirectory(entry, path, subdirectories);
+    if (!holdsStreams) this.links.settleDirectory(entry, path, subdirectories);
   }
 
   /** A file or directory that counts in the volume's totals, as streams do not. */
@@ -129,7 +130,7 @@ export class Tree {
   /** `visitFile`, for one that an identifier names. */
   private async visitLinked(address: Address, entry: FileEntry, path: string): Promise<boolean> {
     const isFirst = await this.visitFile(address, entry, path);
-    if (this.context.volumeKind === 'writable') await this.links.addName(entry, path, isFirst);
+    if (this.context.isWritable) this.links.addName(entry, path, isFirst);
     return isFirst;
   }
 
@@ -162,18 +163,15 @@ export class Tree {
     if (attributes) await this.visitFile(attributeFile, attributes, `${path} (attributes)`);
     const directory = streams && (await follow(streams, FileType.streamDirectory));
     if (directory && (await this.enter(streams, directory, path))) {
-      const parent = this.context.volumeKind === 'writable' ? targetOf(address, owner) : undefined;
+      const parent = this.context.isWritable ? targetOf(address, owner) : undefined;
       this.pending.push({ address: streams, path: `${path} (streams)`, parent });
     }
   }
 
   private tellProgress(): void {
-    const { integrity, onProgress } = this.context;
+    const { files = 0, directories = 0 } = this.context.integrity?.use ?? {};
     const done = this.totals.fileNames + this.totals.directories;
-    onProgress?.(
-      done,
-      Math.max(done, (integrity?.use?.files ?? 0) + (integrity?.use?.directories ?? 0)),
-    );
+    this.context.onProgress?.(done, Math.max(done, files + directories));
   }
 
   /** One too large to count on from is passed over. */

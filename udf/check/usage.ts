@@ -6,19 +6,15 @@ import { BlockSet, keyOf } from './block-set.js';
 import { rangeOf } from './spans.js';
 
 /** What the first pass learns too late to act on. A second pass starts out knowing it. */
-export interface FirstPass {
-  /** Blocks that cannot move: the volume's structures, and file entries. */
-  readonly fixed: BlockSet;
-  /** Blocks that were claimed twice. */
-  readonly shared: BlockSet;
-  /** The entries that have more names than links. */
-  readonly overNamed: BlockSet;
-}
+export type FirstPass = Pick<Usage, 'fixed' | 'shared' | 'overNamed'>;
 
-export class Usage implements FirstPass {
+export class Usage {
   readonly used = new BlockSet();
+  /** Blocks that cannot move: the volume's structures, and file entries. */
   readonly fixed = new BlockSet();
+  /** Blocks that were claimed twice. */
   readonly shared = new BlockSet();
+  /** The entries that have more names than links. */
   readonly overNamed = new BlockSet();
   needsSecondPass = false;
 

@@ -8,25 +8,21 @@ import { characterSet } from './volume-layouts.js';
 
 /** 4/14.1 */
 export const FILE_SET = {
-  number: u32(40),
-  descriptorNumber: u32(44),
-  label: dstring(112, 128),
-  root: nested(400, LONG_AD),
-  domain: nested(416, ENTITY_ID),
-  next: nested(448, LONG_AD),
-  systemStreams: nested(464, LONG_AD),
-};
-
-/** What only a writer needs of it. */
-export const FILE_SET_REST = {
   recordingTime: timestamp(16),
   interchangeLevel: u16(28),
   maxInterchangeLevel: u16(30),
   characterSets: u32(32),
   maxCharacterSets: u32(36),
+  number: u32(40),
+  descriptorNumber: u32(44),
   labelCharacterSet: characterSet(48),
+  label: dstring(112, 128),
   characterSet: characterSet(240),
   name: dstring(304, 32),
+  root: nested(400, LONG_AD),
+  domain: nested(416, ENTITY_ID),
+  next: nested(448, LONG_AD),
+  systemStreams: nested(464, LONG_AD),
 };
 
 /** 4/14.6, at its place after the tag. */
@@ -154,8 +150,3 @@ export const DEVICE_ATTRIBUTE_SIZE = 24;
 /** 4/14.10.8 and 4/14.10.9 */
 export const USE_ATTRIBUTE = { useBytes: u32(12), identifier: text(17, 23) };
 export const USE_ATTRIBUTE_SIZE = 48;
-
-/** 4/14.16.1. The name follows. */
-export const PATH_COMPONENT = { type: u8(0), nameBytes: u8(1) };
-export const PATH_COMPONENT_SIZE = 4;
-export const ComponentType = { agreedRoot: 1, root: 2, parent: 3, self: 4, name: 5 } as const;

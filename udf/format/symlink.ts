@@ -1,9 +1,14 @@
 // A symbolic link's contents: a list of path components (ECMA-167 4/14.16).
 
 import { damaged, DiscfsError } from '../../base/errors.js';
+import { u8 } from '../../base/layout.js';
 import { decodeCs0 } from './cs0.js';
-import { ComponentType, PATH_COMPONENT, PATH_COMPONENT_SIZE } from './file-layouts.js';
 import { encodeName, readName } from './names.js';
+
+/** 4/14.16.1. The name follows. */
+const PATH_COMPONENT = { type: u8(0), nameBytes: u8(1) };
+const PATH_COMPONENT_SIZE = 4;
+const ComponentType = { agreedRoot: 1, root: 2, parent: 3, self: 4, name: 5 } as const;
 
 const MAX_TARGET_BYTES = 4095;
 /** The longest target, as one-letter components. */

@@ -1,6 +1,6 @@
 // The descriptors outside the partitions (ECMA-167 part 3), and the tables UDF adds to them.
 
-import { nested, text, u16, u32, u64, u8, type Field } from '../../base/layout.js';
+import { nested, text, u16, u32, u8, type Field } from '../../base/layout.js';
 import { ENTITY_ID, LONG_AD, SHORT_AD, VOLUME_EXTENT } from './common.js';
 import { dstring } from './cs0.js';
 import { timestamp } from './timestamp.js';
@@ -11,6 +11,11 @@ export const ANCHOR_BLOCK = 256;
 /** The recognition sequence starts here, one descriptor per 2048 bytes or per block (2/8.3). */
 export const RECOGNITION_OFFSET = 32768;
 export const RECOGNITION = { type: u8(0), identifier: text(1, 5), version: u8(6) };
+
+/** The one character set of UDF, as a charspec (1/7.2.1, UDF 2.1.2). */
+export const CHARACTER_SET = 'OSTA Compressed Unicode';
+/** The name within a charspec at `offset`; the type before it is zero. */
+export const characterSet = (offset: number): Field<string> => text(offset + 1, 63);
 
 /** 3/10.2 */
 export const ANCHOR = { main: nested(16, VOLUME_EXTENT), reserve: nested(24, VOLUME_EXTENT) };
@@ -24,8 +29,17 @@ export const VOLUME_POINTER = { next: nested(20, VOLUME_EXTENT) };
 /** 3/10.1 */
 export const PRIMARY_VOLUME = {
   label: dstring(24, 32),
+  volumeNumber: u16(56),
+  volumeCount: u16(58),
+  interchangeLevel: u16(60),
+  maxInterchangeLevel: u16(62),
+  characterSets: u32(64),
+  maxCharacterSets: u32(68),
   volumeSet: dstring(72, 128),
+  characterSet: characterSet(200),
+  explanatoryCharacterSet: characterSet(264),
   recordingTime: timestamp(376),
+  flags: u16(488),
 };
 
 /** 3/10.5, with the partition header (4/14.3). */
@@ -92,43 +106,8 @@ export const SPARING_TABLE = {
 export const SPARING_ENTRIES_OFFSET = 56;
 export const SPARING_ENTRY = { packet: u32(0), movedTo: u32(4) };
 
-/** The header of a VAT from UDF 2.00 on (UDF 2.2.11). */
-export const VAT_HEADER = {
-  length: u16(0),
-  label: dstring(4, 128),
-  files: u32(136),
-  directories: u32(140),
-};
-export const VAT_HEADER_SIZE = 152;
-/** A UDF 1.50 VAT ends with an identifier and the previous VAT's block. */
-export const OLD_VAT_TRAILER_SIZE = 36;
-/** What a 1.50 VAT's extended attribute holds (UDF 1.50 3.3.4.5.1.3). */
-export const OLD_VAT_EXTENSION = {
-  uniqueId: u64(2),
-  files: u32(10),
-  directories: u32(14),
-  label: dstring(18, 128),
-};
-export const OLD_VAT_EXTENSION_SIZE = 146;
-
 // What only a writer needs of the descriptors above.
 
-/** The one character set of UDF, as a charspec (1/7.2.1, UDF 2.1.2). */
-export const CHARACTER_SET = 'OSTA Compressed Unicode';
-/** The name within a charspec at `offset`; the type before it is zero. */
-export const characterSet = (offset: number): Field<string> => text(offset + 1, 63);
-
-export const PRIMARY_VOLUME_REST = {
-  volumeNumber: u16(56),
-  volumeCount: u16(58),
-  interchangeLevel: u16(60),
-  maxInterchangeLevel: u16(62),
-  characterSets: u32(64),
-  maxCharacterSets: u32(68),
-  characterSet: characterSet(200),
-  explanatoryCharacterSet: characterSet(264),
-  flags: u16(488),
-};
 export const PARTITION_REST = { isAllocated: u16(20) };
 export const LOGICAL_VOLUME_REST = { characterSet: characterSet(20) };
 /** 3/10.4, as UDF 2.2.7 fills it. */

@@ -8,7 +8,7 @@ import { PARTITION_START } from './geometry.js';
 import { CHUNK_BYTES, type Output } from './output.js';
 import type { Plan } from './plan.js';
 
-interface Chunk {
+interface DataChunk {
   /** Blocks into the data area. */
   block: number;
   /** Complete but for the slices. */
@@ -25,14 +25,14 @@ export async function copyFileData(
   const start = PARTITION_START + plan.geometry.dataStart;
   const totalBytes = plan.placement.files.reduce((sum, { source }) => sum + source.size, 0);
   let doneBytes = 0;
-  const write = async (chunk: Chunk | undefined): Promise<void> => {
+  const write = async (chunk: DataChunk | undefined): Promise<void> => {
     if (chunk) await output.write(start + chunk.block, chunk.bytes);
     for (const { length } of chunk?.slices ?? []) doneBytes += length;
     onProgress?.(doneBytes, totalBytes);
   };
   if (!plan.source || plan.placement.dataBlocks === 0) return write(undefined);
 
-  let previous: Chunk | undefined;
+  let previous: DataChunk | undefined;
   for (const chunk of chunksOf(plan)) {
     await allFinished([write(previous), plan.source.gather(chunk.slices, chunk.bytes)]);
     previous = chunk;
@@ -41,10 +41,10 @@ export async function copyFileData(
 }
 
 /** Two buffers take turns, so a chunk is good only until the second after it is asked for. */
-function* chunksOf({ settings: { blockSize }, placement }: Plan): Generator<Chunk> {
+function* chunksOf({ settings: { blockSize }, placement }: Plan): Generator<DataChunk> {
   const areaBytes = placement.dataBlocks * blockSize;
   const memory = new SharedArrayBuffer(Math.min(2 * CHUNK_BYTES, areaBytes));
-  let chunk: Chunk | undefined;
+  let chunk: DataChunk | undefined;
   for (const { source, size, contentBlock, contentBlocks } of placement.files) {
     if (source.children || contentBlocks === 0) continue;
     const { entry, target } = source;

@@ -11,7 +11,7 @@ import {
   setEntryMode,
 } from '../format/encode-entry.js';
 import { encodeTerminator } from '../format/encode-volume.js';
-import { FILE_SET, FILE_SET_REST } from '../format/file-layouts.js';
+import { FILE_SET, NO_POINTER } from '../format/file-layouts.js';
 import { TagId } from '../format/tag.js';
 import { CHARACTER_SET, VOLUME_DESCRIPTOR_SIZE } from '../format/volume-layouts.js';
 import { encodeDirectory, targetOf, type Target } from '../structures/directory.js';
@@ -50,7 +50,7 @@ export function metadataEntry(
   const count = Math.ceil(size / plan.settings.blockSize);
   const runs = recordedRuns([{ partition: 0, block, count }]);
   return store.writeEntry(address, entry, 0, () =>
-    storeMetadataExtents(store, entry, { address, size, runs, continuations: [] }, UNIT_BLOCKS),
+    storeMetadataExtents(store, entry, { address, size, runs }, UNIT_BLOCKS),
   );
 }
 
@@ -64,15 +64,8 @@ function fileSet(plan: Plan): Buffer {
   const bytes = Buffer.alloc(VOLUME_DESCRIPTOR_SIZE);
   writeFields(FILE_SET, bytes, {
     label,
-    root: {
-      ...inEntryArea(plan, placement.files[0].entryBlock),
-      length: blockSize,
-      flags: 0,
-      uniqueId: 0,
-    },
+    root: { ...NO_POINTER, ...inEntryArea(plan, placement.files[0].entryBlock), length: blockSize },
     domain: { identifier: Identifier.domain, revision, flags: 0 },
-  });
-  writeFields(FILE_SET_REST, bytes, {
     recordingTime: time,
     interchangeLevel: 3,
     maxInterchangeLevel: 3,
@@ -115,7 +108,7 @@ function entryOf(store: PlannedStore, plan: Plan, file: PlacedFile): Buffer[] {
   const runs = recordedRuns([{ partition, block, count }]);
   return store.writeEntry(address, entry, file.listCount, () => {
     if (target && count === 0) storeEmbedded(entry, target);
-    else storeExtents(store, entry, { address, size, runs, continuations: [] });
+    else storeExtents(store, entry, { address, size, runs });
   });
 }
 

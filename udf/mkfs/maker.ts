@@ -30,14 +30,11 @@ export const udfMaker: Maker<VolumeOptions> = {
 function playerWarnings({ settings, placement }: Plan, { from = '' }: VolumeOptions): Warning[] {
   const held = placement.files[0].source.entry.children?.map(({ name }) => name.toUpperCase());
   return PLAYERS.flatMap(({ folder, name, revisions }) => {
-    const advice = [
-      ...(revisions.includes(revisionName(settings.revision))
-        ? []
-        : [option('revision', revisions[0])]),
-      ...(settings.blockSize === PLAYER_BLOCK_BYTES
-        ? []
-        : [option('blockSize', PLAYER_BLOCK_BYTES)]),
-    ];
+    const advice: string[] = [];
+    if (!revisions.includes(revisionName(settings.revision)))
+      advice.push(option('revision', revisions[0]));
+    if (settings.blockSize !== PLAYER_BLOCK_BYTES)
+      advice.push(option('blockSize', PLAYER_BLOCK_BYTES));
     if (!held?.includes(folder) || advice.length === 0) return [];
     const problem = `${from} holds ${folder}, but ${name} players will not read this volume`;
     return { kind: 'choice', problem, advice: `give ${advice.join(' and ')}` };

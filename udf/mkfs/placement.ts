@@ -3,12 +3,8 @@
 
 import { extentListCount, maxExtentBytes } from '../format/allocation-descriptors.js';
 import type { Dialect } from '../format/encode.js';
-import {
-  AdType,
-  ATTRIBUTE_HEADER_SIZE,
-  EXTENDED_FILE_ENTRY_SIZE,
-  FILE_ENTRY_SIZE,
-} from '../format/file-layouts.js';
+import { roomInNewEntry } from '../format/encode-entry.js';
+import { AdType, ATTRIBUTE_HEADER_SIZE } from '../format/file-layouts.js';
 import { directorySize } from '../structures/directory.js';
 import { hasMetadataPartition } from './settings.js';
 import type { NumberedFile } from './numbering.js';
@@ -37,23 +33,18 @@ export const FILE_SET_BLOCKS = 2;
 
 /** Players expect extents, so only a link's target is ever kept in its entry. */
 export function placeFiles(dialect: Dialect, tree: readonly NumberedFile[]): Placement {
-  const { blockSize, revision } = dialect;
-  const headerSize = revision >= 0x200 ? EXTENDED_FILE_ENTRY_SIZE : FILE_ENTRY_SIZE;
+  const { blockSize } = dialect;
   let entryBlocks = FILE_SET_BLOCKS;
   let dataBlocks = 0;
   const files = tree.map((source): PlacedFile => {
     const { children, target, device } = source;
     const size = children ? directorySize(dialect, children) : (target?.length ?? source.size);
-    const room = blockSize - headerSize - (device ? ATTRIBUTE_HEADER_SIZE + device.length : 0);
+    const room = roomInNewEntry(dialect) - (device ? ATTRIBUTE_HEADER_SIZE + device.length : 0);
     const isEmbedded = target !== undefined && size <= room;
     // A short descriptor cannot point out of the metadata partition.
-    const extentType = hasMetadataPartition(dialect) && !children ? AdType.long : AdType.short;
-    const listCount = extentListCount(
-      dialect,
-      extentType,
-      room,
-      Math.ceil(size / maxExtentBytes(dialect)),
-    );
+    const adType = hasMetadataPartition(dialect) && !children ? AdType.long : AdType.short;
+    const extentCount = Math.ceil(size / maxExtentBytes(dialect));
+    const listCount = extentListCount(dialect, adType, room, extentCount);
     const contentBlocks = isEmbedded ? 0 : Math.ceil(size / blockSize);
     const entryBlock = entryBlocks;
     entryBlocks += 1 + listCount;

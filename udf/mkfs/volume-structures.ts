@@ -21,7 +21,6 @@ import {
   PARTITION_REST,
   PHYSICAL_MAP,
   PRIMARY_VOLUME,
-  PRIMARY_VOLUME_REST,
   SEQUENCE_NUMBER,
   UDF_MAP,
   UNALLOCATED_SPACE_SIZE,
@@ -80,8 +79,10 @@ export function integritySequence({ settings, geometry, placement, time }: Plan)
 
 function primaryVolume({ settings: { label }, time, uuid }: Plan): Buffer {
   const bytes = Buffer.alloc(VOLUME_DESCRIPTOR_SIZE);
-  writeFields(PRIMARY_VOLUME, bytes, { label, volumeSet: uuid, recordingTime: time });
-  writeFields(PRIMARY_VOLUME_REST, bytes, {
+  writeFields(PRIMARY_VOLUME, bytes, {
+    label,
+    volumeSet: uuid,
+    recordingTime: time,
     volumeNumber: 1,
     volumeCount: 1,
     interchangeLevel: 2,

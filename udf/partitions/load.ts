@@ -22,12 +22,11 @@ export function baseIndexOf(maps: readonly PartitionMap[], map: PartitionMap): n
 /** Virtual and metadata partitions are found through the others, so they come second. */
 export async function loadPartitions(
   medium: Medium,
-  { maps, partitions }: VolumeDescriptors,
+  { maps }: VolumeDescriptors,
 ): Promise<LogicalVolume> {
   const volume = new LogicalVolume(medium);
   for (const [index, map] of maps.entries()) {
-    const descriptor = partitions.get(map.number);
-    if (!descriptor) throw damaged(`partition ${map.number} has no descriptor`);
+    const { descriptor } = map;
     if (map.kind === 'physical') volume.partitions[index] = new PhysicalPartition(descriptor);
     if (map.kind === 'sparable')
       volume.partitions[index] = await SparablePartition.load(medium, descriptor, map);

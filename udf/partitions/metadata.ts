@@ -8,7 +8,7 @@ import type { LogicalVolume } from '../logical-volume.js';
 import { Content } from '../structures/content.js';
 import { readFileEntry } from '../structures/icb.js';
 import type { MetadataMap } from './maps.js';
-import type { Partition, PhysicalRun } from './partition.js';
+import type { MappedPartition, PhysicalRun } from './partition.js';
 
 const SPARE_SHARE = 1 / 64;
 const MAX_SPARE_BYTES = 32 * 2 ** 20;
@@ -18,11 +18,11 @@ export function spareMetadataBlocks(volumeBlocks: number, blockSize: number): nu
   return Math.min(volumeBlocks * SPARE_SHARE, MAX_SPARE_BYTES / blockSize);
 }
 
-export class MetadataPartition implements Partition {
+export class MetadataPartition implements MappedPartition {
   readonly copies: number;
 
   private constructor(
-    private readonly base: Partition,
+    private readonly base: MappedPartition,
     /** The metadata file and its mirror, or whichever of them is sound. */
     readonly files: Content[],
   ) {

@@ -10,7 +10,7 @@ export interface PhysicalRun {
 }
 
 /** Translates a partition's block numbers into the medium's. Its tables are in memory. */
-export interface Partition {
+export interface MappedPartition {
   readonly blockCount: number;
   /** 2 where there is a mirror. */
   readonly copies: number;
@@ -18,7 +18,7 @@ export interface Partition {
   locate(block: number, copy: number): PhysicalRun;
 }
 
-export class PhysicalPartition implements Partition {
+export class PhysicalPartition implements MappedPartition {
   readonly copies = 1;
   readonly blockCount: number;
   protected readonly start: number;

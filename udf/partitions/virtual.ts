@@ -2,24 +2,37 @@
 // newest version of each block is (UDF 2.2.8, 2.2.11).
 
 import { damaged, DamageError } from '../../base/errors.js';
-import { readFields } from '../../base/layout.js';
+import { readFields, u16, u32, u64 } from '../../base/layout.js';
 import { blocksBackward } from '../anchors.js';
 import { ENTITY_ID, Identifier, UNSET } from '../format/common.js';
+import { dstring } from '../format/cs0.js';
 import { FILE_ENTRY_TAGS, splitAttributes, type FileEntry } from '../format/file-entry.js';
 import { FileType, ICB_TAG, USE_ATTRIBUTE, USE_ATTRIBUTE_SIZE } from '../format/file-layouts.js';
 import { isTag, TAG } from '../format/tag.js';
-import {
-  OLD_VAT_EXTENSION,
-  OLD_VAT_EXTENSION_SIZE,
-  OLD_VAT_TRAILER_SIZE,
-  VAT_HEADER,
-  VAT_HEADER_SIZE,
-} from '../format/volume-layouts.js';
 import { MAX_VAT_BYTES } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import { Content } from '../structures/content.js';
 import { readFileEntry } from '../structures/icb.js';
-import type { Partition, PhysicalRun } from './partition.js';
+import type { MappedPartition, PhysicalRun } from './partition.js';
+
+/** The header of a VAT from UDF 2.00 on (UDF 2.2.11). */
+const VAT_HEADER = {
+  length: u16(0),
+  label: dstring(4, 128),
+  files: u32(136),
+  directories: u32(140),
+};
+const VAT_HEADER_SIZE = 152;
+/** A UDF 1.50 VAT ends with an identifier and the previous VAT's block. */
+const OLD_VAT_TRAILER_SIZE = 36;
+/** What a 1.50 VAT's extended attribute holds (UDF 1.50 3.3.4.5.1.3). */
+const OLD_VAT_EXTENSION = {
+  uniqueId: u64(2),
+  files: u32(10),
+  directories: u32(14),
+  label: dstring(18, 128),
+};
+const OLD_VAT_EXTENSION_SIZE = 146;
 
 /** What the table says of the volume. It is newer than the volume's own descriptors. */
 export interface VatSummary {
@@ -42,12 +55,12 @@ export function vatEntryLocation(bytes: Buffer): number | undefined {
     : undefined;
 }
 
-export class VirtualPartition implements Partition {
+export class VirtualPartition implements MappedPartition {
   readonly copies = 1;
   readonly blockCount: number;
 
   private constructor(
-    private readonly base: Partition,
+    private readonly base: MappedPartition,
     private readonly entries: Buffer,
     readonly summary: VatSummary | undefined,
   ) {
@@ -60,18 +73,12 @@ export class VirtualPartition implements Partition {
     const base = volume.partition(baseIndex);
     const start = base.locate(0, 0).block;
     let newestFault: DamageError | undefined;
-    for await (const { block, bytes } of blocksBackward(
-      image,
-      blockSize,
-      start,
-      start + base.blockCount,
-    )) {
+    const end = start + base.blockCount;
+    for await (const { block, bytes } of blocksBackward(image, blockSize, start, end)) {
       if (vatEntryLocation(bytes) !== block - start) continue;
       try {
-        const vat = await readVat(
-          volume,
-          await readFileEntry(volume, { partition: baseIndex, block: block - start }),
-        );
+        const entry = await readFileEntry(volume, { partition: baseIndex, block: block - start });
+        const vat = await readVat(volume, entry);
         if (!vat) continue;
         if (newestFault)
           warn({

@@ -34,7 +34,7 @@ export class Content {
 
   /** Takes in what the entry itself lists. `isComplete` says whether that is all. */
   constructor(
-    private readonly volume: LogicalVolume,
+    readonly volume: LogicalVolume,
     entry: Pick<FileEntry, 'address' | 'adType' | 'descriptors' | 'size'>,
   ) {
     const { address, adType, descriptors, size } = entry;
@@ -96,6 +96,11 @@ export class Content {
     return bytes.subarray(offset % blockSize, (offset % blockSize) + length);
   }
 
+  /** Names it in a message. */
+  describe(kind = 'file'): string {
+    return `the ${kind} at ${describeAddress(this.address)}`;
+  }
+
   private add(descriptors: AllocationDescriptor[], size: number): void {
     const { blockSize } = this.volume;
     for (const { type, length, partition, block } of descriptors) {
@@ -124,9 +129,5 @@ export class Content {
     if (!(error instanceof DamageError)) throw error;
     this.damage = error;
     this.unread = undefined;
-  }
-
-  private describe(): string {
-    return `the file at ${describeAddress(this.address)}`;
   }
 }

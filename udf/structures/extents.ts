@@ -57,7 +57,7 @@ export interface FileLayout {
   /** The runs are in order. A gap between them is a hole. */
   readonly runs: Iterable<FileRun>;
   /** The extent lists that it has now, to be used again. */
-  readonly continuations: readonly Address[];
+  readonly continuations?: readonly Address[];
 }
 
 /** Follows the chain from the list at `first`. `owner` says whose it is, for messages. */
@@ -105,7 +105,7 @@ export function storeExtents(
   limit?: number,
 ): Address[] {
   const { dialect } = store;
-  const { address, continuations } = layout;
+  const { address, continuations = [] } = layout;
   const descriptors = describe(dialect, layout, limit);
   const adType = adTypeOf(store, address, descriptors);
   const room = roomIn(entry);

@@ -8,25 +8,25 @@ import { TagId } from '../format/tag.js';
 import { MAX_SEQUENCE_DESCRIPTORS } from '../limits.js';
 import type { LogicalVolume } from '../logical-volume.js';
 
-type Descriptor = ValuesOf<typeof FILE_SET>;
+type FileSetFields = ValuesOf<typeof FILE_SET>;
 
-export interface FileSet extends Descriptor {
+export interface FileSet extends FileSetFields {
   /** The extents of the whole sequence (ECMA-167 4/8.3.1). */
-  readonly extents: Descriptor['next'][];
+  readonly extents: FileSetFields['next'][];
 }
 
 /** Reads the newest descriptor of the first file set. Any block that is not one ends the sequence. */
 export async function readFileSet(
   volume: LogicalVolume,
-  first: Descriptor['next'],
+  first: FileSetFields['next'],
 ): Promise<FileSet> {
-  const read = (address: Address): Promise<Descriptor> =>
+  const read = (address: Address): Promise<FileSetFields> =>
     volume.readDescriptor('file set descriptor', address, [TagId.fileSet], (block) =>
       readFields(FILE_SET, block),
     );
   const extents = [first];
   let [extent, index] = [first, 0];
-  let current: Descriptor | undefined = await read(first);
+  let current: FileSetFields | undefined = await read(first);
   let newest = current;
   for (let count = 1; current && count < MAX_SEQUENCE_DESCRIPTORS; count++) {
     if (current.number === newest.number && current.descriptorNumber > newest.descriptorNumber)

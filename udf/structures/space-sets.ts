@@ -20,9 +20,9 @@ interface SpaceSet extends Span {
 
 /** Returns the space sets of a map's partition. The one that a writer uses comes first. */
 export function spaceSetsOf({ descriptors, volume }: Structure, partition: number): SpaceSet[] {
-  const descriptor = descriptors.partitions.get(descriptors.maps[partition].number);
+  const { descriptor } = descriptors.maps[partition];
   return SETS.flatMap(({ field, ...set }) => {
-    const { block = 0, length = 0 } = descriptor?.[field] ?? {};
+    const { block, length } = descriptor[field];
     const count = volume.medium.blocksFor(length % EXTENT_LENGTH_LIMIT);
     return count > 0 ? { ...set, partition, block, count } : [];
   });

@@ -16,16 +16,12 @@ const WRITE_PROTECT_FLAGS = 3;
  * Only a writable volume keeps account of its space and its links. A pressed one may share blocks
  * between files and leave the counts out, and it has no free space for a repair to use.
  */
-export type VolumeKind = 'writable' | 'pressed' | 'write-once';
-
-export function kindOf(structure: Structure): VolumeKind {
+export function isWritable(structure: Structure): boolean {
   const { descriptors } = structure;
-  if (hasVat(descriptors) || !hasAccess(structure, 'read-only', 'rewritable', 'overwritable'))
-    return 'write-once';
   const keepsAccount = descriptors.maps.every((_, partition) =>
     spaceSetsOf(structure, partition).some(({ isFreed }) => !isFreed),
   );
-  return keepsAccount && isRewritable(structure) ? 'writable' : 'pressed';
+  return keepsAccount && isRewritable(structure) && !hasVat(descriptors);
 }
 
 export function isRewritable(structure: Structure): boolean {
@@ -36,9 +32,9 @@ export function isRewritable(structure: Structure): boolean {
 export function writeBanOn(structure: Structure): string | undefined {
   const { descriptors, fileSet, integrity } = structure;
   const { domain } = descriptors.logical;
-  const kind = kindOf(structure);
-  if (kind === 'write-once') return 'it is a write-once disc';
-  if (kind === 'writable' && (domain.flags | fileSet.domain.flags) & WRITE_PROTECT_FLAGS)
+  if (hasVat(descriptors) || !hasAccess(structure, 'read-only', 'rewritable', 'overwritable'))
+    return 'it is a write-once disc';
+  if (isWritable(structure) && (domain.flags | fileSet.domain.flags) & WRITE_PROTECT_FLAGS)
     return 'it is write-protected';
   const needed = Math.max(domain.revision, integrity?.use?.minWriteRevision ?? 0);
   return needed > LATEST_REVISION ? `it needs a writer for UDF ${revisionName(needed)}` : undefined;

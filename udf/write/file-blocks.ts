@@ -55,7 +55,7 @@ export class FileBlocks {
   extentAt(offset: number): Extent {
     const { blockSize } = this.context.dialect;
     const block = Math.floor(offset / blockSize);
-    if (this.runs.at(block)) return extentOf(this.context.logical, this.content, offset);
+    if (this.runs.at(block)) return extentOf(this.content, offset);
     const next = this.runs.firstAfter(block);
     const end = next ? next.start * blockSize : Number.MAX_SAFE_INTEGER;
     return { offset, length: end - offset, source: undefined, sourceOffset: 0 };
@@ -84,9 +84,7 @@ export class FileBlocks {
   }
 
   retype(run: FileRun, type: number): void {
-    if (run.type === type) return;
-    this.runs.remove(run.start, run.start + run.count);
-    this.runs.add({ ...run, type });
+    if (run.type !== type) this.runs.put({ ...run, type });
   }
 
   /** Turns blocks [first, end) into a hole. */

@@ -48,11 +48,10 @@ export class MetadataResizer {
     let hasGrown = false;
     while (metadata.free.available < blocks && count >= unit) {
       try {
-        await transactor.run((transaction) =>
-          metadata.free.available < blocks
-            ? this.addBlocks(transactor, transaction, count)
-            : Promise.resolve(),
-        );
+        await transactor.run(async (transaction) => {
+          if (metadata.free.available < blocks)
+            await this.addBlocks(transactor, transaction, count);
+        });
         hasGrown = true;
         transactor.isHostFull = false;
       } catch (error) {
@@ -140,13 +139,8 @@ export class MetadataResizer {
       transaction,
       spans.map((span) => ({ ...span, isFree: false })),
     );
+    const holes = spans.map((span) => ({ ...span, type: ExtentType.hole, partition: 0, block: 0 }));
     for (const [copy, file] of this.partition.files.entries()) {
-      const holes = spans.map((span) => ({
-        ...span,
-        type: ExtentType.hole,
-        partition: 0,
-        block: 0,
-      }));
       const old = await replaceMetadataRuns(transaction, this.map, file, holes);
       if (copy < this.copies) transaction.releaseRuns(old, true);
     }
@@ -163,18 +157,12 @@ export class MetadataResizer {
     const hole = this.firstHole();
     const start = hole?.start ?? this.partition.blockCount;
     const count = Math.min(wanted, hole?.count ?? Infinity);
-    await growMetadataFiles(
-      transaction,
-      logical,
-      this.map,
-      this.partition.files,
-      { start, count },
-      {
-        onZeroed: (block, zeros) => transactor.dataLog.noteWritten(block, [zeros]),
-        onFailed: (spans) =>
-          data.discardUnused(spans.map(({ block, count }) => ({ start: block, count }))),
-      },
-    );
+    const added = { start, count };
+    await growMetadataFiles(transaction, logical, this.map, this.partition.files, added, {
+      onZeroed: (block, zeros) => transactor.dataLog.noteWritten(block, [zeros]),
+      onFailed: (spans) =>
+        data.discardUnused(spans.map(({ block, count }) => ({ start: block, count }))),
+    });
     await transactor.dropOutdatedData();
     await this.bitmap.resize(transaction, this.partition.blockCount);
     transaction.release({ partition: metadata.partition, block: start }, count);

@@ -15,7 +15,7 @@ import type {
 import type { Address } from '../format/common.js';
 import { encodeDeviceAttribute } from '../format/encode-entry.js';
 import { entryLayoutOf, parseEntryHeader } from '../format/file-entry.js';
-import { FILE_ENTRY, FILE_TYPES, IdentifierFlag, MAX_LINKS } from '../format/file-layouts.js';
+import { FILE_ENTRY, FILE_TYPES, MAX_LINKS } from '../format/file-layouts.js';
 import type { FileIdentifier } from '../format/identifier.js';
 import { encodeSymlink } from '../format/symlink.js';
 import { storeDirectory, targetOf, type Target } from '../structures/directory.js';
@@ -30,19 +30,19 @@ import {
   storeAttributes,
 } from './entries.js';
 import { releaseExtras, setXattr } from './set-xattr.js';
-import type { UdfTransaction } from './transaction.js';
+import { takeUniqueId, type UdfTransaction } from './transaction.js';
 import { noteChanged, type WritableDirectory } from './writable-directory.js';
 import { WritableFile } from './writable-file.js';
 import type { WritableVolume } from './writable-volume.js';
 
 /** A name as it is found in its directory. */
-interface Found extends Link {
+interface FoundName extends Link {
   index: WritableDirectory;
   identifier: FileIdentifier;
   target: Target;
 }
 
-export class Namespace implements VolumeWriter {
+export class UdfNamespace implements VolumeWriter {
   constructor(private readonly host: WritableVolume) {}
 
   tryCreate(directory: DirectoryNode, name: string, spec: NewNode): FileNode | undefined {
@@ -53,30 +53,25 @@ export class Namespace implements VolumeWriter {
 
   async create(directory: DirectoryNode, name: string, spec: NewNode): Promise<NodeId> {
     const { type, mode, uid, gid, device, target } = spec;
-    const index = await this.host.directoryOf(directory.attributes.id);
+    const index = await this.indexOf(directory);
     const isDirectory = type === 'directory';
     return this.host.transact(async (transaction) => {
-      const uniqueId = transaction.newUniqueId();
-      const extendedAttributes = device && [encodeDeviceAttribute(device.major, device.minor)];
-      const address = addEntry(transaction, {
+      const fields = {
         fileType: FILE_TYPES[type],
         mode,
         uid,
         gid,
         links: 1,
-        uniqueId,
+        uniqueId: takeUniqueId(transaction.counts),
         time: now(),
-        extendedAttributes,
-      });
+        extendedAttributes: device && [encodeDeviceAttribute(device.major, device.minor)],
+      };
+      const address = addEntry(transaction, fields);
       if (isDirectory)
         await storeDirectory(transaction, address, await this.targetOf(transaction, directory), []);
       if (target !== undefined) await fillNewEntry(transaction, address, encodeSymlink(target));
       await this.touchDirectory(transaction, directory, index, Number(isDirectory));
-      await index.insert(transaction, name, {
-        address,
-        uniqueId,
-        flags: isDirectory ? IdentifierFlag.directory : 0,
-      });
+      await index.insert(transaction, name, targetOf(address, fields));
       transaction.counts[isDirectory ? 'directories' : 'files']++;
       return this.host.ids.idOf(address);
     });
@@ -84,13 +79,13 @@ export class Namespace implements VolumeWriter {
 
   /** Each name has a unique ID of its own, and counts as a file (UDF 3.2.1.1, 2.2.6.4). */
   async link({ directory, name, node }: Link): Promise<void> {
-    const index = await this.host.directoryOf(directory.attributes.id);
+    const index = await this.indexOf(directory);
     await this.host.transact(async (transaction) => {
       await this.changeLinks(transaction, node, 1);
       await this.touchDirectory(transaction, directory, index, 0);
       await index.insert(transaction, name, {
         address: this.addressOf(node),
-        uniqueId: transaction.newUniqueId(),
+        uniqueId: takeUniqueId(transaction.counts),
         flags: 0,
       });
       transaction.counts.files++;
@@ -116,10 +111,7 @@ export class Namespace implements VolumeWriter {
     const from = await this.find(source);
     const to = other && (await this.find({ directory, name, node: other }));
     const index =
-      to?.index ??
-      (directory === source.directory
-        ? from.index
-        : await this.host.directoryOf(directory.attributes.id));
+      to?.index ?? (directory === source.directory ? from.index : await this.indexOf(directory));
     if (directory === source.directory) from.index = index;
     if (to && !exchange) await this.checkRemovable(to.node);
     await this.host.transact(async (transaction) => {
@@ -147,7 +139,11 @@ export class Namespace implements VolumeWriter {
 
   async setAttributes(node: VolumeNode, changes: AttributeChanges): Promise<void> {
     if (this.trySetAttributes(node, changes)) return;
-    await this.host.transactor.run((transaction) => this.store(transaction, node, changes));
+    await this.host.transactor.run(async (transaction) => {
+      const all = { ...changes, changeTime: now() };
+      await storeAttributes(transaction, this.addressOf(node), { ...node.attributes, ...all });
+      transaction.onCommit(() => Object.assign(node.attributes, all));
+    });
   }
 
   /** Up to a few blocks of it may be metadata. */
@@ -191,12 +187,16 @@ export class Namespace implements VolumeWriter {
     return (await readFileEntry(logical, address)).links > 0;
   }
 
-  reclaim(): Promise<void> {
-    return this.host.reclaim();
+  async reclaim(): Promise<void> {
+    const { transactor } = this.host;
+    // The first may yield the block that recording a hole needs.
+    await transactor.admitFreed();
+    await transactor.context.resizer?.shrink(transactor);
+    await transactor.admitFreed();
   }
 
-  private async find(link: Link): Promise<Found> {
-    const index = await this.host.directoryOf(link.directory.attributes.id);
+  private async find(link: Link): Promise<FoundName> {
+    const index = await this.indexOf(link.directory);
     const identifier = await index.find(link.name);
     if (!identifier) throw new DiscfsError('ENOENT', `there is no ${link.name}`);
     const { flags, uniqueId } = identifier;
@@ -204,7 +204,7 @@ export class Namespace implements VolumeWriter {
   }
 
   private async checkRemovable(node: VolumeNode): Promise<void> {
-    if (node.type === 'directory' && !(await this.host.directoryOf(node.attributes.id)).isEmpty) {
+    if (node.type === 'directory' && !(await this.indexOf(node)).isEmpty) {
       throw new DiscfsError('ENOTEMPTY', 'the directory is not empty');
     }
   }
@@ -212,7 +212,7 @@ export class Namespace implements VolumeWriter {
   /** A file that loses its last name is an orphan until it is destroyed, even across a crash. */
   private async dropName(
     transaction: UdfTransaction,
-    { directory, index, node }: Found,
+    { directory, index, node }: FoundName,
   ): Promise<void> {
     const isDirectory = node.type === 'directory';
     const count = isDirectory ? 'directories' : 'files';
@@ -226,7 +226,7 @@ export class Namespace implements VolumeWriter {
 
   private async move(
     transaction: UdfTransaction,
-    from: Found,
+    from: FoundName,
     directory: DirectoryNode,
     index: WritableDirectory,
   ): Promise<void> {
@@ -235,7 +235,7 @@ export class Namespace implements VolumeWriter {
     await this.touchDirectory(transaction, directory, index, Number(changesParent));
     await this.changeLinks(transaction, from.node, 0);
     if (!changesParent) return;
-    const moved = await this.host.directoryOf(from.node.attributes.id);
+    const moved = await this.indexOf(from.node);
     await moved.setParent(transaction, await this.targetOf(transaction, directory));
   }
 
@@ -272,19 +272,13 @@ export class Namespace implements VolumeWriter {
     return entry;
   }
 
-  private async store(
-    transaction: UdfTransaction,
-    node: VolumeNode,
-    changes: AttributeChanges,
-  ): Promise<void> {
-    const all = { ...changes, changeTime: now() };
-    await storeAttributes(transaction, this.addressOf(node), { ...node.attributes, ...all });
-    transaction.onCommit(() => Object.assign(node.attributes, all));
-  }
-
   private async targetOf(transaction: UdfTransaction, directory: DirectoryNode): Promise<Target> {
     const address = this.addressOf(directory);
     return targetOf(address, parseEntryHeader(await transaction.editEntry(address), address));
+  }
+
+  private indexOf(directory: VolumeNode): Promise<WritableDirectory> {
+    return this.host.directoryOf(directory.attributes.id);
   }
 
   private addressOf(node: VolumeNode): Address {

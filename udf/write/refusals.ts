@@ -11,7 +11,7 @@ import { PLAIN_STRATEGY } from '../format/file-layouts.js';
 import { MetadataPartition } from '../partitions/metadata.js';
 import { readFileEntry } from '../structures/icb.js';
 import type { Integrity, UdfCounts } from '../structures/integrity.js';
-import { isRewritable, kindOf, writeBanOn } from '../structures/writability.js';
+import { isRewritable, isWritable, writeBanOn } from '../structures/writability.js';
 
 /** How to speak of a volume. */
 interface VolumeName {
@@ -19,9 +19,12 @@ interface VolumeName {
   repairCommand: string;
 }
 
-export function refuseDamaged({ name, repairCommand }: VolumeName, reason: string): DiscfsError {
-  const advice = `mount it read-only, or run: ${repairCommand}`;
+function refuse(name: string, reason: string, advice: string): DiscfsError {
   return new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
+}
+
+export function refuseDamaged({ name, repairCommand }: VolumeName, reason: string): DiscfsError {
+  return refuse(name, reason, `mount it read-only, or run: ${repairCommand}`);
 }
 
 /** Refuses a volume that a writer left open, and whose journal we do not have. */
@@ -30,15 +33,13 @@ export function refuseUnrecovered(
   reason: string,
 ): DiscfsError {
   const advice = `if discfs wrote it, name its journal with ${option('journal', 'PATH')}; failing that, give up for good what only the journal holds, fsynced files too, with: ${repairCommand}`;
-  return new DiscfsError('EROFS', { problem: `cannot write ${name}: ${reason}`, advice });
+  return refuse(name, reason, advice);
 }
 
 /** Nothing may write where another file system's signature is, since that may be the live one. */
 export function refuseOccupied(name: string, { what }: Occupant): DiscfsError {
-  return new DiscfsError('EROFS', {
-    problem: `cannot write UDF in ${name}: it holds ${what}`,
-    advice: 'if that is the stale one, erase its signature with wipefs',
-  });
+  const advice = 'if that is the stale one, erase its signature with wipefs';
+  return refuse(`UDF in ${name}`, `it holds ${what}`, advice);
 }
 
 /**
@@ -52,11 +53,7 @@ export async function checkWritable(
   isRecovered: boolean,
 ): Promise<{ integrity: Integrity; counts: UdfCounts }> {
   const ban = writeBanOn(structure) ?? (await whyUnsupported(structure));
-  if (ban)
-    throw new DiscfsError('EROFS', {
-      problem: `cannot write ${named.name}: ${ban}`,
-      advice: `mount it read-only, or ${COPY_ADVICE}`,
-    });
+  if (ban) throw refuse(named.name, ban, `mount it read-only, or ${COPY_ADVICE}`);
   const { integrity, volume } = structure;
   // What could not be read is not damage, and no repair may be advised for it.
   if (volume.medium.readFailure) throw volume.medium.readFailure;
@@ -83,7 +80,7 @@ async function whyUnsupported(structure: Structure): Promise<string | undefined>
   const metadata = descriptors.maps.filter((map) => map.kind === 'metadata');
   if (descriptors.maps.length - metadata.length !== 1 || metadata.length > 1)
     return 'it has more than one partition';
-  if (kindOf(structure) !== 'writable' || metadata.at(0)?.bitmapBlock === UNSET)
+  if (!isWritable(structure) || metadata.at(0)?.bitmapBlock === UNSET)
     return 'it keeps no record of its free space';
   if (metadata.at(0)?.mirrorBlock === UNSET) return 'its metadata has no mirror';
   return (await readFileEntry(volume, fileSet.root)).strategy === PLAIN_STRATEGY

@@ -31,7 +31,7 @@ export async function setXattr(
   name: string,
   value: Buffer | undefined,
 ): Promise<void> {
-  const hasStreams = entry.isExtended && transaction.context.dialect.revision >= 0x200;
+  const hasStreams = entry.isExtended && transaction.dialect.revision >= 0x200;
   if (hasStreams) await setStream(host, transaction, entry, name, value);
   await setPieces(transaction, entry, name, hasStreams ? undefined : value);
 }
@@ -61,8 +61,8 @@ function partOf(
   return { fileType, links, mode: mode & 0o777, uid, gid, uniqueId, time: now() };
 }
 
-function pointerTo({ context }: UdfTransaction, { block, partition }: Address): typeof NO_POINTER {
-  return { ...NO_POINTER, length: context.dialect.blockSize, block, partition };
+function pointerTo({ dialect }: UdfTransaction, { block, partition }: Address): typeof NO_POINTER {
+  return { ...NO_POINTER, length: dialect.blockSize, block, partition };
 }
 
 async function setStream(

@@ -76,10 +76,6 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
     super(dialect, metadata === data ? undefined : metadata.partition);
   }
 
-  newUniqueId(): number {
-    return takeUniqueId(this.counts);
-  }
-
   /** Takes over blocks that were promised for descriptors. The commit gives back those left over. */
   drawOn(blocks: number): void {
     this.promisedBlocks += blocks;
@@ -163,9 +159,9 @@ export class UdfTransaction extends BlockStore implements LoggedTransaction {
 
   private spaceOf(partition: number): Space {
     const { data, metadata } = this.context;
-    if (partition !== data.partition && partition !== metadata.partition)
-      throw damaged(`there is no partition ${partition}`);
-    return partition === data.partition ? data : metadata;
+    if (partition === data.partition) return data;
+    if (partition === metadata.partition) return metadata;
+    throw damaged(`there is no partition ${partition}`);
   }
 
   private noteTaken(space: Space, run: Run): void {

@@ -138,7 +138,7 @@ export class WritableDirectory extends DirectoryIndex {
 
   /** Cuts deleted identifiers off the directory's end, if that frees a block. */
   private async cutDeletedEnd(transaction: UdfTransaction): Promise<void> {
-    const { medium } = this.volume;
+    const { medium } = this.content.volume;
     const ends: number[] = [];
     let size = roundUp(this.size, 4);
     for (let start; (start = this.deleted.get(size)) !== undefined; size = start) ends.push(size);

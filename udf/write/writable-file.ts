@@ -183,16 +183,15 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
 
   /** Gives bytes [start, end) a place, and the file its new size. */
   private tryProvide(start: number, end: number, type: number, size: number): boolean {
-    if (Math.max(end, size) > MAX_FILE_BYTES) return false;
-    if (this.embeddedBytes === undefined || Math.max(end, size) > this.room) {
-      if (this.embeddedBytes !== undefined && this.attributes.size > 0) return false;
-      const first = Math.floor(start / this.blockSize);
-      if (
-        !(start === end
-          ? this.blocks.tryPromise(0, size)
-          : this.blocks.tryFill(first, Math.ceil(end / this.blockSize), type, size))
-      )
-        return false;
+    const { blocks, blockSize } = this;
+    const reach = Math.max(end, size);
+    if (reach > MAX_FILE_BYTES || this.mustMoveData(reach)) return false;
+    if (this.embeddedBytes === undefined || reach > this.room) {
+      const hasPlace =
+        start === end
+          ? blocks.tryPromise(0, size)
+          : blocks.tryFill(Math.floor(start / blockSize), Math.ceil(end / blockSize), type, size);
+      if (!hasPlace) return false;
       this.embeddedBytes = this.changedData = undefined;
     }
     this.setSize(size);
@@ -201,15 +200,14 @@ export class WritableFile implements FileNode, ResizableWriter, ByteSource {
   }
 
   private async provide(start: number, end: number, type: number, size: number): Promise<void> {
-    if (Math.max(end, size) > MAX_FILE_BYTES)
-      throw new DiscfsError('EFBIG', 'a file is at most 256 TiB');
-    if (
-      this.embeddedBytes !== undefined &&
-      this.attributes.size > 0 &&
-      Math.max(end, size) > this.room
-    )
-      await this.moveOutOfEntry();
+    const reach = Math.max(end, size);
+    if (reach > MAX_FILE_BYTES) throw new DiscfsError('EFBIG', 'a file is at most 256 TiB');
+    if (this.mustMoveData(reach)) await this.moveOutOfEntry();
     await this.withDescriptorRoom(() => this.tryProvide(start, end, type, size));
+  }
+
+  private mustMoveData(reach: number): boolean {
+    return this.embeddedBytes !== undefined && this.attributes.size > 0 && reach > this.room;
   }
 
   /** What is short may be room for descriptors, which a metadata partition can grow for. */

@@ -12,7 +12,7 @@ import { UdfFile } from '../nodes.js';
 import { Content } from '../structures/content.js';
 import { closedIntegrity, type Integrity, type UdfCounts } from '../structures/integrity.js';
 import { UdfVolume } from '../udf-volume.js';
-import { Namespace } from './namespace.js';
+import { UdfNamespace } from './namespace.js';
 import { NewFiles } from './new-files.js';
 import { UdfTransactor, type UdfTransaction, type WriteContext } from './transaction.js';
 import { WritableDirectory } from './writable-directory.js';
@@ -23,7 +23,7 @@ const DESCRIPTOR_HEADROOM = 8;
 
 export class WritableVolume extends UdfVolume {
   override readonly writable = true;
-  readonly writer: Namespace = new Namespace(this);
+  readonly writer: UdfNamespace = new UdfNamespace(this);
   readonly newFiles: NewFiles = new NewFiles(this, async (id) => prepare(await super.indexOf(id)));
   readonly transactor: UdfTransactor;
   private hasFreedFiles = false;
@@ -54,14 +54,6 @@ export class WritableVolume extends UdfVolume {
   async trimMetadata(): Promise<void> {
     this.hasFreedFiles = true;
     await this.context.resizer?.trim(this.transactor, 1 / 2);
-  }
-
-  async reclaim(): Promise<void> {
-    const { transactor } = this;
-    // The first may yield the block that recording a hole needs.
-    await transactor.admitFreed();
-    await this.context.resizer?.shrink(transactor);
-    await transactor.admitFreed();
   }
 
   /** A directory or stream directory, ready to be changed. */
@@ -152,7 +144,7 @@ export class WritableVolume extends UdfVolume {
     size: number,
     onGrowth: () => void,
   ): DirectoryIndex {
-    const index = new WritableDirectory(this.logical, content, size, id === this.rootId, onGrowth);
+    const index = new WritableDirectory(content, size, id === this.rootId, onGrowth);
     index.onSpoiled = () => this.indexes.delete(id);
     return index;
   }
