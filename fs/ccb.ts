@@ -2,7 +2,7 @@ import type { PrivateCacheMap } from '../ccm/private-cache-map.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
 import type { Fcb } from './fcb.js';
 
-export interface OpenOptions {
+interface CcbOptions {
   write: boolean;
   writeThrough: boolean;
 }
@@ -15,7 +15,7 @@ export class Ccb implements Disposable {
 
   constructor(
     readonly fcb: Fcb,
-    readonly options: OpenOptions,
+    readonly options: CcbOptions,
     private readonly onClosed: (fcb: Fcb) => void,
     /** What the driver keeps for this open. */
     private readonly held?: Disposable,

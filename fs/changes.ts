@@ -100,11 +100,8 @@ export class Changes {
       const { attributes } = fcb.node;
       if (!writer) {
         // As on a block device, O_TRUNC and new times are taken and change nothing.
-        if (
-          (size && size !== attributes.size) ||
-          (wanted.mode ?? wanted.uid ?? wanted.gid) !== undefined
-        )
-          throw fixed();
+        const isResized = size && size !== attributes.size;
+        if (isResized || (wanted.mode ?? wanted.uid ?? wanted.gid) !== undefined) throw fixed();
         return attributes;
       }
       this.checkOwner(wanted, attributes);

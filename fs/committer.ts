@@ -4,7 +4,7 @@ import { asError } from '../base/errors.js';
 import { inParallel } from '../base/settle.js';
 import type { Clock } from '../ccm/clock.js';
 import { newOwner, type Owner } from '../ccm/resource.js';
-import { FcbTable } from './fcb-table.js';
+import type { FcbTable } from './fcb-table.js';
 import type { Fcb } from './fcb.js';
 
 const PERIOD_MS = 5000;

@@ -9,13 +9,11 @@ import type { Committer } from './committer.js';
 import { clipToFile } from './read.js';
 import { noteSizeChange } from './resize.js';
 
-type Operation = 'read' | 'write';
-
 /** Whether a request may take the fast path. It changes nothing. */
 export function checkIfPossible(
   ccb: Ccb,
   owner: Owner,
-  operation: Operation,
+  operation: 'read' | 'write',
   offset: number,
   length: number,
 ): boolean {

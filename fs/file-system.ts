@@ -318,12 +318,8 @@ export class FileSystem {
         ? new DiscfsError('EIO', 'a damaged file cannot be written')
         : new DiscfsError('EROFS', 'the volume is read-only');
     }
-    return new Ccb(
-      fcb,
-      { write, writeThrough: write && (this.options.writeThrough ?? false) },
-      this.onClosed,
-      held,
-    );
+    const writeThrough = write && (this.options.writeThrough ?? false);
+    return new Ccb(fcb, { write, writeThrough }, this.onClosed, held);
   }
 
   private readonly onClosed = (fcb: Fcb): void => {

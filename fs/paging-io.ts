@@ -58,17 +58,6 @@ export function tryReadExtent(
   return (mayLend && source.tryLend?.(at, target.length)) || true;
 }
 
-/** The bytes in place, if they are one piece of a source that lends. */
-async function lendExtent(
-  node: FileNode,
-  offset: number,
-  length: number,
-): Promise<Loan | undefined> {
-  const extent = await node.extentAt(offset);
-  if (offset + length > extent.offset + extent.length) return undefined;
-  return extent.source?.lend?.(extent.sourceOffset + offset - extent.offset, length);
-}
-
 /** How the Cache Manager pages one file. A class, so that an FCB costs no closures. */
 export class FilePaging implements CacheCallbacks {
   private pace: Pace | undefined = undefined;
@@ -113,9 +102,12 @@ export class FilePaging implements CacheCallbacks {
     }
   }
 
+  /** The bytes in place, if they are one piece of a source that lends. */
   async lendPages(owner: Owner, offset: number, length: number): Promise<Loan | undefined> {
     using _paging = await this.pagingIoResource.acquireShared(owner);
-    return await lendExtent(this.node, offset, length);
+    const extent = await this.node.extentAt(offset);
+    if (offset + length > extent.offset + extent.length) return undefined;
+    return await extent.source?.lend?.(extent.sourceOffset + offset - extent.offset, length);
   }
 
   acquireForReadAhead(owner: Owner): boolean {

@@ -22,11 +22,8 @@ export async function seek(fcb: Fcb, offset: number, kind: SeekKind): Promise<nu
 }
 
 /** Goes by what the driver has recorded. It returns the size, or more, if there is none. */
-export function seekIn(node: FileNode, offset: number, kind: SeekKind): Promise<number> {
-  return node.seek?.(offset, kind) ?? walkExtents(node, offset, kind);
-}
-
-async function walkExtents(node: FileNode, offset: number, kind: SeekKind): Promise<number> {
+export async function seekIn(node: FileNode, offset: number, kind: SeekKind): Promise<number> {
+  if (node.seek) return node.seek(offset, kind);
   while (offset < node.attributes.size) {
     const extent = await node.extentAt(offset);
     if ((extent.source ? 'data' : 'hole') === kind) break;

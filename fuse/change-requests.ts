@@ -6,7 +6,7 @@ import type { Ccb } from '../fs/ccb.js';
 import type { WantedAttributes } from '../fs/changes.js';
 import type { RenameMode } from '../fs/namespace.js';
 import { newNodeOf } from '../fs/node-modes.js';
-import type { Attributes, NewNode } from '../fs/volume.js';
+import type { Attributes } from '../fs/volume.js';
 import { openFlagsOf, wantsToWrite } from './data-requests.js';
 import type { Exchange, Handlers } from './exchange.js';
 import { sendEntry } from './name-requests.js';
@@ -22,39 +22,35 @@ function nameAt(request: Request, offset: number): string {
   return name;
 }
 
-function create(
-  { fs, node, request }: Exchange,
-  nameOffset: number,
-  mode: number,
-  device = 0,
-  more?: Partial<NewNode>,
-): Promise<Attributes> {
-  return fs.changes.create(node, nameAt(request, nameOffset), {
-    ...newNodeOf(mode, device, request),
-    ...more,
-  });
-}
-
 function replyWithEntry(exchange: Exchange, work: Promise<Attributes>): void {
   exchange.replyToChange(work, (attributes) => sendEntry(exchange, attributes));
 }
 
-function replyDone(exchange: Exchange, work: Promise<void>): void {
-  exchange.replyToChange(work, () => exchange.reply.empty());
+function create(
+  exchange: Exchange,
+  nameOffset: number,
+  mode: number,
+  device = 0,
+  target?: string,
+): void {
+  const { fs, node, request } = exchange;
+  const wanted = { ...newNodeOf(mode, device, request), target };
+  replyWithEntry(exchange, fs.changes.create(node, nameAt(request, nameOffset), wanted));
+}
+
+function remove(exchange: Exchange, isDirectory: boolean): void {
+  const { fs, node, request } = exchange;
+  exchange.replyToChange(fs.changes.remove(node, nameAt(request, 0), isDirectory));
 }
 
 function rename(exchange: Exchange, nameOffset: number, flags: number): void {
   const { fs, node, request } = exchange;
   const mode = RENAME_MODES[flags];
   if (!mode) throw invalid('no such kind of rename');
-  const [name, newName] = [
-    nameAt(request, nameOffset),
-    nameAt(request, request.stringEnd(nameOffset)),
-  ];
-  replyDone(
-    exchange,
-    fs.changes.rename(node, name, exchange.nodeOf(request.u64(0)), newName, mode),
-  );
+  const name = nameAt(request, nameOffset);
+  const newName = nameAt(request, request.stringEnd(nameOffset));
+  const newDirectory = exchange.nodeOf(request.u64(0));
+  exchange.replyToChange(fs.changes.rename(node, name, newDirectory, newName, mode));
 }
 
 function wantedAttributes(request: Request): WantedAttributes {
@@ -94,16 +90,12 @@ export const changeRequests: Handlers = {
   },
 
   [Opcode.MKNOD]: (exchange) =>
-    replyWithEntry(
-      exchange,
-      create(exchange, 16, exchange.request.u32(0), exchange.request.u32(4)),
-    ),
-  [Opcode.MKDIR]: (exchange) =>
-    replyWithEntry(exchange, create(exchange, 8, exchange.request.u32(0) | constants.S_IFDIR)),
+    create(exchange, 16, exchange.request.u32(0), exchange.request.u32(4)),
+  [Opcode.MKDIR]: (exchange) => create(exchange, 8, exchange.request.u32(0) | constants.S_IFDIR),
 
   [Opcode.SYMLINK](exchange) {
     const target = nameAt(exchange.request, exchange.request.stringEnd(0));
-    replyWithEntry(exchange, create(exchange, 0, constants.S_IFLNK | 0o777, 0, { target }));
+    create(exchange, 0, constants.S_IFLNK | 0o777, 0, target);
   },
 
   [Opcode.LINK](exchange) {
@@ -114,16 +106,8 @@ export const changeRequests: Handlers = {
     );
   },
 
-  [Opcode.UNLINK]: (exchange) =>
-    replyDone(
-      exchange,
-      exchange.fs.changes.remove(exchange.node, nameAt(exchange.request, 0), false),
-    ),
-  [Opcode.RMDIR]: (exchange) =>
-    replyDone(
-      exchange,
-      exchange.fs.changes.remove(exchange.node, nameAt(exchange.request, 0), true),
-    ),
+  [Opcode.UNLINK]: (exchange) => remove(exchange, false),
+  [Opcode.RMDIR]: (exchange) => remove(exchange, true),
   [Opcode.RENAME]: (exchange) => rename(exchange, 8, 0),
   [Opcode.RENAME2]: (exchange) => rename(exchange, 16, exchange.request.u32(8)),
 
@@ -144,14 +128,13 @@ export const changeRequests: Handlers = {
     const { KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE } = Fallocate;
     if (mode & ~(KEEP_SIZE | PUNCH_HOLE | ZERO_RANGE))
       throw new DiscfsError('EOPNOTSUPP', 'no such kind of fallocate');
-    const kind = {
+    const allocation = {
+      offset: request.u64(8),
+      length: request.u64(16),
       keepSize: (mode & KEEP_SIZE) !== 0,
       punch: (mode & (PUNCH_HOLE | ZERO_RANGE)) !== 0,
       allocate: !(mode & PUNCH_HOLE),
     };
-    replyDone(
-      exchange,
-      fs.changes.allocate(file, { offset: request.u64(8), length: request.u64(16), ...kind }),
-    );
+    exchange.replyToChange(fs.changes.allocate(file, allocation));
   },
 };

@@ -40,7 +40,7 @@ function sendData({ reply }: Exchange, data: ReadMdl | Buffer): void {
 
 function fsync(exchange: Exchange): void {
   exchange.fs.noteWrittenBack(exchange.node);
-  exchange.replyToChange(exchange.fs.fsync(exchange.node), () => exchange.reply.empty());
+  exchange.replyToChange(exchange.fs.fsync(exchange.node));
 }
 
 export const dataRequests: Handlers = {

@@ -102,8 +102,9 @@ export class Exchange {
     this.track(work, true, send, discard);
   }
 
-  replyToChange<T>(work: Promise<T>, send: (result: T) => void): void {
-    this.track(work, false, send, undefined);
+  /** Without `send`, the reply says only that it is done. */
+  replyToChange<T>(work: Promise<T>, send: (result: T) => void = () => this.reply.empty()): void {
+    this.track(work, false, send);
   }
 
   interrupt(unique: number): void {
@@ -150,7 +151,7 @@ export class Exchange {
     work: Promise<T>,
     isInterruptible: boolean,
     send: (result: T) => void,
-    discard: ((result: T) => void) | undefined,
+    discard?: (result: T) => void,
   ): void {
     const { unique, pid } = this.request;
     const pending: Pending = { threadId: pid, isInterruptible };

@@ -23,10 +23,7 @@ export async function connectNative(
   options: TransportOptions,
 ): Promise<Connection> {
   const channel = new DeviceChannel(addon, await attach(addon, directory, options), options.warn);
-  return {
-    ...serve(fs, channel, options.warn, options),
-    disconnect: () => channel.close(),
-  };
+  return { ...serve(fs, channel, options.warn, options), disconnect: () => channel.close() };
 }
 
 /** Mounts, and returns the connection's descriptor. Without the privilege, asks fusermount3. */

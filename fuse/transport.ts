@@ -42,16 +42,13 @@ export function accessOptions({ allowOther, checkPermissions }: TransportOptions
 /** The whole list, as libfuse and fusermount3 take it. */
 export function helperOptions(options: TransportOptions): string[] {
   const { readOnly, noExec, noSymFollow, source } = options;
-  const flags = [
+  return [
     readOnly ? 'ro' : 'rw',
     'nosuid',
     'nodev',
     'noatime',
     ...(noExec ? ['noexec'] : []),
     ...(noSymFollow ? ['nosymfollow'] : []),
-  ];
-  return [
-    ...flags,
     ...accessOptions(options),
     'subtype=discfs',
     `fsname=${source.replace(/[\\,]/g, '\\$&')}`,

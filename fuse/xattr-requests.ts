@@ -63,16 +63,13 @@ export const xattrRequests: Handlers = {
   },
 
   [Opcode.SETXATTR]: named(8, (exchange, name) => {
-    const { fs, node, request, reply } = exchange;
+    const { fs, node, request } = exchange;
     const mode = xattrModeOf(request.u32(4));
     const value = Buffer.from(request.bytes(request.stringEnd(8), request.u32(0)));
-    exchange.replyToChange(fs.changes.setXattr(node, name, value, mode), () => reply.empty());
+    exchange.replyToChange(fs.changes.setXattr(node, name, value, mode));
   }),
 
   [Opcode.REMOVEXATTR]: named(0, (exchange, name) => {
-    exchange.replyToChange(
-      exchange.fs.changes.setXattr(exchange.node, name, undefined, 'replace'),
-      () => exchange.reply.empty(),
-    );
+    exchange.replyToChange(exchange.fs.changes.setXattr(exchange.node, name, undefined, 'replace'));
   }),
 };

@@ -9,19 +9,19 @@ import { buildAdvice } from '../../native/addon.js';
 import { patchUtimens, type Insides } from './utimens.js';
 
 /** Takes a result or -errno, and for some operations a value. */
-export type Reply = (result: number, value?: unknown) => void;
-/** Its last argument is a `Reply`. */
+export type Respond = (result: number, value?: unknown) => void;
+/** Its last argument is a `Respond`. */
 export type Operation = (...parameters: never[]) => void;
 
-type Signal = (result: number, memory: ArrayBufferLike) => void;
+type Finish = (result: number, memory: ArrayBufferLike) => void;
 
 interface Instance extends Insides {
   mount(done: (error: Error | null) => void): void;
   unmount(done: () => void): void;
   _fuseOptions(): string;
-  _op_utimens(reply: Reply, ...parameters: unknown[]): void;
-  _op_getxattr(signal: Signal, path: string, name: string, target: Buffer): void;
-  _op_listxattr(signal: Signal, path: string, target: Buffer): void;
+  _op_utimens(reply: Respond, ...parameters: unknown[]): void;
+  _op_getxattr(finish: Finish, path: string, name: string, target: Buffer): void;
+  _op_listxattr(finish: Finish, path: string, target: Buffer): void;
 }
 
 interface Package {
@@ -88,7 +88,7 @@ export async function mountBinding(
     string,
     (...all: unknown[]) => void
   >;
-  const init = (reply: Reply): void => {
+  const init = (reply: Respond): void => {
     if (options.includes('rw') && !finishPatch())
       warn({
         kind: 'host',
@@ -96,14 +96,14 @@ export async function mountBinding(
       });
     reply(0);
   };
-  const releasedir = (_path: string, _handle: number, reply: Reply): void => reply(0);
+  const releasedir = (_path: string, _handle: number, reply: Respond): void => reply(0);
   const fuse = new Fuse(directory, { ...operations, init, releasedir }, { timeout: false });
   fuse._fuseOptions = () => `-o${options.join()}`;
   const finishPatch = patchUtimens(fuse, directory);
   fuse._op_utimens = (reply, ...parameters) => utimens(...parameters, reply);
-  fuse._op_getxattr = (signal, path, name, target) =>
-    getxattr(path, name, replyInto(target, signal));
-  fuse._op_listxattr = (signal, path, target) => listxattr(path, replyInto(target, signal));
+  fuse._op_getxattr = (finish, path, name, target) =>
+    getxattr(path, name, replyInto(target, finish));
+  fuse._op_listxattr = (finish, path, target) => listxattr(path, replyInto(target, finish));
 
   await new Promise<void>((resolve, reject) => {
     fuse.mount((error) =>
@@ -124,10 +124,10 @@ export async function mountBinding(
 }
 
 /** It would report more bytes than the caller has room for. */
-function replyInto(target: Buffer, signal: Signal): Reply {
+function replyInto(target: Buffer, finish: Finish): Respond {
   return (result, value) => {
     const bytes = value as Buffer;
     const isTooLong = result >= 0 && target.length > 0 && bytes.copy(target) < bytes.length;
-    signal(isTooLong ? -constants.errno.ERANGE : result < 0 ? result : bytes.length, target.buffer);
+    finish(isTooLong ? -constants.errno.ERANGE : result < 0 ? result : bytes.length, target.buffer);
   };
 }

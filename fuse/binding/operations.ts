@@ -1,4 +1,4 @@
-// libfuse's calls by path, as calls of the FileSystem. Each returns the result and a value.
+// libfuse's calls by path, as calls of the FileSystem.
 
 import { constants } from 'node:fs';
 import { posix } from 'node:path';
@@ -7,16 +7,21 @@ import type { Ccb } from '../../fs/ccb.js';
 import type { WantedAttributes } from '../../fs/changes.js';
 import type { FileSystem } from '../../fs/file-system.js';
 import { deviceNumberOf, newNodeOf, TYPE_BITS } from '../../fs/node-modes.js';
-import type { Attributes, NewNode, NodeId } from '../../fs/volume.js';
+import type { Attributes, NodeId } from '../../fs/volume.js';
 import { wantsToWrite } from '../data-requests.js';
 import { joinXattrNames, userXattrName, xattrModeOf } from '../xattr-requests.js';
 import type { Time } from './utimens.js';
 
-export type Outcome = [result: number, value?: unknown] | undefined;
-export type PathOperation = (...parameters: never[]) => Promise<Outcome> | Outcome;
+type Outcome = [result: number, value?: unknown];
+/** If it gives no Outcome, the result is 0. */
+export type PathOperation = (
+  ...parameters: never[]
+) => Promise<Outcome | Attributes> | Promise<void> | void;
 
 const UNCHANGED_OWNER = 2 ** 32 - 1;
 const LISTING_PIECE = 512;
+
+const ownerOf = (id: number): number | undefined => (id === UNCHANGED_OWNER ? undefined : id);
 
 export function pathOperations(
   fs: FileSystem,
@@ -44,8 +49,10 @@ export function pathOperations(
     return found;
   }
 
+  const idOf = async (path: string): Promise<NodeId> => (await find(path)).id;
+
   async function parentAndName(path: string): Promise<[NodeId, string]> {
-    return [(await find(posix.dirname(path))).id, posix.basename(path)];
+    return [await idOf(posix.dirname(path)), posix.basename(path)];
   }
 
   function fileOf(handle: number): Ccb {
@@ -66,22 +73,17 @@ export function pathOperations(
     path: string,
     mode: number,
     device = 0,
-    more?: Partial<NewNode>,
-  ): Promise<NodeId> {
+    target?: string,
+  ): Promise<Attributes> {
     // That is what the binding makes of bytes that are not UTF-8.
-    if (`${path}${more?.target ?? ''}`.includes('\ufffd'))
+    if (`${path}${target ?? ''}`.includes('\ufffd'))
       throw new DiscfsError('EILSEQ', 'a name must be UTF-8');
-    return (
-      await changes.create(...(await parentAndName(path)), {
-        ...newNodeOf(mode, device, caller),
-        ...more,
-      })
-    ).id;
+    const wanted = { ...newNodeOf(mode, device, caller), target };
+    return changes.create(...(await parentAndName(path)), wanted);
   }
 
-  const done = (work: Promise<unknown>): Promise<Outcome> => work.then(() => undefined);
-  const set = async (path: string, wanted: WantedAttributes): Promise<Outcome> =>
-    done(changes.setAttributes((await find(path)).id, wanted));
+  const set = async (path: string, wanted: WantedAttributes): Promise<Attributes> =>
+    changes.setAttributes(await idOf(path), wanted);
 
   return {
     async getattr(path: string) {
@@ -108,10 +110,9 @@ export function pathOperations(
     async access(path: string, mask: number) {
       if (mask & constants.X_OK && !presentation.canRun(await find(path)))
         throw new DiscfsError('EACCES', 'the file cannot be run');
-      return undefined;
     },
     async readdir(path: string) {
-      const { id } = await find(path);
+      const id = await idOf(path);
       const names: string[] = [];
       for (let cookie = 0; ;) {
         let room = LISTING_PIECE;
@@ -121,16 +122,10 @@ export function pathOperations(
         cookie = piece[piece.length - 1].cookie;
       }
     },
-    readlink: async (path: string) => [0, await fs.readLink((await find(path)).id)],
+    readlink: async (path: string) => [0, await fs.readLink(await idOf(path))],
     async statfs() {
       onStatfs?.();
-      const {
-        blockSize,
-        blocks,
-        freeBlocks: free,
-        files: used,
-        maxNameBytes = 255,
-      } = await fs.usage();
+      const { blockSize, blocks, freeBlocks: free, ...usage } = await fs.usage();
       return [
         0,
         {
@@ -139,16 +134,16 @@ export function pathOperations(
           blocks,
           bfree: free,
           bavail: free,
-          files: used + free,
+          files: usage.files + free,
           ffree: free,
           favail: free,
-          namemax: maxNameBytes,
+          namemax: usage.maxNameBytes ?? 255,
         },
       ];
     },
 
-    open: async (path: string, flags: number) => open((await find(path)).id, wantsToWrite(flags)),
-    create: async (path: string, mode: number) => open(await create(path, mode), true),
+    open: async (path: string, flags: number) => open(await idOf(path), wantsToWrite(flags)),
+    create: async (path: string, mode: number) => open((await create(path, mode)).id, true),
     async read(_: string, handle: number, target: Buffer, length: number, offset: number) {
       const data =
         fs.tryRead(fileOf(handle), offset, length) ??
@@ -162,68 +157,42 @@ export function pathOperations(
       if (!fs.tryWrite(fileOf(handle), offset, data)) await fs.write(fileOf(handle), offset, data);
       return [length];
     },
-    flush(_: string, handle: number) {
-      fs.reportWriteFailure(fileOf(handle));
-      return undefined;
-    },
-    fsync: (_: string, _dataOnly: number, handle: number) => done(fs.fsync(fileOf(handle).fcb.id)),
-    fsyncdir: async (path: string) => done(fs.fsync((await find(path)).id)),
+    flush: (_: string, handle: number) => fs.reportWriteFailure(fileOf(handle)),
+    fsync: (_: string, _dataOnly: number, handle: number) => fs.fsync(fileOf(handle).fcb.id),
+    fsyncdir: async (path: string) => fs.fsync(await idOf(path)),
     release(_: string, handle: number) {
       fileOf(handle)[Symbol.dispose]();
       files.delete(handle);
-      return undefined;
     },
 
-    mknod: (path: string, mode: number, device: number) => done(create(path, mode, device)),
-    mkdir: (path: string, mode: number) => done(create(path, mode | constants.S_IFDIR)),
-    symlink: (target: string, path: string) =>
-      done(create(path, constants.S_IFLNK | 0o777, 0, { target })),
+    mknod: (path: string, mode: number, device: number) => create(path, mode, device),
+    mkdir: (path: string, mode: number) => create(path, mode | constants.S_IFDIR),
+    symlink: (target: string, path: string) => create(path, constants.S_IFLNK | 0o777, 0, target),
     link: async (path: string, newPath: string) =>
-      done(changes.link((await find(path)).id, ...(await parentAndName(newPath)))),
-    unlink: async (path: string) => done(changes.remove(...(await parentAndName(path)), false)),
-    rmdir: async (path: string) => done(changes.remove(...(await parentAndName(path)), true)),
+      changes.link(await idOf(path), ...(await parentAndName(newPath))),
+    unlink: async (path: string) => changes.remove(...(await parentAndName(path)), false),
+    rmdir: async (path: string) => changes.remove(...(await parentAndName(path)), true),
     rename: async (path: string, newPath: string) =>
-      done(
-        changes.rename(
-          ...(await parentAndName(path)),
-          ...(await parentAndName(newPath)),
-          'replace',
-        ),
-      ),
+      changes.rename(...(await parentAndName(path)), ...(await parentAndName(newPath)), 'replace'),
     truncate: (path: string, size: number) => set(path, { size }),
     chmod: (path: string, mode: number) => set(path, { mode: mode & 0o7777 }),
     chown: (path: string, uid: number, gid: number) =>
-      set(path, {
-        ...(uid !== UNCHANGED_OWNER && { uid }),
-        ...(gid !== UNCHANGED_OWNER && { gid }),
-      }),
+      set(path, { uid: ownerOf(uid), gid: ownerOf(gid) }),
     utimens: (path: string, accessTime: Time, modifyTime: Time) =>
-      set(path, {
-        ...(accessTime !== undefined && { accessTime }),
-        ...(modifyTime !== undefined && { modifyTime }),
-      }),
+      set(path, { accessTime, modifyTime }),
 
     async getxattr(path: string, fullName: string) {
       const name = userXattrName(fs, fullName);
-      const value = await fs.getXattr((await find(path)).id, name);
+      const value = await fs.getXattr(await idOf(path), name);
       if (!value) throw new DiscfsError('ENODATA', 'there is no such attribute');
       return [0, value];
     },
-    listxattr: async (path: string) => [
-      0,
-      joinXattrNames(await fs.listXattrs((await find(path)).id)),
-    ],
+    listxattr: async (path: string) => [0, joinXattrNames(await fs.listXattrs(await idOf(path)))],
     async setxattr(path: string, name: string, value: Buffer, _position: number, flags: number) {
-      return done(
-        changes.setXattr(
-          (await find(path)).id,
-          userXattrName(fs, name),
-          Buffer.from(value),
-          xattrModeOf(flags),
-        ),
-      );
+      const id = await idOf(path);
+      await changes.setXattr(id, userXattrName(fs, name), Buffer.from(value), xattrModeOf(flags));
     },
     removexattr: async (path: string, name: string) =>
-      done(changes.setXattr((await find(path)).id, userXattrName(fs, name), undefined, 'replace')),
+      changes.setXattr(await idOf(path), userXattrName(fs, name), undefined, 'replace'),
   };
 }

@@ -11,7 +11,7 @@ import { checkFusermount } from '../fusermount.js';
 import { openDevice } from '../kernel-mount.js';
 import { mountAt, mountTable } from '../../image/local/mount-table.js';
 import { helperOptions, type Connection, type TransportOptions } from '../transport.js';
-import { mountBinding, type Operation, type Reply } from './fuse-native.js';
+import { mountBinding, type Operation, type Respond } from './fuse-native.js';
 import { pathOperations, type PathOperation } from './operations.js';
 
 /** The binding does not say when its mount has gone, so the mount table is watched. */
@@ -51,7 +51,7 @@ export async function connectBinding(
   const adapt =
     (operation: PathOperation): Operation =>
     (...parameters) => {
-      const reply = (parameters as unknown[]).pop() as Reply;
+      const reply = (parameters as unknown[]).pop() as Respond;
       if (!isConnected) {
         reply(-constants.errno.ENOTCONN);
         return;
@@ -59,7 +59,7 @@ export async function connectBinding(
       working++;
       void (async () => operation(...parameters))()
         .then(
-          (outcome) => reply(...(outcome ?? [0])),
+          (outcome) => (Array.isArray(outcome) ? reply(...outcome) : reply(0)),
           (error: unknown) => reply(-errnoOf(error, options.warn)),
         )
         .finally(() => {
