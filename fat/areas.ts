@@ -4,7 +4,7 @@ import { RunList, type Run, type RunRules } from '../fs/space/run-list.js';
 import { offsetOfCluster, type Geometry } from './format/geometry.js';
 
 /** Bytes that follow each other on the volume. */
-export interface Span {
+interface AreaSpan {
   readonly position: number;
   readonly length: number;
 }
@@ -12,7 +12,7 @@ export interface Span {
 export interface Area {
   readonly bytes: number;
   /** Where the bytes from `offset` on lie, as far as they are in one piece. */
-  spanAt(offset: number): Span;
+  spanAt(offset: number): AreaSpan;
 }
 
 export function fixedArea(position: number, bytes: number): Area {
@@ -62,7 +62,7 @@ export class Chain extends RunList<ClusterRun> implements Area {
     return cluster + index - start;
   }
 
-  spanAt(offset: number): Span {
+  spanAt(offset: number): AreaSpan {
     const { clusterBytes } = this.geometry;
     const { start, count, cluster } = this.runAt(Math.floor(offset / clusterBytes));
     const skipped = offset - start * clusterBytes;

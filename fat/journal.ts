@@ -3,7 +3,7 @@
 
 import { noneIfUnusable } from '../base/errors.js';
 import type { Warn, Warning } from '../base/warnings.js';
-import { loadHash, Version } from '../fs/journal/format.js';
+import { JournalVersion, loadHash } from '../fs/journal/format.js';
 import { JournalSession, seekJournal } from '../fs/journal/session.js';
 import { JournaledSpace } from '../fs/space/journaled-space.js';
 import { peek } from '../image/signatures.js';
@@ -38,7 +38,7 @@ export async function inspectFatJournal(site: FatSite): Promise<Inspected> {
   const isClosed = (bootSector: Buffer): boolean => !isMarkedDirty(geometry, bootSector);
   const seeksJournal = journal && site.seeksJournal && !isClosed(await peek(image, 0, BLOCK_BYTES));
   const store = await seekJournal(image, { journal, seeksJournal }, warn);
-  const kind = { version: Version.guarded, isClosed, counts: FAT_COUNTS };
+  const kind = { version: JournalVersion.guarded, isClosed, counts: FAT_COUNTS };
   const session = await JournalSession.inspect(image, kind, store);
   if (!session.isRecovering) return { session };
 

@@ -62,13 +62,10 @@ export class DataLog {
   private tryLog(block: number, bytes: Buffer): boolean {
     const { journal, blockSize } = this;
     const patches: Patch[] = [];
-    for (let at = 0; at < bytes.length; at += blockSize, block++)
-      patches.push({
-        block,
-        start: 0,
-        length: blockSize,
-        contents: bytes.subarray(at, at + blockSize),
-      });
+    for (let at = 0; at < bytes.length; at += blockSize, block++) {
+      const contents = bytes.subarray(at, at + blockSize);
+      patches.push({ block, start: 0, length: blockSize, contents });
+    }
     const record = { counts: this.counts(), patches, orphans: [] };
     if (!journal.canSpare(record)) return false;
     this.lastLsn = journal.append(record);

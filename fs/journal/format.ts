@@ -17,8 +17,8 @@ export const MAGIC = 'discfs journal';
  * A guarded journal also holds the hash that each block had before each change. That is for a volume
  * which other programs change without touching its state block. Its blocks must be single sectors.
  */
-export const Version = { plain: 1, guarded: 2 } as const;
-export type Version = (typeof Version)[keyof typeof Version];
+export const JournalVersion = { plain: 1, guarded: 2 } as const;
+export type JournalVersion = (typeof JournalVersion)[keyof typeof JournalVersion];
 export const SECTOR_BYTES = 512;
 export const MARK_OFFSET = 512;
 export const [REGION_BYTES, MAX_REGION_BYTES] = [16 * 2 ** 20, 256 * 2 ** 20];
@@ -128,7 +128,7 @@ export interface StateBlock {
 
 export function encodeHeader(
   hash: Hash,
-  version: Version,
+  version: JournalVersion,
   regionBytes: number,
   state: StateBlock,
 ): Buffer {
@@ -209,18 +209,11 @@ function decodeRecord(bytes: Buffer): LogRecord {
   let at = RECORD_SIZE;
   while (record.patches.length < patchCount) {
     const { block, start, length, kind } = readFields(PATCH, bytes, at);
-    const contents = bytes.subarray(
-      (at += PATCH_SIZE),
-      (at += kind === PatchKind.fill ? 1 : length),
-    );
+    const isFill = kind === PatchKind.fill;
+    const body = bytes.subarray((at += PATCH_SIZE), (at += isFill ? 1 : length));
     if (at > bytes.length) throw new RangeError('a patch is longer than its record');
-    record.patches.push({
-      block,
-      start,
-      length,
-      contents: kind === PatchKind.fill ? contents[0] : contents,
-      isGuard: kind === PatchKind.guard,
-    });
+    const contents = isFill ? body[0] : body;
+    record.patches.push({ block, start, length, contents, isGuard: kind === PatchKind.guard });
   }
   for (; at < bytes.length; at += ORPHAN_SIZE) {
     record.orphans.push([ORPHAN.id.get(bytes, at), ORPHAN.isOrphan.get(bytes, at) !== 0]);

@@ -16,7 +16,7 @@ import {
   MAX_REGION_BYTES,
   regionOffset,
   SECTOR_BYTES,
-  Version,
+  JournalVersion,
   type Epoch,
   type Hash,
   type Header,
@@ -43,7 +43,7 @@ export interface Recovery {
 
 /** What a driver tells of its journals. */
 export interface JournalKind<Counts = unknown> {
-  readonly version: Version;
+  readonly version: JournalVersion;
   /** Returns whether a state block's bytes say that the volume was closed. */
   readonly isClosed: (bytes: Buffer, block: number) => boolean;
   /** What it keeps of the whole volume, in the 16 bytes that each record has for that. */
@@ -110,7 +110,7 @@ async function inspect(
     return { state: 'damaged', reason: 'records that were once whole no longer are' };
   }
   const found = gather(log, start, image.size);
-  if (found.state !== 'usable' || wanted === Version.plain) return found;
+  if (found.state !== 'usable' || wanted === JournalVersion.plain) return found;
   return version === wanted && (await isAsLogged(image, hash, found)) ? found : FOREIGN;
 }
 

@@ -16,7 +16,7 @@ import {
   regionOffset,
   seal,
   SECTOR_BYTES,
-  Version,
+  JournalVersion,
   type Hash,
   type LogRecord,
 } from './format.js';
@@ -54,7 +54,7 @@ export class Journal {
     private epoch: number,
   ) {
     this.reservedBytes = this.regionBytes = HEADER.regionBytes.get(header);
-    this.isGuarded = HEADER.version.get(header) === Version.guarded;
+    this.isGuarded = HEADER.version.get(header) === JournalVersion.guarded;
     this.seed = header.readBigUInt64LE();
   }
 

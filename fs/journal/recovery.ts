@@ -82,10 +82,8 @@ export async function replay(image: Image, recovery: Recovery): Promise<void> {
     const first = blocks[index];
     let count = 1;
     while (count < MAX_REPLAY_BLOCKS && blocks[index + count] === first + count) count++;
-    await image.write(
-      [await readBytes(recovered, first * blockSize, count * blockSize)],
-      first * blockSize,
-    );
+    const position = first * blockSize;
+    await image.write([await readBytes(recovered, position, count * blockSize)], position);
     index += count;
   }
   await image.sync();

@@ -23,7 +23,7 @@ export class VolumeFullError extends DiscfsError {
 }
 
 /** Space comes in multiples of `size` blocks, that start at multiples of `alignment`. */
-export interface Unit {
+export interface SpaceUnit {
   size: number;
   alignment: number;
 }
@@ -36,7 +36,7 @@ export interface AllocationHints {
   slack?: number;
   /** Pass over free runs that could not hold the slack too. */
   needsSlack?: boolean;
-  unit?: Unit;
+  unit?: SpaceUnit;
   isFromEnd?: boolean;
 }
 

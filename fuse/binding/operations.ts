@@ -13,10 +13,9 @@ import { joinXattrNames, userXattrName, xattrModeOf } from '../xattr-requests.js
 import type { Time } from './utimens.js';
 
 type Outcome = [result: number, value?: unknown];
+type NoOutcome = Promise<void> | void;
 /** If it gives no Outcome, the result is 0. */
-export type PathOperation = (
-  ...parameters: never[]
-) => Promise<Outcome | Attributes> | Promise<void> | void;
+export type PathOperation = (...parameters: never[]) => Promise<Outcome | Attributes> | NoOutcome;
 
 const UNCHANGED_OWNER = 2 ** 32 - 1;
 const LISTING_PIECE = 512;

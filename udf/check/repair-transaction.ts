@@ -12,7 +12,7 @@ import {
   FreeSpace,
   VolumeFullError,
   type AllocationHints,
-  type Unit,
+  type SpaceUnit,
 } from '../../fs/space/free-space.js';
 import type { Run } from '../../fs/space/run-list.js';
 import { BlockStore, type Span } from '../structures/block-store.js';
@@ -94,7 +94,7 @@ export class RepairTransaction extends BlockStore {
   }
 
   /** Copies a run's bytes to new blocks, and returns the runs that stand for it. */
-  async copy(run: FileRun, unit?: Unit): Promise<FileRun[]> {
+  async copy(run: FileRun, unit?: SpaceUnit): Promise<FileRun[]> {
     const { volume } = this.context;
     const { partition } = run;
     const copies = recordedRuns(this.allocate(partition, run.count, { unit }), run.start);

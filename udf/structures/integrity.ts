@@ -11,7 +11,7 @@ import {
   writeFields,
   type ValuesOf,
 } from '../../base/layout.js';
-import { Version } from '../../fs/journal/format.js';
+import { JournalVersion } from '../../fs/journal/format.js';
 import type { JournalKind } from '../../fs/journal/inspect.js';
 import { VOLUME_EXTENT, type VolumeExtent } from '../format/common.js';
 import { ENTITY_ID_SIZE, putImplementationId, sealTag, type Dialect } from '../format/encode.js';
@@ -87,7 +87,7 @@ function parseIntegrity(bytes: Buffer, block: number): Integrity | undefined {
 
 /** The integrity descriptor is the state block that a journal is bound to. */
 export const UDF_JOURNAL: JournalKind<UdfCounts> = {
-  version: Version.plain,
+  version: JournalVersion.plain,
   isClosed: (bytes, block) => Boolean(parseIntegrity(bytes, block)?.isClosed),
   counts: nested(0, LOGGED_COUNTS),
 };

@@ -8,7 +8,7 @@ import { newEntry } from '../format/encode-entry.js';
 import { DUPLICATE_METADATA } from '../format/volume-layouts.js';
 import type { LogicalVolume } from '../logical-volume.js';
 import type { MetadataMap } from '../partitions/maps.js';
-import type { Unit } from '../../fs/space/free-space.js';
+import type { SpaceUnit } from '../../fs/space/free-space.js';
 import type { Run } from '../../fs/space/run-list.js';
 import type { BlockStore, Span } from './block-store.js';
 import type { Content } from './content.js';
@@ -18,7 +18,7 @@ const ZEROS_BYTES = 256 * 1024;
 
 type MetadataFile = Pick<Content, 'address' | 'runs' | 'continuations'>;
 
-export function unitOf({ allocationUnit, alignmentUnit }: MetadataMap): Unit {
+export function unitOf({ allocationUnit, alignmentUnit }: MetadataMap): SpaceUnit {
   return { size: Math.max(1, allocationUnit), alignment: Math.max(1, alignmentUnit) };
 }
 
