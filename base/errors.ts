@@ -1,4 +1,4 @@
-// Errors carry an errno name and a sentence. fs/fuse turns them into replies, cli into exit codes.
+// Errors carry an errno name and a sentence. fuse/ turns them into replies, cli/ into exit codes.
 
 import type { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
