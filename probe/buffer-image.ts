@@ -3,7 +3,7 @@
 import { scatter, totalLength } from '../base/buffers.js';
 import { DiscfsError, invalid } from '../base/errors.js';
 import type { JournalStore } from '../fs/journal/store.js';
-import { checkWithin, readOnly, type Image } from '../image/image.js';
+import { checkWithin, checkWritable, type Image } from '../image/image.js';
 import type { FileAccess } from './access.js';
 import type { DiscOptions } from './options.js';
 
@@ -25,9 +25,7 @@ class BufferImage implements Image {
   }
 
   async write(buffers: readonly Uint8Array[], offset: number): Promise<void> {
-    if (!this.writable) throw readOnly(this);
-    if (offset + totalLength(buffers) > this.size)
-      throw new DiscfsError('ENOSPC', `a write would pass the end of ${this.name}`);
+    checkWritable(this, offset + totalLength(buffers));
     const bytes = await this.memory();
     for (const buffer of buffers) {
       bytes.set(buffer, offset);

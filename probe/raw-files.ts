@@ -7,7 +7,7 @@ import type { Partition, PartitionTable } from '../image/partition-table.js';
 import type { Image } from '../image/image.js';
 import { JoinedImage } from '../image/joined-image.js';
 import { cutShortWarning } from '../image/sessions.js';
-import { readSignatures } from '../image/signatures.js';
+import { holdsDisc } from '../image/signatures.js';
 import type { RawFile } from '../raw/raw-volume.js';
 import { bootImagesOf, bootNumbered, type BootImage } from './boot-images.js';
 import { isRare, type Container } from './container.js';
@@ -54,10 +54,7 @@ export async function rawFiles(
 
 /** Returns the disc in a form that any program reads. The first file has its bytes. */
 export async function unpackedFiles({ stored, disc }: Container): Promise<RawFile[]> {
-  if (!disc) {
-    const { udf, isoBytes } = await readSignatures(stored);
-    return [{ name: udf || isoBytes !== undefined ? 'disc.iso' : 'disc.img', image: stored }];
-  }
+  if (!disc) return [{ name: (await holdsDisc(stored)) ? 'disc.iso' : 'disc.img', image: stored }];
   const { binAndCue } = await import('../image/cd/bin-cue.js');
   const { bin, cue } = binAndCue(disc, 'disc.bin');
   return [
