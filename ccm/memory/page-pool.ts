@@ -37,6 +37,7 @@ const READ_AHEAD = 32;
 
 /** Pages leave this share of the cache free, so that not every small charge takes memory back. */
 const SLACK = 1 / 128;
+const SMALL_FRAMES = 2 ** 25 / PAGE_SIZE;
 
 export type CachePolicy = 'arc' | 'lru';
 
@@ -178,9 +179,14 @@ export class PagePool implements FrameFacts {
     return this.lastFrame - this.retiredFrames.length;
   }
 
-  /** Pages keep half of the cache whoever else wants it, and more while many are dirty or in use. */
+  /**
+   * Pages keep half of the cache whoever else wants it, and more while many are dirty or in use. In
+   * a small cache they keep three quarters, since the rest would save little and lose a hot set.
+   */
   private get leastFrames(): number {
-    return Math.max(this.capacity / 2, this.lockedFrames + this.capacity / 8);
+    const { capacity } = this;
+    const ofSmall = Math.min(0.75 * capacity, SMALL_FRAMES);
+    return Math.max(capacity / 2, ofSmall, this.lockedFrames + capacity / 8);
   }
 
   /** How many frames it may hold, as the budget stands. */

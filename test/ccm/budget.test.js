@@ -44,19 +44,19 @@ describe('the memory budget', () => {
   });
 
   for (const policy of ['arc', 'lru']) {
-    it(`leaves ${policy}'s pages what others do not hold, and at least half`, async () => {
+    it(`leaves ${policy}'s pages what others do not hold, and at least three quarters of a small cache`, async () => {
       const stream = openShared(256, policy);
       const pages = () => stream.budget.heldBytes().pages / PAGE;
       await readAll(stream);
       assertBetween(pages(), 250, 256);
       for (let pass = 0; pass < 2; pass++) await readAll(stream, 0, 32 * PAGE);
-      stream.other.set(64 * PAGE);
+      stream.other.set(32 * PAGE);
       await settle();
-      assertBetween(pages(), 186, 192);
+      assertBetween(pages(), 218, 224);
       assert.ok(stream.map.isCached(0, 32 * PAGE), 'the policy chose what went');
       stream.other.set(1000 * PAGE);
       assertBytes(await readAll(stream), stream.original);
-      assertBetween(pages(), 128, 160);
+      assertBetween(pages(), 192, 200);
       stream.other.set(0);
       await readAll(stream);
       assertBetween(pages(), 250, 256);
