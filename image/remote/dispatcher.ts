@@ -3,6 +3,7 @@
 import { buildConnector, Client, EnvHttpProxyAgent, Pool, type Dispatcher } from 'undici';
 import { codeOf, DiscfsError, invalid } from '../../base/errors.js';
 import { isHttp, isUrl } from './address.js';
+import { onread } from './receive-buffers.js';
 
 /** Stands for a proxy that cannot be used. Nothing connects to it. */
 const UNUSABLE = 'https://unusable-proxy.invalid';
@@ -42,9 +43,10 @@ export function dispatcherFor(url: URL, timeoutMs: number): Dispatcher {
 function connectorFor(timeout: number): buildConnector.connector {
   const slowConnect = buildConnector({
     timeout,
+    onread,
     autoSelectFamilyAttemptTimeout: Math.max(250, Math.floor(timeout / 3)),
   });
-  let connect = buildConnector({ timeout });
+  let connect = buildConnector({ timeout, onread });
   return (options, callback) => {
     const used = connect;
     used(options, (...outcome) => {

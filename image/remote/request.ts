@@ -3,6 +3,7 @@
 import type { Dispatcher } from 'undici';
 import { asError } from '../../base/errors.js';
 import type { Headers } from './headers.js';
+import { noteTaken } from './receive-buffers.js';
 
 /** An unwanted body up to this size is read, to keep its connection. */
 const MAX_DISCARDED_BYTES = 16 * 1024;
@@ -58,6 +59,7 @@ export function request(
         silence.refresh();
         try {
           take?.(bytes);
+          noteTaken(bytes);
         } catch (error) {
           controller?.abort(asError(error));
         }

@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { PassThrough } from 'node:stream';
 import { mock } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import * as library from '../../dist/api/index.js';
 import { publicName } from '../../dist/probe/location.js';
 import { retryAfterMs } from '../../dist/image/remote/headers.js';
+import { noteTaken, onread } from '../../dist/image/remote/receive-buffers.js';
 import { settle } from '../support/clock.js';
 import { noise, seededRandom } from '../support/data.js';
 import { useServers } from '../support/http-server.js';
@@ -96,6 +98,19 @@ describe('an image over HTTP', () => {
     ]) {
       await assert.rejects(library.open(url, options), message);
     }
+  });
+
+  it('reads into a buffer again only once its last byte has been taken, however late', () => {
+    const drain = () => Array.from({ length: 20 }, () => onread.buffer().buffer);
+    const [target, socket] = [onread.buffer(), new PassThrough()];
+    drain();
+    onread.callback.call(socket, 100, target);
+    const received = socket.read();
+    noteTaken(received.subarray(0, 99));
+    noteTaken(Buffer.from(received));
+    assert.ok(!drain().includes(target.buffer));
+    for (let twice = 0; twice < 2; twice++) noteTaken(received.subarray(99));
+    assert.equal(drain().filter((buffer) => buffer === target.buffer).length, 1);
   });
 
   describe('with a faulty server', () => {
