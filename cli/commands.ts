@@ -33,7 +33,7 @@ export interface CommandRow<T extends Declarations = Declarations> {
 
 /** It gives `run` the types of its options. */
 function command<const T extends Declarations>(row: CommandRow<T>): CommandRow {
-  return row as CommandRow;
+  return row;
 }
 
 const json = { kind: 'switch', help: 'print JSON' } as const;
