@@ -5,7 +5,7 @@ import { basename, dirname, join, sep } from 'node:path';
 import { codeOf, DiscfsError } from '../base/errors.js';
 import type { Folder } from '../image/folder.js';
 import type { Image } from '../image/image.js';
-import { isUrl, parseUrl } from '../image/remote/address.js';
+import { decodedName, isUrl, parseUrl } from '../image/remote/address.js';
 
 export type Opener = (location: string) => Promise<Image>;
 
@@ -60,12 +60,4 @@ function remoteFolder(url: URL, open: Opener): Folder {
       return unlessAbsent(open(other.href));
     },
   };
-}
-
-function decodedName(segment: string): string {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    return segment;
-  }
 }

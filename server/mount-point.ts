@@ -5,7 +5,7 @@ import { basename } from 'node:path';
 import { codeOf, failedTo } from '../base/errors.js';
 import { mountAt } from '../image/local/mount-table.js';
 import { absolutePath } from '../image/local/host-paths.js';
-import { isUrl } from '../image/remote/address.js';
+import { decodedName, isUrl } from '../image/remote/address.js';
 import { publicName } from '../probe/location.js';
 
 /** An extension, with that of a compressor or the number of a part after it. */
@@ -17,12 +17,8 @@ const MAX_STEM = 60;
 const MADE_MODE = 0o1700;
 
 function stemOf(image: string): string {
-  let name = basename(publicName(image));
-  try {
-    if (isUrl(image)) name = decodeURIComponent(name);
-  } catch {
-    // A name that is badly encoded serves as it is.
-  }
+  const last = basename(publicName(image));
+  const name = isUrl(image) ? decodedName(last) : last;
   const stem = name.replace(EXTENSION, '').replace(/[/\p{Cc}]/gu, '_');
   return Array.from(stem).slice(0, MAX_STEM).join('').replace(/^\.*$/, 'disc');
 }

@@ -43,3 +43,12 @@ export function unsignedUrl(url: URL): string {
     .filter((pair) => !SIGNING_PARAMETER.test(pair.split('=', 1)[0]));
   return `${shownUrl(url)}?${query.join('&')}`;
 }
+
+/** A name that is badly encoded serves as it is. */
+export function decodedName(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    return segment;
+  }
+}
